@@ -5,6 +5,7 @@ from pathlib import Path
 
 import jax
 import numpy as np
+from numpy.testing import assert_allclose
 
 import jaxsun as js
 from jaxsun import nuclei
@@ -50,3 +51,16 @@ def local_rows(name, interaction):
         target = js.SPECIES[np.argmin(np.abs(nuclei.MASSES - row["target_mass"]))]
         dm = js.DarkMatter(row["mass"], 1e-40, interaction)
         yield dm, target, 1e5 * js.nuclear_cross_section(dm, target), row
+
+
+def assert_two_derivatives(function, x, curvature_rtol):
+    """The slope and curvature at x, under `jit` and `vmap`, match central differences."""
+
+    def derivatives(x):
+        (value, slope), (_, curvature) = jax.jvp(jax.value_and_grad(function), (x,), (1.0,))
+        return value, slope, curvature
+
+    step = 1e-3
+    value, slope, curvature = jax.jit(jax.vmap(derivatives))(x + step * np.array([-1, 0, 1]))
+    assert_allclose(slope[1], (value[2] - value[0]) / (2 * step), rtol=1e-5)
+    assert_allclose(curvature[1], (slope[2] - slope[0]) / (2 * step), rtol=curvature_rtol)

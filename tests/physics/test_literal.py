@@ -6,6 +6,7 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from support import assert_two_derivatives
 
 import jaxsun as js
 from jaxsun.physics.literal import integrals
@@ -104,15 +105,7 @@ def test_jit_vmap_and_two_derivatives_at_the_mass_of_the_target():
         dm = js.DarkMatter(jnp.exp(log_mass), 1e-38, "v2", "SD")
         return jnp.log(js.literal.omega_minus(dm, 1230.0, "H1", 1200.0, 1e7))
 
-    def derivatives(x):
-        (value, slope), (_, curvature) = jax.jvp(jax.value_and_grad(log_rate), (x,), (1.0,))
-        return value, slope, curvature
-
-    step = 1e-3
-    at = np.log(PROTON) + step * np.array([-1, 0, 1])
-    value, slope, curvature = jax.jit(jax.vmap(derivatives))(at)
-    assert_allclose(slope[1], (value[2] - value[0]) / (2 * step), rtol=1e-5)
-    assert_allclose(curvature[1], (slope[2] - slope[0]) / (2 * step), rtol=1e-4)
+    assert_two_derivatives(log_rate, np.log(PROTON), curvature_rtol=1e-4)
 
 
 def test_bad_input():

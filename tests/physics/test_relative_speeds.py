@@ -5,6 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 from scipy.integrate import cumulative_trapezoid
+from support import assert_two_derivatives
 
 import jaxsun as js
 
@@ -95,15 +96,7 @@ def test_jit_vmap_and_two_derivatives():
         ]
         return jnp.log(jnp.stack(values)).sum()
 
-    def derivatives(x):
-        (value, slope), (_, curvature) = jax.jvp(jax.value_and_grad(logs), (x,), (1.0,))
-        return value, slope, curvature
-
-    step = 1e-3
-    at = np.log(HOT) + step * np.array([-1, 0, 1])
-    value, slope, curvature = jax.jit(jax.vmap(derivatives))(at)
-    assert_allclose(slope[1], (value[2] - value[0]) / (2 * step), rtol=1e-5)
-    assert_allclose(curvature[1], (slope[2] - slope[0]) / (2 * step), rtol=1e-5)
+    assert_two_derivatives(logs, np.log(HOT), curvature_rtol=1e-5)
 
 
 def test_bad_input():
