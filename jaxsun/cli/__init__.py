@@ -1,6 +1,8 @@
 """The `jaxsun` command. Nothing here imports JAX until a command runs."""
 
 import argparse
+import atexit
+import gc
 import re
 import sys
 from collections.abc import Sequence
@@ -28,6 +30,8 @@ class _Parser(argparse.ArgumentParser):
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command, and return its exit status."""
     words = sys.argv[1:] if argv is None else argv
+    if argv is None:
+        atexit.register(gc.freeze)  # collecting JAX's objects would only delay the exit
 
     def run() -> int:
         # argparse takes -1e-37 for an option, and would complain of a missing value.
