@@ -31,12 +31,13 @@ class Quadrature(NodeCounts):
 
     Args:
         radius: in each radial panel, for the integrals of T_χ, C and E over the star.
-        local: in each radial panel, for the rates per nucleus, which vary slowly.
+        local: in each radial panel, for the cloud and the slanted rays. It also sets at how many
+            points the rates per nucleus are evaluated.
         angle: in each hemisphere of directions, for the extinction η.
         speed: over the halo's speeds, for capture.
         kick: in each panel of the velocity change Δ, for evaporation.
         inverse_speed: in the Laplace transform that gives 1/v².
-        target_mass: over the masses of the nuclei heavier than helium, for evaporation.
+        target_mass: over the masses of the nuclei heavier than helium, for T_χ, τ and E.
     """
 
     radius: int = 24
@@ -66,16 +67,20 @@ def gauss_legendre(lower: Any, upper: Any, order: int) -> tuple[Any, Any]:
     return start + width * nodes.reshape(shape), width * weights.reshape(shape)
 
 
-def accumulate(term: Callable[..., jax.Array], like: jax.Array, *tables: Any) -> jax.Array:
+def accumulate(
+    term: Callable[..., jax.Array], like: jax.Array, *tables: Any, unroll: int = 1
+) -> jax.Array:
     """The sum of `term(*row)`, which has the shape of `like`, over the rows of the tables.
 
     A loop keeps one row's arrays in the cache, and bounds the memory under `vmap` and `grad`.
+    `unroll` is `jax.lax.scan`'s.
     """
 
     def add(total: jax.Array, row: tuple) -> tuple[jax.Array, None]:
         return total + term(*row), None
 
-    return jax.lax.scan(jax.checkpoint(add, prevent_cse=False), jnp.zeros_like(like), tables)[0]
+    step = jax.checkpoint(add, prevent_cse=False)
+    return jax.lax.scan(step, jnp.zeros_like(like), tables, unroll=unroll)[0]
 
 
 def integrate(integrand: Callable[[jax.Array], jax.Array], edges: list, order: int) -> jax.Array:

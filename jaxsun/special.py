@@ -21,7 +21,7 @@ def _fit(function: Callable[[Any], Any], degree: int) -> tuple[float, ...]:
     return tuple(chebyshev.cheb2poly(chebyshev.chebinterpolate(function, degree)).tolist())
 
 
-def _horner(coefficients: Sequence[float], x: jax.Array) -> Any:
+def _horner(coefficients: Sequence[Any], x: jax.Array) -> Any:
     total: Any = coefficients[-1]
     for coefficient in coefficients[-2::-1]:
         total = total * x + coefficient
@@ -41,7 +41,9 @@ def _mapped_erfcx(t: np.ndarray) -> np.ndarray:
 def erfcx(x: jax.Array) -> jax.Array:
     """exp(x²) erfc(x) for x ≥ 0, to 1e-12."""
     inverse = 1 / (x + _ERFCX_PIVOT)
-    return inverse * _horner(_fit(_mapped_erfcx, 17), 1 - 2 * _ERFCX_PIVOT * inverse)
+    t, coefficients = 1 - 2 * _ERFCX_PIVOT * inverse, _fit(_mapped_erfcx, 17)
+    cube = t**3  # three short chains of products overlap in the processor, where one cannot
+    return inverse * _horner([_horner(coefficients[k::3], cube) for k in range(3)], t)
 
 
 @erfcx.defjvp

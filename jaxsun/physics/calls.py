@@ -41,10 +41,17 @@ def _sun() -> Star:
     return sun()
 
 
+@functools.cache
+def _halo() -> Halo:
+    """The default halo, on the device, so that no call has to copy it there."""
+    with jax.ensure_compile_time_eval():
+        return jax.device_put(Halo())
+
+
 _KINDS: dict[str, tuple[Any, Callable[[], Any] | None, str]] = {
     "dm": (DarkMatter, None, "a DarkMatter"),
     "star": (Star, _sun, "a Star, as from sun() or read_star()"),
-    "halo": ((Halo, TabulatedHalo), functools.cache(Halo), "a Halo or a TabulatedHalo"),
+    "halo": ((Halo, TabulatedHalo), _halo, "a Halo or a TabulatedHalo"),
     "quadrature": (Quadrature, functools.cache(Quadrature), "a Quadrature"),
 }
 

@@ -9,11 +9,13 @@ import numpy as np
 
 from jaxsun.constants import CM_PER_KM, REFERENCE_MOMENTUM, REFERENCE_SPEED, SPEED_OF_LIGHT
 from jaxsun.dark_matter import DarkMatter
-from jaxsun.halo import AnyHalo
+from jaxsun.halo import AnyHalo, Halo
 from jaxsun.physics.calls import DEFAULT, SPEED, pointwise
 from jaxsun.physics.cross_sections import enhancement, form_factor_slope, on_target, target_masses
-from jaxsun.physics.extinction import transmission
-from jaxsun.physics.shells import Interior, interior, surface_potential
+from jaxsun.physics.extinction import transmissions
+from jaxsun.physics.interior import Interior, interior
+from jaxsun.physics.panels import refined
+from jaxsun.physics.shells import surface_potential
 from jaxsun.quadrature import Quadrature
 from jaxsun.special import decay_moment, exp1
 from jaxsun.star import Star
@@ -84,11 +86,13 @@ def geometric(dm: DarkMatter, star: Star, halo: AnyHalo, quadrature: Quadrature)
     return math.pi * star.radius**2 * halo.density / dm.mass * flux
 
 
-def _sources(dm: DarkMatter, inside: Interior, halo: AnyHalo, order: int) -> jax.Array:
+def _sources(dm: DarkMatter, inside: Interior, halo: AnyHalo, orders: Quadrature) -> jax.Array:
     """Thin capture over σ₀, by target and fine node."""
-    nodes = inside.sparse
-    rate = jnp.maximum(per_nucleus(dm, nodes.escape, halo, order) @ nodes.refine, 0.0)
-    return rate * inside.number_density * inside.volume[None]
+    if isinstance(halo, Halo):
+        rate = per_nucleus(dm, inside.capture.escape, halo, orders.speed) @ inside.capture.refine
+    else:  # a table's streams make kinks in v_esc, which take more nodes
+        rate = refined(per_nucleus(dm, inside.escape, halo, orders.speed), orders.radius)
+    return jnp.maximum(rate, 0.0) * inside.gas.number_density * inside.gas.volume[None]
 
 
 def capture(
@@ -100,7 +104,7 @@ def capture(
     quadrature: Quadrature,
 ) -> tuple[jax.Array, jax.Array, jax.Array]:
     """C for the extinction `eta`, its optically thin value and its geometric limit [1/s]."""
-    sources = _sources(dm, inside, halo, quadrature.speed).sum(axis=0)
+    sources = _sources(dm, inside, halo, quadrature).sum(axis=0)
     limit = geometric(dm, star, halo, quadrature)
     return jnp.minimum(dm.sigma0 * (sources @ eta), limit), dm.sigma0 * sources.sum(), limit
 
@@ -130,7 +134,7 @@ def capture_rate(
 ) -> jax.Array:
     """C = ∫ dV η ∫ du (w/u) f(u) Σ Ωᵢ⁻(w) [1/s] (eq. `capture`), at most the geometric limit."""
     inside = interior(star, dm.species, quadrature)
-    eta = transmission("capture", dm, inside, star, halo, quadrature)
+    eta = transmissions(("capture",), dm, inside, star, halo, quadrature)[0]
     return capture(dm, inside, eta, star, halo, quadrature)[0]
 
 
@@ -144,7 +148,7 @@ def thin_capture_rate(
 ) -> jax.Array:
     """C with η = 1 [1/s]: Gould's optically thin rate, which grows with σ₀ without limit."""
     inside = interior(star, dm.species, quadrature)
-    return dm.sigma0 * _sources(dm, inside, halo, quadrature.speed).sum()
+    return dm.sigma0 * _sources(dm, inside, halo, quadrature).sum()
 
 
 @pointwise()
@@ -177,9 +181,9 @@ def _by_species(
     dm: DarkMatter, star: Star, halo: AnyHalo, thin: bool, quadrature: Quadrature
 ) -> list[jax.Array]:
     inside = interior(star, dm.species, quadrature)
-    sources = _sources(dm, inside, halo, quadrature.speed)
+    sources = _sources(dm, inside, halo, quadrature)
     if thin:
         return list(dm.sigma0 * sources.sum(axis=1))
-    eta = transmission("capture", dm, inside, star, halo, quadrature)
+    eta = transmissions(("capture",), dm, inside, star, halo, quadrature)[0]
     parts = dm.sigma0 * (sources @ eta)
     return list(parts / jnp.maximum(parts.sum() / geometric(dm, star, halo, quadrature), 1.0))

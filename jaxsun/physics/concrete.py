@@ -10,7 +10,8 @@ import jax
 import numpy as np
 
 from jaxsun import checks
-from jaxsun.physics.shells import Interior, has_targets, interior, is_valid
+from jaxsun.physics.interior import Interior, interior
+from jaxsun.physics.shells import has_targets, is_valid
 from jaxsun.quadrature import Quadrature
 from jaxsun.star import Star
 

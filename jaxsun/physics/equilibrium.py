@@ -8,24 +8,20 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 
 from jaxsun import nuclei
 from jaxsun.constants import CM_PER_KM, GRAVITATIONAL_CONSTANT, KNUDSEN_TRANSITION, THERMAL
 from jaxsun.dark_matter import DarkMatter
 from jaxsun.physics.calls import DEFAULT, RADIUS, pointwise
-from jaxsun.physics.cross_sections import target_masses, thermal_average
+from jaxsun.physics.cross_sections import maxwell_moment, target_masses, thermal_average
 from jaxsun.physics.diffusion import thermal_diffusivity
-from jaxsun.physics.panels import at_radius
+from jaxsun.physics.interior import Gas, Interior, interior
+from jaxsun.physics.panels import WIDTHS, at_radius, summed, to_series
 from jaxsun.physics.roots import newton
-from jaxsun.physics.shells import (
-    Interior,
-    core,
-    escape_speeds,
-    interior,
-    per_volume,
-    shells,
-)
-from jaxsun.quadrature import Quadrature
+from jaxsun.physics.shells import escape_speeds, per_volume, shells
+from jaxsun.physics.targets import lumped
+from jaxsun.quadrature import Quadrature, unit_rule
 from jaxsun.star import Star
 
 
@@ -49,48 +45,63 @@ class Cloud(NamedTuple):
         return KNUDSEN_TRANSITION * self.transition / sigma0
 
 
-def _temperature(dm: DarkMatter, inside: Interior) -> jax.Array:
+def _temperature(dm: DarkMatter, gas: Gas, order: int) -> jax.Array:
     """T_χ, on the fine grid: it weighs the targets, whose numbers jump at a convective core."""
-    # From the first node, so that the heaviest cloud still has a weight there.
-    potential = dm.mass / THERMAL * (inside.potential - inside.potential[0])
-    weights = jnp.stack([inside.volume, inside.volume * inside.temperature])
+    masses, targets = lumped(dm, gas.number_density, order)
+    nuclear = THERMAL / masses[:, None] * gas.temperature[None]
+    weights = jnp.stack([gas.volume, gas.volume * gas.temperature])
 
     def excess(log_t: jax.Array) -> jax.Array:
-        t_chi = jnp.exp(log_t)
-        rates = thermal_average(dm, t_chi, inside.temperature, 1)
-        collisions = jnp.sum(inside.number_density.T * rates, axis=1)
-        total, heat = weights @ (collisions * jnp.exp(-potential / t_chi))
+        variance = THERMAL * jnp.exp(log_t) / dm.mass
+        collisions = jnp.sum(targets * maxwell_moment(2 * dm.power + 1, variance + nuclear), axis=0)
+        total, heat = weights @ (collisions * jnp.exp(-gas.potential / variance))
         return log_t - jnp.log(heat / total)
 
-    return jnp.exp(newton(excess, jnp.log(0.9 * inside.temperature[0])))
+    return jnp.exp(newton(excess, jnp.log(0.9 * gas.temperature[0])))
 
 
-def cloud(dm: DarkMatter, star: Star, inside: Interior, order: int) -> Cloud:
-    """Solve for the cloud, whose densities are smooth enough for the coarse grid."""
-    whole, size, t_chi = inside.coarse, _scale_radius(dm, star), _temperature(dm, inside)
-    # A heavy particle's cloud is smaller than the first panel, so that panel is resampled.
-    parts = (core(whole, star, 5.5 * size / star.radius, order), whole)
-    first = len(parts[0].radius)
-    volume = jnp.concatenate([parts[0].volume, whole.volume.at[:order].set(0.0)])
-    temperature = jnp.concatenate([part.temperature for part in parts])
-    targets = jnp.concatenate([part.number_density for part in parts])
-
-    def outward(slope: jax.Array) -> jax.Array:
-        return jnp.concatenate([parts[0].inside @ slope[:first], whole.inside @ slope[first:]])
-
-    pull = jnp.concatenate([part.gravity for part in parts]) * (dm.mass / THERMAL)
-
-    scattering = targets * thermal_average(dm, temperature, temperature, 0)
-    alpha = scattering @ thermal_diffusivity(dm.interaction, dm.mass / target_masses(dm))
-    alpha /= scattering.sum(axis=1)
-    slope = jnp.concatenate([part.temperature_slope for part in parts])
+def _thermal_diffusion(dm: DarkMatter, gas: Gas) -> jax.Array:
+    """ln(T^1.5) − ∫ α d ln T at the coarse nodes, up to a constant."""
+    whole = gas.coarse
+    # Both temperatures are the gas's, so T cancels from the weights of the mean.
+    scattering = thermal_average(dm, 1e7, 1e7, 0)
+    alphas = thermal_diffusivity(dm.interaction, dm.mass / target_masses(dm))
+    alpha = (whole.number_density @ (scattering * alphas)) / (whole.number_density @ scattering)
     # α is constant in the envelope. That part of ∫ α d ln T needs no slope, which is less accurate.
-    thermal = (1.5 - alpha[-1]) * jnp.log(temperature) - outward((alpha - alpha[-1]) * slope)
-    smooth = jnp.stack([jnp.zeros_like(thermal), thermal])
-    binding = jnp.stack([outward(pull) / t_chi, outward(pull / temperature)])
-    shape = jnp.exp(smooth - binding)
-    norm = (shape @ volume)[:, None]
-    density = shape / norm
+    varying = whole.inside @ ((alpha - alpha[-1]) * whole.temperature_slope)
+    return (1.5 - alpha[-1]) * jnp.log(whole.temperature) - varying
+
+
+def cloud(dm: DarkMatter, star: Star, gas: Gas, quadrature: Quadrature) -> Cloud:
+    """Solve for the cloud, whose densities are smooth enough for the coarse grid."""
+    whole, order, size = gas.coarse, quadrature.local, _scale_radius(dm, star)
+    t_chi, thermal = _temperature(dm, gas, quadrature.target_mass), _thermal_diffusion(dm, gas)
+    is_lte = np.array([[False], [True]])
+    smooth = jnp.where(is_lte, thermal[None], 0.0)
+    binding = dm.mass / THERMAL / jnp.where(is_lte, 1.0, t_chi) * gas.binding
+
+    # A heavy particle's cloud is smaller than the first panel, so that panel is resampled.
+    t, weights = unit_rule(2 * order)
+    top = jnp.minimum(5.5 * size / star.radius, WIDTHS[0])
+    radius = -jnp.expm1(-top * t)
+
+    def in_core(rows: jax.Array) -> jax.Array:
+        series = to_series(order) @ rows[:, :order].T
+        return summed(series[..., None], top / WIDTHS[0] * t[None])
+
+    shapes = (
+        jnp.exp(in_core(smooth) - radius[None] ** 2 * in_core(binding)),
+        jnp.exp(smooth - whole.radius[None] ** 2 * binding),
+    )
+    volumes = (
+        4 * math.pi * star.radius**3 * top * radius**2 * (1 - radius) * weights,
+        jnp.where(np.arange(len(thermal)) >= order, whole.volume, 0.0),
+    )
+    norm = (shapes[0] @ volumes[0] + shapes[1] @ volumes[1])[:, None]
+    in_cloud, beyond = (
+        (shape / norm * volume[None]) @ (shape / norm).T
+        for shape, volume in zip(shapes, volumes, strict=True)
+    )
 
     central = star.density[0] * star.mass_fractions[:1, nuclei.indices(dm.species)]
     opacity = per_volume(central, dm.species)[0] @ thermal_average(
@@ -99,16 +110,16 @@ def cloud(dm: DarkMatter, star: Star, inside: Interior, order: int) -> Cloud:
     return Cloud(
         temperature=t_chi,
         transition=1 / (KNUDSEN_TRANSITION * size * opacity),
-        overlap=(density * volume[None]) @ density.T,
-        smooth=smooth[:, first:] - jnp.log(norm),
-        binding=binding[:, first:] / whole.radius[None] ** 2,
+        overlap=in_cloud + beyond,
+        smooth=smooth - jnp.log(norm),
+        binding=binding,
     )
 
 
 def solve(dm: DarkMatter, star: Star, quadrature: Quadrature) -> tuple[Interior, Cloud]:
     """The star on its grids, and the cloud in it."""
     inside = interior(star, dm.species, quadrature)
-    return inside, cloud(dm, star, inside, quadrature.local)
+    return inside, cloud(dm, star, inside.gas, quadrature)
 
 
 def _scale_radius(dm: DarkMatter, star: Star) -> jax.Array:

@@ -1,12 +1,10 @@
 """Evaporation of the captured cloud (section "Evaporation rate")."""
 
-from functools import cache
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from numpy.polynomial import chebyshev
 
 from jaxsun import checks
 from jaxsun.constants import CM_PER_KM, THERMAL
@@ -15,30 +13,12 @@ from jaxsun.physics import kicks
 from jaxsun.physics.calls import DEFAULT, SPEED, TEMPERATURE, pointwise, speed_is
 from jaxsun.physics.cross_sections import enhancement, on_target, target_masses
 from jaxsun.physics.equilibrium import Cloud, solve
-from jaxsun.physics.extinction import transmission
-from jaxsun.physics.shells import Interior
+from jaxsun.physics.extinction import transmissions
+from jaxsun.physics.interior import Interior
+from jaxsun.physics.panels import refined
+from jaxsun.physics.targets import mass_rule
 from jaxsun.quadrature import Quadrature
 from jaxsun.star import Star
-
-
-@cache
-def _mass_rule(masses: tuple[float, ...], order: int) -> tuple[np.ndarray, np.ndarray]:
-    """A few target masses, and the matrix that interpolates from them to `masses`.
-
-    ln(Γᵢ/(nᵢσᵢ)) depends on a nucleus through its mass alone, and above helium smoothly.
-    """
-    given = np.array(masses)
-    heavy = given > 5.0
-    if heavy.sum() <= order:
-        return given, np.eye(len(given))
-    logs = np.log(given[heavy])
-    middle, half = (logs.max() + logs.min()) / 2, np.ptp(logs) / 2
-    nodes = chebyshev.chebpts1(order)
-    at_targets = chebyshev.chebvander((logs - middle) / half, order - 1)
-    matrix = np.zeros((len(given), order))
-    matrix[heavy] = at_targets @ np.linalg.inv(chebyshev.chebvander(nodes, order - 1))
-    chosen = np.concatenate([given[~heavy], np.exp(middle + half * nodes)])
-    return chosen, np.hstack([np.eye(len(given))[:, ~heavy], matrix])
 
 
 def evaporation(
@@ -49,30 +29,29 @@ def evaporation(
     quadrature: Quadrature,
 ) -> jax.Array:
     """(E_iso, E_LTE) [1/s], for the extinction `eta`."""
-    masses, interpolate = _mass_rule(tuple(target_masses(dm)), quadrature.target_mass)
-    # In equilibrium, detailed balance leaves no steep function of T but the Boltzmann factor.
-    lte = inside.sparse
-    escape = jnp.concatenate([inside.escape, lte.escape])[None]
-    gas = jnp.concatenate([inside.coarse.temperature, lte.temperature])[None]
-    split = len(inside.escape)
-    own = jnp.where(np.arange(gas.size)[None] < split, cloud.temperature, gas)
-    local = kicks.log_thermal_rate(dm, masses[:, None], escape, gas, own, quadrature)
-    # The Boltzmann factors of n and of Γ are steep, so only the rest is interpolated.
-    inertia = dm.mass / THERMAL
-    rest = interpolate @ (local + inertia * escape**2 / (2 * own))
-    isothermal = jnp.full_like(inside.barrier, inside.well / cloud.temperature)
-    shared = cloud.smooth @ inside.refine - inertia * jnp.stack([isothermal, inside.barrier])
-    logs = (
-        jnp.stack([rest[:, :split] @ inside.refine, rest[:, split:] @ lte.refine]) + shared[:, None]
-    )
-    targets = enhancement(dm)[:, None] * inside.number_density * inside.volume[None]
-    return dm.sigma0 * CM_PER_KM * (jnp.sum(jnp.exp(logs) * targets[None], axis=1) @ eta)
+    # ln(Γᵢ/(nᵢσᵢ)) depends on a nucleus through its mass alone, and above helium smoothly.
+    masses, interpolate = mass_rule(dm.species, quadrature.target_mass, log=True)
+    escape, temperature = inside.evaporation.escape[None], inside.evaporation.temperature[None]
+    own = jnp.where(inside.isothermal[None] > 0, cloud.temperature, temperature)
+    local = kicks.log_thermal_rate(dm, masses[:, None], escape, temperature, own, quadrature)
+    # The Boltzmann factors of n and of Γ are steep, so only the rest is interpolated, and that in
+    # units of v_esc.
+    inertia, dimension = dm.mass / THERMAL, 1 + 2 * dm.power
+    rest = local + inertia * escape**2 / (2 * own) - dimension * jnp.log(escape)
+    rest = (interpolate @ (rest @ inside.evaporation.refine)).reshape(len(interpolate), 2, -1)
+    is_lte = np.array([[False], [True]])
+    barrier = jnp.where(is_lte, inside.barrier[None], inside.well / cloud.temperature)
+    shared = refined(cloud.smooth, quadrature.radius) - inertia * barrier
+    shared += dimension * inside.log_escape[None]
+    targets = inside.gas.number_density * inside.gas.volume[None]
+    sources = jnp.tensordot(enhancement(dm), jnp.exp(rest + shared[None]) * targets[:, None], 1)
+    return dm.sigma0 * CM_PER_KM * (sources @ eta)
 
 
 def total_evaporation(dm: DarkMatter, star: Star, quadrature: Quadrature) -> jax.Array:
     """E [1/s]."""
     inside, cloud = solve(dm, star, quadrature)
-    eta = transmission("evaporation", dm, inside, star, None, quadrature)
+    eta = transmissions(("evaporation",), dm, inside, star, None, quadrature)[0]
     return cloud.weights(dm.sigma0) @ evaporation(dm, inside, cloud, eta, quadrature)
 
 

@@ -13,9 +13,9 @@ from jaxsun.dark_matter import DarkMatter
 from jaxsun.halo import AnyHalo
 from jaxsun.physics import rays
 from jaxsun.physics.calls import DEFAULT, RADIUS, pointwise
-from jaxsun.physics.cross_sections import target_masses, total_coefficient
-from jaxsun.physics.panels import above, in_panels
-from jaxsun.physics.shells import Interior, interior
+from jaxsun.physics.interior import Interior, interior
+from jaxsun.physics.panels import above, in_panels, refined
+from jaxsun.physics.targets import lumped
 from jaxsun.quadrature import Quadrature, accumulate
 from jaxsun.special import decay_moment
 from jaxsun.star import Star
@@ -76,55 +76,66 @@ def _even_moment(n: int, boost: Any, second: Any, fourth: Any, variance: jax.Arr
     return boost * (boost + 2 * mean) + fourth + variance * (10 * second + 15 * variance)
 
 
-def _opacity(
-    process: str, dm: DarkMatter, inside: Interior, star: Star, halo: Any, quadrature: Quadrature
+def _opacities(
+    processes: tuple[str, ...],
+    dm: DarkMatter,
+    inside: Interior,
+    star: Star,
+    halo: Any,
+    quadrature: Quadrature,
 ) -> tuple[jax.Array, jax.Array]:
-    """R Σ nᵢ⟨σᵢ⟩/σ₀ [1/cm²] at the coarse and at the fine nodes. Evaporation needs no halo."""
-    escape = inside.escape[None]
-    variance = THERMAL * inside.coarse.temperature[None] / target_masses(dm)[:, None]
-    if checks.choice("process", process, PROCESSES) == "capture":
-        moment = capture_moment(dm.power, escape, variance, halo, quadrature)
-    else:
-        moment = evaporation_moment(dm.power, escape, variance)
-    refined = moment @ inside.refine if dm.power else 1.0
-    coefficient = star.radius * total_coefficient(dm)
-    return (
-        coefficient @ (inside.coarse.number_density.T * moment),
-        coefficient @ (inside.number_density * refined),
-    )
+    """R Σ nᵢ⟨σᵢ⟩/σ₀ [1/cm²] at the coarse and at the fine nodes, with a row for each process."""
+    gas, escape = inside.gas, inside.escape[None]
+    masses, coarse = lumped(dm, gas.coarse.number_density.T, quadrature.target_mass)
+    fine = lumped(dm, gas.number_density, quadrature.target_mass)[1]
+    variance = THERMAL / masses[:, None] * gas.coarse.temperature[None]
+
+    def moment(process: str) -> jax.Array:
+        if checks.choice("process", process, PROCESSES) == "capture":
+            return capture_moment(dm.power, escape, variance, halo, quadrature)
+        return evaporation_moment(dm.power, escape, variance)
+
+    moments = star.radius * jnp.stack([moment(process) for process in processes])
+    on_fine = refined(moments, quadrature.radius) if dm.power else moments[..., :1]
+    return jnp.sum(coarse[None] * moments, axis=1), jnp.sum(fine[None] * on_fine, axis=1)
 
 
-def transmission(
-    process: str, dm: DarkMatter, inside: Interior, star: Star, halo: Any, quadrature: Quadrature
+def transmissions(
+    processes: tuple[str, ...],
+    dm: DarkMatter,
+    inside: Interior,
+    star: Star,
+    halo: Any,
+    quadrature: Quadrature,
 ) -> jax.Array:
-    """η at the fine nodes."""
-    coarse, fine = _opacity(process, dm, inside, star, halo, quadrature)
+    """η at the fine nodes, with a row for each process. Evaporation needs no halo."""
+    coarse, fine = _opacities(processes, dm, inside, star, halo, quadrature)
     # The column straight out is integrated on the fine grid. A slanted one exceeds it by a factor
     # that varies slowly.
     matrix = rays.column_matrix(quadrature.local, quadrature.angle)
-    logs = jnp.log(jnp.maximum(matrix @ coarse, 1e-100))
-    slant = jnp.maximum((logs[1:] - logs[:1]) @ inside.refine, 0.0)
-    columns = jnp.maximum(above(fine), 0.0)[None] * jnp.exp(slant)
+    logs = jnp.log(jnp.maximum(jnp.einsum("pj,zij->pzi", coarse, matrix), 1e-100))
+    slant = jnp.maximum(refined(logs[:, 1:] - logs[:, :1], quadrature.radius), 0.0)
+    columns = jnp.maximum(jax.vmap(above)(fine), 0.0)[None] * jnp.exp(slant.swapaxes(0, 1))
 
     # σ₀ comes in last: under `vmap`, the columns are shared by all cross-sections.
     z, weights = rays.directions(quadrature.angle)
     eta = accumulate(
         lambda column, weight: weight * jnp.exp(-dm.sigma0 * column),
-        dm.sigma0 * fine,
+        dm.sigma0 * columns[0],
         columns,
         weights,
     )
     # The skin may itself be opaque. Its outward rays get their mean over depth, not the value at
     # its middle, which makes saturation exact at any σ₀.
-    tau = dm.sigma0 * columns[:, -1]
-    skin = weights @ jnp.where(z > 0, decay_moment(0, 2 * tau), jnp.exp(-tau))
-    return jnp.where(np.arange(len(fine)) < len(fine) - 1, eta, skin)
+    tau = dm.sigma0 * columns[..., -1]
+    skin = weights @ jnp.where(z[:, None] > 0, decay_moment(0, 2 * tau), jnp.exp(-tau))
+    return jnp.where(np.arange(eta.shape[1])[None] < eta.shape[1] - 1, eta, skin[:, None])
 
 
 def _optical_depths(
     radius: jax.Array, z: Any, process: str, dm: DarkMatter, star: Star, halo: Any, q: Quadrature
 ) -> jax.Array:
-    profile = _opacity(process, dm, interior(star, dm.species, q), star, halo, q)[1]
+    profile = _opacities((process,), dm, interior(star, dm.species, q), star, halo, q)[1][0]
     z = jnp.asarray(z)
     depth, dx, skin = rays.samples(jnp.full_like(z, 1.0) - radius, z, 2 * q.local, jnp)
     column = jnp.maximum(jnp.sum(dx * in_panels(profile, -jnp.log(depth)), axis=(0, -2, -1)), 0.0)

@@ -39,10 +39,13 @@ def _end(x: jax.Array, log: jax.Array) -> _End:
     return _End(x, log, jnp.exp(log))
 
 
-def _moments(low: _End, high: _End, peak: Any, steepness: Any, degree: int) -> list[jax.Array]:
+def _moments(
+    low: _End, high: _End, peak: Any, steepness: Any, degree: int, *, falling: bool = False
+) -> list[jax.Array]:
     """∫ (x − peak)ᵏ g dx for k ≤ `degree`, where g ∝ exp(−(steepness (x − peak))²).
 
-    It starts from g at the ends, so it holds however far out in the tail they lie.
+    It starts from g at the ends, so it holds however far out in the tail they lie. `falling` saves
+    work where both are known to lie above the peak.
     """
     t_low, t_high = low.x - peak, high.x - peak
     z_low, z_high = steepness * t_low, steepness * t_high
@@ -51,8 +54,11 @@ def _moments(low: _End, high: _End, peak: Any, steepness: Any, degree: int) -> l
         sign = jnp.where(z < 0, -1.0, 1.0)
         return sign * erfcx(sign * z)
 
-    whole = jnp.exp(jnp.where((z_low < 0) & (z_high >= 0), low.log + z_low**2, -np.inf))
-    area = low.value * tail(z_low) - high.value * tail(z_high) + 2 * whole
+    if falling:
+        area = low.value * erfcx(z_low) - high.value * erfcx(z_high)
+    else:
+        whole = jnp.exp(jnp.where((z_low < 0) & (z_high >= 0), low.log + z_low**2, -np.inf))
+        area = low.value * tail(z_low) - high.value * tail(z_high) + 2 * whole
     moments = [area * (math.sqrt(math.pi) / 2 / steepness)]
     for k in range(1, degree + 1):
         ends = low.value * t_low ** (k - 1) - high.value * t_high ** (k - 1)
@@ -105,11 +111,18 @@ class _Collisions:
         self.degree = 2 * max(self.speed_power, 0)
 
     def integral(
-        self, chance: Callable, edges: list, order: int, laplace_order: int, speed: Any
+        self,
+        chance: Callable,
+        edges: list,
+        order: int,
+        laplace_order: int,
+        speed: Any,
+        unroll: int = 1,
     ) -> jax.Array:
         """8μ₊² ∫ dΔ Δ (mΔ/q₀)^2n |F|² `chance`(Δ)(s), with the integral over s for 1/v_r².
 
         `chance` has the weight exp(−s v_r²), unless s is None. `speed` is a typical particle's.
+        `unroll` is for the loop over s.
         """
         dm = self.dm
 
@@ -122,7 +135,8 @@ class _Collisions:
                 return factor * weighted(None)
             scale = 1 / (jnp.sqrt((self.mu_plus * kick) ** 4 + speed**4) + 3 * self.b)
             rule = _laplace_rule(laplace_order)
-            return factor * scale * accumulate(lambda s, w: w * weighted(s * scale), kick, *rule)
+            terms = accumulate(lambda s, w: w * weighted(s * scale), kick, *rule, unroll=unroll)
+            return factor * scale * terms
 
         unit = REFERENCE_SPEED
         if dm.momentum_dependent:
@@ -177,7 +191,8 @@ def log_thermal_rate(
             stretch = 1.0 if s is None else 1 + 2 * s * b  # 1/shrink
             peak_after, peak_before = (2 * b * decay * kick - p) * stretch, -p * stretch
             free_after = _moments(first, second, peak_after, steepness, gas.degree)
-            free_before = _moments(first, last, peak_before, steepness, gas.degree)
+            # peak_before ≤ −μ₊Δ < −Δ/2 ≤ x1.
+            free_before = _moments(first, last, peak_before, steepness, gas.degree, falling=True)
             total = (
                 _with_weight(free_after, weight, v**2, peak_after + kick)
                 + always_free
@@ -188,7 +203,9 @@ def log_thermal_rate(
         return weighted
 
     edges = _thermal_panels(gas, v, a)
-    total = gas.integral(chance, edges, quadrature.kick, quadrature.inverse_speed, v)
+    # Unrolling costs compile time, so it is kept for a single target, whose arrays are short.
+    unroll = Quadrature.inverse_speed if np.size(masses) == 1 else 1
+    total = gas.integral(chance, edges, quadrature.kick, quadrature.inverse_speed, v, unroll)
     return jnp.log(jnp.maximum(total / (2 * math.pi * jnp.sqrt(a * b)), 1e-100)) - barrier
 
 

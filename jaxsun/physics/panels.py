@@ -11,7 +11,6 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
-import scipy.linalg
 from numpy.polynomial import legendre
 
 from jaxsun import grid
@@ -19,6 +18,11 @@ from jaxsun.quadrature import gauss_legendre, unit_rule
 
 WIDTHS = np.diff(grid.EDGES)
 SKIN = math.exp(-grid.EDGES[-1])  # its depth, over R
+
+
+def arrays_of(like: Any) -> Any:
+    """NumPy or `jax.numpy`, whichever `like` belongs to."""
+    return np if isinstance(like, np.ndarray) else jnp
 
 
 def polynomials(t: Any, order: int, xp: Any = np) -> Any:
@@ -60,11 +64,23 @@ def nodes(order: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     return np.append(depth, SKIN / 2), np.append(weights, SKIN), inside
 
 
-@cache
-def between(source: int, target: int) -> np.ndarray:
-    """The matrix that interpolates from the grid of one order to that of another."""
-    panel = lagrange(unit_rule(target)[0], source).T
-    return scipy.linalg.block_diag(*[panel] * grid.PANELS, 1.0)
+def block_diagonal(blocks: list, xp: Any = np) -> Any:
+    """The matrix with these along its diagonal."""
+    edges = np.cumsum([0] + [block.shape[1] for block in blocks])
+    margins = zip(edges[:-1], edges[-1] - edges[1:], strict=True)
+    return xp.concatenate([xp.pad(b, [(0, 0), m]) for b, m in zip(blocks, margins, strict=True)])
+
+
+def within_panel(source: int, target: int) -> np.ndarray:
+    """The matrix that interpolates from the Gauss nodes of one order to those of another."""
+    return lagrange(unit_rule(target)[0], source).T
+
+
+def refined(values: jax.Array, order: int) -> jax.Array:
+    """Profiles along the last axis, on the grid of another order."""
+    leading, source = values.shape[:-1], values.shape[-1] // grid.PANELS
+    inner = values[..., :-1].reshape(-1, source) @ within_panel(source, order)
+    return jnp.concatenate([inner.reshape(*leading, -1), values[..., -1:]], axis=-1)
 
 
 def above(values: jax.Array) -> jax.Array:
@@ -83,8 +99,12 @@ def in_panels(values: jax.Array, s: jax.Array) -> jax.Array:
     panels = values[:-1].reshape(grid.PANELS, -1)
     shape = (1,) * (s.ndim - 2) + (grid.PANELS, 1)
     series = (to_series(panels.shape[1]) @ panels.T).reshape(-1, *shape)
-    x = 2 * (s - grid.EDGES[:-1].reshape(shape)) / WIDTHS.reshape(shape) - 1
-    # Clenshaw's recurrence, which holds no array of all the polynomials.
+    return summed(series, (s - grid.EDGES[:-1].reshape(shape)) / WIDTHS.reshape(shape))
+
+
+def summed(series: jax.Array, t: jax.Array) -> jax.Array:
+    """A Legendre series at 0 ≤ t ≤ 1, by Clenshaw's recurrence, which holds no array of terms."""
+    x = 2 * t - 1
     current, previous = jnp.zeros_like(x), jnp.zeros_like(x)
     for k in reversed(range(len(series))):
         rise, fall = (2 * k + 1) / (k + 1), (k + 1) / (k + 2)

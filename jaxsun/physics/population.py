@@ -13,7 +13,7 @@ from jaxsun.physics.calls import DEFAULT, pointwise
 from jaxsun.physics.capture import capture
 from jaxsun.physics.equilibrium import Cloud, solve
 from jaxsun.physics.evaporation import evaporation, total_evaporation
-from jaxsun.physics.extinction import transmission
+from jaxsun.physics.extinction import PROCESSES, transmissions
 from jaxsun.quadrature import Quadrature
 from jaxsun.special import decay_moment
 from jaxsun.star import Star
@@ -52,11 +52,10 @@ def number_after(seconds: Any, capture: Any, evaporation: Any, annihilation: Any
 
 def _rates(dm: DarkMatter, star: Star, halo: AnyHalo, age: Any, quadrature: Quadrature) -> Rates:
     inside, cloud = solve(dm, star, quadrature)
-    eta = transmission("capture", dm, inside, star, halo, quadrature)
-    captured, thin, geometric = capture(dm, inside, eta, star, halo, quadrature)
-    if dm.power:  # a constant cross-section has one η for both
-        eta = transmission("evaporation", dm, inside, star, None, quadrature)
-    parts = evaporation(dm, inside, cloud, eta, quadrature)
+    # A constant cross-section has one η for both processes.
+    eta = transmissions(PROCESSES[: 2 if dm.power else 1], dm, inside, star, halo, quadrature)
+    captured, thin, geometric = capture(dm, inside, eta[0], star, halo, quadrature)
+    parts = evaporation(dm, inside, cloud, eta[-1], quadrature)
     weights = cloud.weights(dm.sigma0)
     evaporated, seconds = weights @ parts, age * SECONDS_PER_YEAR
     remaining = decay_moment(0, evaporated * seconds)

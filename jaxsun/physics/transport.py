@@ -17,7 +17,7 @@ from jaxsun import checks, grid
 from jaxsun.constants import BOLTZMANN, CM_PER_KM, ERG_PER_GEV, KNUDSEN_TRANSITION, THERMAL
 from jaxsun.dark_matter import DarkMatter
 from jaxsun.halo import AnyHalo
-from jaxsun.physics import equilibrium
+from jaxsun.physics import equilibrium, interior
 from jaxsun.physics.calls import DEFAULT, RADIUS, pointwise
 from jaxsun.physics.cross_sections import target_masses, thermal_average
 from jaxsun.physics.diffusion import thermal_conductivity
@@ -121,8 +121,9 @@ def _at(
     order = grid.KNOTS_PER_PANEL
     if scheme != "gould-raffelt":
         order = min(2 * quadrature.local, order)
-    inside, cloud = equilibrium.solve(dm, star, dataclasses.replace(quadrature, local=order))
-    whole = inside.coarse
+    orders = dataclasses.replace(quadrature, local=order)
+    gas = interior.gas(star, dm.species, orders)
+    whole, cloud = gas.coarse, equilibrium.cloud(dm, star, gas, orders)
     size = equilibrium.scale_radius(dm, star) / star.radius
     if scheme == "gould-raffelt":
         strength = population * cloud.weights(dm.sigma0)[1] / dm.sigma0

@@ -1,0 +1,39 @@
+"""A few nuclear masses that stand in for all the targets above helium."""
+
+from functools import cache
+
+import jax
+import numpy as np
+from numpy.polynomial import chebyshev
+
+from jaxsun import nuclei
+from jaxsun.dark_matter import DarkMatter
+from jaxsun.physics.cross_sections import total_coefficient
+
+
+@cache
+def mass_rule(species: tuple[str, ...], order: int, log: bool) -> tuple[np.ndarray, np.ndarray]:
+    """Masses [GeV], and the matrix (target, mass) that interpolates from them to the targets'.
+
+    Hydrogen and helium are kept as they are. The rest is a polynomial in ln mᵢ with `log`, and
+    otherwise in 1/mᵢ, which makes the even moments of the relative speed exact.
+    """
+    given = nuclei.MASSES[nuclei.indices(species)]
+    heavy = given > 5.0
+    if heavy.sum() <= order:
+        return given, np.eye(len(given))
+    x = np.log(given[heavy]) if log else 1 / given[heavy]
+    middle, half = (x.max() + x.min()) / 2, np.ptp(x) / 2
+    nodes = chebyshev.chebpts1(order)
+    at_targets = chebyshev.chebvander((x - middle) / half, order - 1)
+    matrix = np.zeros((len(given), order))
+    matrix[heavy] = at_targets @ np.linalg.inv(chebyshev.chebvander(nodes, order - 1))
+    chosen = np.exp(middle + half * nodes) if log else 1 / (middle + half * nodes)
+    light = np.eye(len(given))[:, ~heavy]
+    return np.concatenate([given[~heavy], chosen]), np.hstack([light, matrix])
+
+
+def lumped(dm: DarkMatter, number_density: jax.Array, order: int) -> tuple[np.ndarray, jax.Array]:
+    """Masses mₖ and rows wₖ with Σ wₖ f(mₖ) = Σ nᵢ `total_coefficient`ᵢ f(mᵢ), for a smooth f."""
+    masses, interpolate = mass_rule(dm.species, order, log=False)
+    return masses, (interpolate.T * total_coefficient(dm)[None]) @ number_density
