@@ -69,7 +69,7 @@ def one_type(interaction: str, coupling: str, *peer_files: str) -> dict[str, flo
     if not peer_files:
         return out | {"warm": warm(rates)[0]}
     peer, theirs = Peer(*map(Path, peer_files)), []
-    out["warm"], out["peer"] = warm(rates, lambda: theirs.append(peer.capture(dm)), rounds=3)
+    out["warm"], out["peer"] = warm(rates, lambda: theirs.append(peer.capture(dm)), rounds=10)
     return out | {"agreement": float(rates().capture_thin) / theirs[0]}
 
 
@@ -184,12 +184,15 @@ def commands(_: Peer | None) -> None:
 
 
 def scale(_: Peer | None) -> None:
-    header("`js.scan`", "gradients", "256² [s]", "1024² [s]", "ratio", "peak memory [GB]")
-    # SI v⁻² is the costliest type.
-    for interaction, gradients in [("const", "no"), ("v-2", "yes")]:
-        out = in_new_process("scan", interaction, "SI", gradients)
-        numbers = out["small"], out["large"], out["large"] / out["small"], out["memory"] / 1e9
-        row(f"SI {interaction}", gradients, *(f"{x:.2f}" for x in numbers))
+    columns = "1024² [s]", "over 256²", "peak memory [GB]"
+    header("`js.scan`", *columns, f"with gradients: {columns[0]}", *columns[1:])
+    for interaction, coupling in TYPES:
+        cells = []
+        for gradients in ("no", "yes"):
+            out = in_new_process("scan", interaction, coupling, gradients)
+            cells += [f"{out['large']:.1f}", f"{out['large'] / out['small']:.1f}"]
+            cells.append(f"{out['memory'] / 1e9:.2f}")
+        row(f"{coupling} {interaction}", *cells)
 
 
 def main() -> None:
