@@ -27,7 +27,7 @@ class Samples(NamedTuple):
     refine: jax.Array
 
 
-class _Range:
+class Span:
     """Chebyshev interpolation over the span of some values."""
 
     def __init__(self, values: jax.Array, margin: float) -> None:
@@ -55,7 +55,7 @@ def in_speed(escape: jax.Array, order: int) -> Samples:
     """For a function of v_esc alone."""
     xp = arrays_of(escape)
     logs = xp.log(escape)
-    span = _Range(logs, 1e-3)
+    span = Span(logs, 1e-3)
     return Samples(xp.exp(span.nodes(order)), None, span.weights(logs, order))
 
 
@@ -76,9 +76,9 @@ def in_heat(escape: jax.Array, temperature: jax.Array, order: int) -> Samples:
     def stretched(y: jax.Array) -> jax.Array:
         return xp.arcsinh(xp.log(y) / 6)
 
-    cold = _Range(stretched(y), 1e-3)
+    cold = Span(stretched(y), 1e-3)
     first = xp.exp(6 * xp.sinh(cold.nodes(counts[0])))
-    hot = _Range(y, 1e-4)
+    hot = Span(y, 1e-4)
     own = xp.concatenate([first, *(hot.nodes(count) for count in counts[1:])])
 
     # The weights are built up at the samples too, where each term takes away the earlier ones.

@@ -4,11 +4,11 @@ from functools import cache
 
 import jax
 import numpy as np
-from numpy.polynomial import chebyshev
 
 from jaxsun import nuclei
 from jaxsun.dark_matter import DarkMatter
 from jaxsun.physics.cross_sections import total_coefficient
+from jaxsun.physics.sampling import Span
 
 
 @cache
@@ -23,12 +23,10 @@ def mass_rule(species: tuple[str, ...], order: int, log: bool) -> tuple[np.ndarr
     if heavy.sum() <= order:
         return given, np.eye(len(given))
     x = np.log(given[heavy]) if log else 1 / given[heavy]
-    middle, half = (x.max() + x.min()) / 2, np.ptp(x) / 2
-    nodes = chebyshev.chebpts1(order)
-    at_targets = chebyshev.chebvander((x - middle) / half, order - 1)
+    span = Span(x, 1e-12)
     matrix = np.zeros((len(given), order))
-    matrix[heavy] = at_targets @ np.linalg.inv(chebyshev.chebvander(nodes, order - 1))
-    chosen = np.exp(middle + half * nodes) if log else 1 / (middle + half * nodes)
+    matrix[heavy] = span.weights(x, order).T
+    chosen = np.exp(span.nodes(order)) if log else 1 / span.nodes(order)
     light = np.eye(len(given))[:, ~heavy]
     return np.concatenate([given[~heavy], chosen]), np.hstack([light, matrix])
 
