@@ -6,6 +6,14 @@ import pytest
 import jaxsun  # noqa: F401  (turns on 64-bit floats)
 
 
+def pytest_collection_modifyitems(items):
+    """Optimised tests run first, as a process keeps a program however it first compiled it.
+
+    That also puts them on one worker, so their costly programs are not compiled twice at once.
+    """
+    items.sort(key=lambda item: item.get_closest_marker("optimised") is None)
+
+
 @pytest.fixture(scope="session")
 def published():
     """The folder of other people's data files, which the repository does not hold."""

@@ -20,6 +20,7 @@ MASSES = np.concatenate([nuclei.MASSES[:2], [0.1, 0.3, 2, 5, 10, 30, 80, 100, 30
 SIGMAS = np.geomspace(1e-50, 1e-26, 13)
 
 
+@pytest.mark.optimised
 @pytest.mark.parametrize(("interaction", "coupling"), TYPES)
 @seeded
 @given(mass=masses, sigma0=sigmas)
