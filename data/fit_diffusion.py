@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from jaxsun.interactions import INTERACTIONS
+from jaxsun.particles.power_laws import INTERACTIONS
 
 DEGREE = 20
 OUTPUT = Path(__file__).resolve().parents[1] / "jaxsun" / "fits" / "diffusion.json"

@@ -12,11 +12,11 @@ from pathlib import Path
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from jaxsun import suns
-from jaxsun.constants import SOLAR_RADIUS
-from jaxsun.nuclei import SPECIES
-from jaxsun.readers.stars import read_model
-from jaxsun.resampling import Table, sample
+from jaxsun.bodies import suns
+from jaxsun.bodies.nuclei import SPECIES
+from jaxsun.bodies.resampling import Table, sample
+from jaxsun.core.constants import SOLAR_RADIUS
+from jaxsun.io.readers.stars import read_model
 
 FOLDER = Path(__file__).resolve().parents[1] / "jaxsun" / "fits"
 CREDITS = {

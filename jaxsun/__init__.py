@@ -6,7 +6,7 @@ The names in `__all__` are the public interface. Importing the package turns on 
 import importlib
 from typing import Any
 
-from jaxsun import precision as _precision
+from jaxsun.core import precision as _precision
 
 __version__ = "0.1.0"
 
@@ -14,37 +14,37 @@ _precision.enable()
 
 # Loaded on first use, so that `jaxsun --help` needs no JAX, and `rates` no xarray or Matplotlib.
 _EXPORTS = {
-    "dark_matter": "DarkMatter",
-    "halo": "Halo TabulatedHalo",
-    "interactions": "COUPLINGS INTERACTIONS",
-    "nuclei": "SPECIES",
-    "quadrature": "Quadrature",
-    "star": "Star",
-    "suns": "sun",
-    "readers": "read_star read_halo",
-    "physics.population": "Rates rates depletion population annihilation_coefficient",
-    "physics.evaporation_mass": "evaporation_mass",
-    "physics.cross_sections": "nuclear_cross_section thermal_cross_section thermal_rate",
-    "physics.equilibrium": (
+    "particles.dark_matter": "DarkMatter",
+    "halos.halo": "Halo TabulatedHalo",
+    "particles.power_laws": "COUPLINGS INTERACTIONS",
+    "bodies.nuclei": "SPECIES",
+    "numerics.quadrature": "Quadrature",
+    "bodies.star": "Star",
+    "bodies.suns": "sun",
+    "io.readers": "read_star read_halo",
+    "models.paper.population": "Rates rates depletion population annihilation_coefficient",
+    "models.paper.evaporation_mass": "evaporation_mass",
+    "scattering.cross_sections": "nuclear_cross_section thermal_cross_section thermal_rate",
+    "models.paper.equilibrium": (
         "dark_matter_temperature scale_radius knudsen_number lte_fraction knudsen_transition "
         "isothermal_density lte_density escape_speed"
     ),
-    "physics.extinction": "optical_depth extinction",
-    "physics.capture": (
+    "models.paper.extinction": "optical_depth extinction",
+    "models.paper.capture": (
         "omega_minus capture_rate thin_capture_rate capture_by_species geometric_capture_rate"
     ),
-    "physics.saturation": "saturation_capture_rate",
-    "physics.evaporation": "omega_plus local_evaporation_rate evaporation_rate",
-    "physics.relative_speeds": (
+    "models.paper.saturation": "saturation_capture_rate",
+    "models.paper.evaporation": "omega_plus local_evaporation_rate evaporation_rate",
+    "models.paper.relative_speeds": (
         "thermal_speed_distribution capture_speed_distribution evaporation_speed_distribution "
         "thermal_speed_moment capture_speed_moment evaporation_speed_moment"
     ),
-    "physics.transport": "heat_transport",
-    "scanning": "scan read_scan write_scan",
-    "fitting": "fit",
+    "models.paper.transport": "heat_transport",
+    "workflows.scanning": "scan read_scan write_scan",
+    "workflows.fitting": "fit",
     "solar": "solar_response",
 }
-_SUBMODULES = {"literal": "physics.literal", "plot": "plot", "solar": "solar"}
+_SUBMODULES = {"literal": "models.paper.literal", "plot": "plot", "solar": "solar"}
 _HOMES = {name: module for module, names in _EXPORTS.items() for name in names.split()}
 
 __all__ = [*_HOMES, *_SUBMODULES]

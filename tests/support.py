@@ -8,7 +8,7 @@ import numpy as np
 from numpy.testing import assert_allclose
 
 import jaxsun as js
-from jaxsun import nuclei
+from jaxsun.bodies import nuclei
 
 TYPES = [(interaction, coupling) for coupling in js.COUPLINGS for interaction in js.INTERACTIONS]
 SIDE = 18

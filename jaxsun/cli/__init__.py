@@ -10,7 +10,7 @@ from typing import NoReturn
 
 import jaxsun
 from jaxsun.cli import cache, figures, fit, rates, scan, terminal
-from jaxsun.interactions import CONVENTION
+from jaxsun.particles.power_laws import CONVENTION
 
 _COMMANDS = {
     "rates": (rates, "capture, evaporation and depletion for one particle"),

@@ -4,10 +4,10 @@ import argparse
 from pathlib import Path
 
 import jaxsun as js
-from jaxsun import files
 from jaxsun.cli import options
-from jaxsun.interactions import CONVENTION, COUPLINGS, INTERACTIONS
-from jaxsun.text import printable
+from jaxsun.core.text import printable
+from jaxsun.io import files
+from jaxsun.particles.power_laws import CONVENTION, COUPLINGS, INTERACTIONS
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -8,10 +8,10 @@ from pathlib import Path
 from typing import Any
 
 import jaxsun as js
-from jaxsun import files
 from jaxsun.cli import options
-from jaxsun.interactions import CONVENTION
-from jaxsun.text import printable
+from jaxsun.core.text import printable
+from jaxsun.io import files
+from jaxsun.particles.power_laws import CONVENTION
 
 _SCHEMES = ("calibrated", "spergel-press", "gould-raffelt")
 _UNITS = {"mass": "GeV", "sigma0": "cm^2"}
@@ -74,7 +74,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     output, picture = _check_outputs(args)
 
-    from jaxsun.solar import storage
+    from jaxsun.io import fit_files as storage
 
     ranges = {"mass": args.mass, "sigma0": args.sigma0}
     if args.sigma_total:
@@ -159,9 +159,9 @@ def _fit(args: argparse.Namespace, dm: Any, **settings: Any) -> Any:
 
 
 def _provenance(result: Any, bounds: dict[str, Any], model: dict[str, Any]) -> dict[str, Any]:
-    from jaxsun import provenance
-    from jaxsun.solar.search import BOUNDS
+    from jaxsun.io import provenance
     from jaxsun.solar.shells import BASELINE
+    from jaxsun.workflows.solar_fit.search import BOUNDS
 
     source = provenance.describe([result.best], js.sun(BASELINE), model["halo"])
     source |= {name: value for name, value in model.items() if name != "halo"}

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import jaxsun as js
-from jaxsun.interactions import COUPLINGS, INTERACTIONS
+from jaxsun.particles.power_laws import COUPLINGS, INTERACTIONS
 
 SUNS = ("AGSS09ph", "GS98", "B16-AGSS09met", "B16-GS98")
 _MAXWELLIAN = ("v_star", "v_dispersion", "v_escape")

@@ -8,7 +8,7 @@ from typing import Any
 
 import jaxsun as js
 from jaxsun.cli import options
-from jaxsun.quantities import QUANTITIES
+from jaxsun.core.quantities import QUANTITIES
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -20,7 +20,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from jaxsun import provenance
+    from jaxsun.io import provenance
 
     dm, star, halo = options.particle(args), options.star(args), options.halo(args)
     quadrature = options.quadrature(args)

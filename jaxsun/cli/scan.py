@@ -5,10 +5,10 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import jaxsun as js
-from jaxsun import files
 from jaxsun.cli import launch, options
-from jaxsun.interactions import CONVENTION, COUPLINGS, INTERACTIONS
-from jaxsun.text import printable
+from jaxsun.core.text import printable
+from jaxsun.io import files
+from jaxsun.particles.power_laws import CONVENTION, COUPLINGS, INTERACTIONS
 
 _POINTS = 128
 
@@ -81,7 +81,7 @@ def run(args: argparse.Namespace) -> None:
     import jax
     import numpy as np
 
-    from jaxsun.scanning import processes
+    from jaxsun.workflows.scanning import processes
 
     interactions = options.chosen(args.interaction or ["const"], INTERACTIONS)
     couplings = options.chosen(args.coupling or ["SI"], COUPLINGS)
@@ -119,7 +119,7 @@ def run(args: argparse.Namespace) -> None:
 
 
 def _check_memory(points: int, gradients: bool) -> None:
-    from jaxsun.scanning import chunks, memory
+    from jaxsun.workflows.scanning import chunks, memory
 
     # The result, the copy that the netCDF writer makes, and a few fields' worth of work.
     size = 8.0 * points * (2 * len(chunks.fields(gradients)) + 4)
@@ -128,7 +128,8 @@ def _check_memory(points: int, gradients: bool) -> None:
 
 def _check_outputs(args: argparse.Namespace, points: int) -> Path | None:
     """Refuse what cannot be written, and return the picture's path if there is to be one."""
-    from jaxsun.scanning import chunks, storage
+    from jaxsun.io import scan_files as storage
+    from jaxsun.workflows.scanning import chunks
 
     inputs = options.input_files(args)
     storage.check_output(args.output, points)

@@ -10,8 +10,8 @@ import warnings
 from collections.abc import Callable, Iterator
 from typing import Any
 
-from jaxsun import files
-from jaxsun.text import printable
+from jaxsun.core.text import printable
+from jaxsun.io import files
 
 _STOPS = ("SIGINT", "SIGTERM", "SIGHUP")
 _BROKEN_PIPE = 141  # what a shell reports for SIGPIPE

@@ -7,7 +7,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
-from jaxsun.constants import KNUDSEN_TRANSITION
+from jaxsun.core.constants import KNUDSEN_TRANSITION
 from jaxsun.plot import style
 from jaxsun.plot.selection import along, each
 

@@ -11,8 +11,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 import jaxsun
-from jaxsun import checks, files
-from jaxsun.interactions import POWERS
+from jaxsun.core import checks
+from jaxsun.io import files
+from jaxsun.particles.power_laws import POWERS
 from jaxsun.plot import curves, maps, style
 from jaxsun.plot.selection import each
 

@@ -7,10 +7,10 @@ import numpy as np
 import xarray as xr
 
 import jaxsun as js
-from jaxsun import provenance
-from jaxsun.interactions import COUPLINGS, INTERACTIONS
+from jaxsun.core.quantities import describe
+from jaxsun.io import provenance
+from jaxsun.particles.power_laws import COUPLINGS, INTERACTIONS
 from jaxsun.plot.curves import of_mass
-from jaxsun.quantities import describe
 
 _MASSES = np.logspace(-1, 2, 121)  # GeV
 _CAPTION_MASSES = (1.0, 2.0, 3.0)  # GeV

@@ -6,8 +6,8 @@ import xarray as xr
 from matplotlib import font_manager, ticker
 from matplotlib.axes import Axes
 
-from jaxsun.interactions import POWERS
-from jaxsun.text import printable
+from jaxsun.core.text import printable
+from jaxsun.particles.power_laws import POWERS
 
 # The palette of Okabe & Ito, which the colour-blind can tell apart.
 BLUE, SKY, VERMILION, ORANGE = "#0072B2", "#56B4E9", "#D55E00", "#E69F00"

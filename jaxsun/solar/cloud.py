@@ -10,15 +10,15 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxsun import grid, nuclei
-from jaxsun.constants import CM_PER_KM, GRAMS_PER_GEV, GRAVITATIONAL_CONSTANT, THERMAL
-from jaxsun.dark_matter import DarkMatter
-from jaxsun.physics import transport
-from jaxsun.physics.cross_sections import target_masses, thermal_average
-from jaxsun.physics.diffusion import thermal_conductivity, thermal_diffusivity
+from jaxsun.bodies import grid, nuclei
+from jaxsun.bodies.suns import sun
+from jaxsun.core.constants import CM_PER_KM, GRAMS_PER_GEV, GRAVITATIONAL_CONSTANT, THERMAL
+from jaxsun.models.paper import transport
+from jaxsun.particles.dark_matter import DarkMatter
+from jaxsun.scattering.cross_sections import target_masses, thermal_average
+from jaxsun.scattering.diffusion import thermal_conductivity, thermal_diffusivity
 from jaxsun.solar import plasma
 from jaxsun.solar.shells import BASELINE, at_edges, inner, outer
-from jaxsun.suns import sun
 
 _REFERENCE = 1.4e7  # K
 _CORE_METALS = 0.0205  # Z inside 0.2 R in the compact Sun today

@@ -6,8 +6,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxsun import checks, precision
-from jaxsun.dark_matter import DarkMatter
+from jaxsun.core import checks, precision
+from jaxsun.particles.dark_matter import DarkMatter
 from jaxsun.solar import measurements
 from jaxsun.solar.measurements import RADIUS, SCALARS, SYSTEMATIC_ERROR
 from jaxsun.solar.response import Response, Status, solar_response

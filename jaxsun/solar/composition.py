@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from jaxsun.constants import SECONDS_PER_YEAR, SOLAR_RADIUS
+from jaxsun.core.constants import SECONDS_PER_YEAR, SOLAR_RADIUS
 from jaxsun.solar.shells import at_edges, inner, outer, shells
 from jaxsun.solar.structure import Structure
 

@@ -14,7 +14,7 @@ from jax import lax
 from jax.custom_derivatives import SymbolicZero
 from jax.flatten_util import ravel_pytree
 
-from jaxsun.constants import SECONDS_PER_YEAR, SOLAR_AGE, SOLAR_RADIUS
+from jaxsun.core.constants import SECONDS_PER_YEAR, SOLAR_AGE, SOLAR_RADIUS
 from jaxsun.solar import newton, opacity_change
 from jaxsun.solar.cloud import Cloud, no_cloud
 from jaxsun.solar.composition import advance

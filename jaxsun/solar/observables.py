@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxsun.constants import SOLAR_RADIUS
+from jaxsun.core.constants import SOLAR_RADIUS
 from jaxsun.solar import plasma
 from jaxsun.solar.shells import inner, shells
 from jaxsun.solar.structure import Structure, boundary_width

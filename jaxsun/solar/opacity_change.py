@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxsun import checks
+from jaxsun.core import checks
 
 _LOG_TEMPERATURES = np.linspace(np.log(1e6), np.log(2.5e7), 2048)
 _STEP = _LOG_TEMPERATURES[1] - _LOG_TEMPERATURES[0]

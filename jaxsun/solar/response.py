@@ -9,19 +9,19 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxsun import checks, precision
-from jaxsun.constants import SECONDS_PER_YEAR, SOLAR_AGE
-from jaxsun.dark_matter import DarkMatter
-from jaxsun.halo import AnyHalo
-from jaxsun.physics.calls import pointwise
-from jaxsun.physics.population import annihilation_coefficient, number_after, rates
-from jaxsun.physics.transport import SCHEMES
+from jaxsun.api.calls import pointwise
+from jaxsun.bodies.suns import sun
+from jaxsun.core import checks, precision
+from jaxsun.core.constants import SECONDS_PER_YEAR, SOLAR_AGE
+from jaxsun.halos.halo import AnyHalo
+from jaxsun.models.paper.population import annihilation_coefficient, number_after, rates
+from jaxsun.models.paper.transport import SCHEMES
+from jaxsun.particles.dark_matter import DarkMatter
 from jaxsun.solar import opacity_change
 from jaxsun.solar.cloud import Cloud, cloud, no_cloud
 from jaxsun.solar.evolution import Forcing, Outcome, epochs, evolve, standard_sun
 from jaxsun.solar.observables import Observables
 from jaxsun.solar.shells import BASELINE, Resolution
-from jaxsun.suns import sun
 
 # The validated range: see docs/solar.md.
 LARGEST_CHANGE = 0.05  # of ln c

@@ -14,9 +14,9 @@ import numpy as np
 from scipy.integrate import cumulative_simpson
 from scipy.interpolate import CubicSpline
 
-from jaxsun import grid
-from jaxsun.constants import SOLAR_MASS
-from jaxsun.suns import sun
+from jaxsun.bodies import grid
+from jaxsun.bodies.suns import sun
+from jaxsun.core.constants import SOLAR_MASS
 
 BASELINE = "B16-AGSS09met"
 TOP = 0.96  # r/R of the last edge, about; the mass above it is a polytrope in closed form

@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxsun.constants import (
+from jaxsun.core.constants import (
     CM_PER_KM,
     GRAVITATIONAL_CONSTANT,
     SOLAR_GM,

@@ -64,7 +64,8 @@ def test_a_closed_pipe_is_no_error(start, finish):
 SIGNAL_WHILE_WRITING = """
 import signal, sys
 from jaxsun.cli import main
-from jaxsun.scanning import chunks, table
+from jaxsun.workflows.scanning import chunks
+from jaxsun.io import scan_tables as table
 
 def write(dataset, file):
     file.write("half")

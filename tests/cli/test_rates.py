@@ -5,10 +5,10 @@ import numpy as np
 import pytest
 
 import jaxsun as js
-from jaxsun import suns
+from jaxsun.bodies import suns
+from jaxsun.bodies.grid import KNOTS
 from jaxsun.cli import options
-from jaxsun.grid import KNOTS
-from jaxsun.interactions import CONVENTION
+from jaxsun.particles.power_laws import CONVENTION
 
 RATES = "rates --mass 3 --coupling SD"
 DM = js.DarkMatter(3.0, 1e-37, coupling="SD")

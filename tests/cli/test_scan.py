@@ -4,7 +4,7 @@ import xarray as xr
 from matplotlib.image import imread
 
 import jaxsun as js
-from jaxsun.interactions import CONVENTION
+from jaxsun.particles.power_laws import CONVENTION
 from jaxsun.plot import pages
 
 SCAN = "scan --coupling SD"

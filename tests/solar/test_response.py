@@ -9,8 +9,8 @@ import numpy as np
 import pytest
 
 import jaxsun as js
-from jaxsun import grid
-from jaxsun.constants import SECONDS_PER_YEAR, SOLAR_AGE, SOLAR_RADIUS
+from jaxsun.bodies import grid
+from jaxsun.core.constants import SECONDS_PER_YEAR, SOLAR_AGE, SOLAR_RADIUS
 from jaxsun.solar import Resolution, Status, evolution, structure
 from jaxsun.solar.cloud import cloud
 from jaxsun.solar.response import captured_cloud

@@ -1,0 +1,1 @@
+"""The public functions: they check, broadcast and choose the model."""

@@ -1,0 +1,1 @@
+"""Stars, and the nuclei that they are made of."""

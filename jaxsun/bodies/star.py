@@ -1,0 +1,163 @@
+"""A spherical star."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple, Self
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jaxsun.bodies import grid
+from jaxsun.bodies.nuclei import SPECIES
+from jaxsun.core import checks
+from jaxsun.core.constants import SOLAR_AGE, SOLAR_RADIUS, SOLAR_SURFACE_TEMPERATURE
+from jaxsun.core.pytree import Pytree, label, register
+
+# name: (unit, allowed values, shape)
+_LEAVES = {
+    "mass": ("M☉", checks.POSITIVE, ()),
+    "radius": ("cm", checks.POSITIVE, ()),
+    "age": ("yr", checks.POSITIVE, ()),
+    "enclosed_mass": ("", checks.NON_NEGATIVE, grid.KNOTS.shape),
+    "temperature": ("K", checks.POSITIVE, grid.KNOTS.shape),
+    "density": ("g/cm³", checks.POSITIVE, grid.KNOTS.shape),
+    "mass_fractions": ("", checks.NON_NEGATIVE, (grid.KNOTS.size, len(SPECIES))),
+}
+
+
+class Layer(NamedTuple):
+    """A star's profiles at some radii, named and in the units of `Star`."""
+
+    enclosed_mass: jax.Array
+    temperature: jax.Array
+    density: jax.Array
+    mass_fractions: jax.Array
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Star(Pytree):
+    """A star, with its profiles at the radii r/R = `fractional_radius`.
+
+    Get one from `sun`, `read_star` or `Star.from_arrays`, and vary it with `replace`.
+
+    Attributes:
+        mass: [M☉].
+        radius: R [cm].
+        age: [yr].
+        enclosed_mass: the fraction of the mass inside each radius.
+        temperature: [K].
+        density: [g/cm³].
+        mass_fractions: one column for each of `SPECIES`.
+        name: where the star comes from. It is not part of the pytree.
+    """
+
+    mass: Any
+    radius: Any
+    age: Any
+    enclosed_mass: Any
+    temperature: Any
+    density: Any
+    mass_fractions: Any
+    name: str = label("custom")
+
+    def __post_init__(self) -> None:
+        for name, (unit, domain, shape) in _LEAVES.items():
+            value = checks.number(name, getattr(self, name), unit, domain)
+            if np.shape(value) != shape:
+                raise ValueError(f"{name} must have the shape {shape}; got {np.shape(value)}")
+            self.__dict__[name] = value
+        if not checks.is_traced(self.enclosed_mass) and abs(self.enclosed_mass[-1] - 1) > 1e-3:
+            raise ValueError(
+                f"enclosed_mass is a fraction of the mass, and must end at 1; got "
+                f"{self.enclosed_mass[-1]}"
+            )
+        if not checks.is_traced(self.mass_fractions):
+            total = self.mass_fractions.sum(axis=1).max()
+            if total > 1.02:
+                raise ValueError(f"mass_fractions must add up to 1 at most; got {total}")
+
+    @classmethod
+    def from_arrays(
+        cls,
+        fractional_radius: Any,
+        temperature: Any,
+        density: Any,
+        mass_fractions: Any,
+        *,
+        enclosed_mass: Any = None,
+        mass: Any = 1.0,
+        radius: Any = SOLAR_RADIUS,
+        age: Any = SOLAR_AGE,
+        surface_temperature: Any = SOLAR_SURFACE_TEMPERATURE,
+        name: str = "custom",
+    ) -> Self:
+        """The star with these rows, differentiable in every number.
+
+        Rows that stop short of the surface are continued adiabatically: T linear in 1/r, ρ ∝ T^1.5
+        and constant composition. Rows that contradict the mass and radius, or that the radial grid
+        cannot resolve, raise `ValueError`; under a JAX transformation they give a star of NaN.
+
+        Args:
+            fractional_radius: r/R of each row, from the centre outward or the reverse.
+            temperature: [K].
+            density: [g/cm³].
+            mass_fractions: one column for each of `SPECIES`, or a dict from their names to a
+                number or a profile. The key "metals" adds that much of a solar mixture.
+            enclosed_mass: m/M. The default is the integral of the density.
+            mass: M [M☉].
+            radius: R [cm].
+            age: [yr].
+            surface_temperature: where the continuation ends, unless the last row is colder [K].
+            name: for the provenance of results.
+        """
+        # Imported here, as is interpax in `at`, since the built-in Suns load faster without.
+        from jaxsun.bodies.tables import Table, star_leaves
+
+        rows = fractional_radius, temperature, density, mass_fractions, enclosed_mass
+        return cls(**star_leaves(Table(*rows, mass, radius, age, surface_temperature)), name=name)
+
+    @property
+    def fractional_radius(self) -> np.ndarray:
+        """r/R at which the profiles are held, from the centre to the surface."""
+        return grid.KNOTS.copy()
+
+    def at(self, radius: Any) -> Layer:
+        """The profiles at r/R = `radius`, of any shape. `mass_fractions` gains a last axis.
+
+        >>> from jaxsun import sun
+        >>> print(f"{sun().at(0.5).density:.2f}")
+        1.33
+        """
+        radius = checks.number("radius", radius, "r/R", checks.FRACTION)
+        return _interpolate(self, radius)
+
+    def __repr__(self) -> str:
+        if not all(isinstance(value, float) for value in (self.mass, self.radius, self.age)):
+            return f"Star({self.name!r}, mass={self.mass!r}, radius={self.radius!r}, …)"
+        size = f"mass={self.mass:.5g} M☉, radius={self.radius:.5g} cm, age={self.age:.4g} yr"
+        return f"Star({self.name!r}, {size})"
+
+
+@jax.jit
+def _interpolate(star: Star, radius: jax.Array) -> Layer:
+    import interpax
+
+    def stretched(x: Any) -> jax.Array:
+        return -jnp.log(1 + 1e-7 - x)
+
+    # m/x³ is smooth at the centre, where the first knot past it stands in for 0/0.
+    mean = star.enclosed_mass[1:] / grid.KNOTS[1:] ** 3
+    profiles = jnp.stack([jnp.append(mean[0], mean), star.temperature, star.density], 1)
+    x, knots = jnp.ravel(radius), stretched(grid.KNOTS)
+    # The monotone cubic keeps the composition positive beside a jump, but is less accurate.
+    logs = interpax.interp1d(stretched(x), knots, jnp.log(profiles), "cubic2", extrap=True)
+    fractions = interpax.interp1d(
+        stretched(x), knots, star.mass_fractions, "monotonic", extrap=True
+    )
+    valid = checks.FRACTION.contains(x)[:, None]
+    mean, temperature, density = checks.nan_unless(valid, jnp.exp(logs)).T
+    layer = Layer(mean * x**3, temperature, density, checks.nan_unless(valid, fractions))
+    return jax.tree.map(lambda a: a.reshape(radius.shape + a.shape[1:]), layer)
+
+
+register(Star)

@@ -1,0 +1,1 @@
+"""Constants, pytrees, checks and precision."""

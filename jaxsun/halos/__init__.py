@@ -1,0 +1,1 @@
+"""The dark matter that falls towards a star."""

@@ -1,0 +1,67 @@
+"""What a result was computed from, as flat attributes that every file format can hold."""
+
+import hashlib
+from collections.abc import Sequence
+from typing import Any
+
+import jax
+import numpy as np
+
+import jaxsun
+from jaxsun.bodies.star import Star
+from jaxsun.core import constants
+from jaxsun.core.text import printable
+from jaxsun.numerics.quadrature import Quadrature
+from jaxsun.particles.dark_matter import DarkMatter
+from jaxsun.particles.power_laws import CONVENTION
+
+# Raised only when an existing name changes its meaning or unit. Every earlier version stays
+# readable: tests/scanning/formats holds a file of each.
+FORMAT_VERSION = 1
+
+
+def describe(
+    particles: Sequence[DarkMatter], star: Star, halo: Any, quadrature: Quadrature | None = None
+) -> dict[str, Any]:
+    """The attributes of a result for `particles`, which differ in their type alone."""
+    targets = {dm.coupling: " ".join(dm.species) for dm in particles}
+    annihilation = particles[0].annihilation
+    orders = vars(quadrature or Quadrature())
+    return {
+        "format_version": FORMAT_VERSION,
+        "jaxsun_version": jaxsun.__version__,
+        "jax_version": jax.__version__,
+        "convention": CONVENTION,
+        "v0_km_s": constants.REFERENCE_SPEED,
+        "q0_GeV": constants.REFERENCE_MOMENTUM,
+        "targets": "; ".join(f"{coupling}: {names}" for coupling, names in targets.items()),
+        "annihilation_cm3_s": 0.0 if annihilation is None else float(annihilation),
+        "star": printable(star.name) or "unnamed",
+        "star_mass_Msun": float(star.mass),
+        "star_radius_cm": float(star.radius),
+        "star_age_yr": float(star.age),
+        "star_central_temperature_K": float(star.temperature[0]),
+        "star_sha256": fingerprint(star),
+        **_halo(halo),
+        "quadrature": " ".join(f"{name}={order}" for name, order in orders.items()),
+    }
+
+
+def fingerprint(tree: Any) -> str:
+    """A digest of the numbers in a pytree. It tells apart two stars of the same name."""
+    digest = hashlib.sha256()
+    for leaf in jax.tree.leaves(tree):
+        digest.update(np.asarray(leaf, dtype="<f8").tobytes())
+    return digest.hexdigest()
+
+
+def _halo(halo: Any) -> dict[str, Any]:
+    density = {"halo_density_GeV_cm3": float(halo.density)}
+    if not isinstance(halo, jaxsun.Halo):
+        return {"halo": "tabulated", **density, "halo_sha256": fingerprint(halo)}
+    speeds = {
+        f"halo_{name}_km_s": float(speed)
+        for name in ("v_star", "v_dispersion", "v_escape")
+        if (speed := getattr(halo, name)) is not None
+    }
+    return {"halo": "Maxwellian", **density, **speeds}

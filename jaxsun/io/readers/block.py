@@ -1,0 +1,123 @@
+"""The block of rows in a file, between any preamble and any trailer."""
+
+from collections import Counter
+from dataclasses import dataclass
+
+import numpy as np
+
+from jaxsun.io.readers import cells
+from jaxsun.io.readers.text import Text
+
+MAX_CELLS = 10**7
+
+
+@dataclass(frozen=True)
+class Block:
+    """Rows of equal width.
+
+    Attributes:
+        text: the file.
+        indices: where each row is in `text.lines`.
+        rows: the cells of each row.
+    """
+
+    text: Text
+    indices: np.ndarray
+    rows: list[list[str]]
+
+    @property
+    def width(self) -> int:
+        """The number of columns."""
+        return len(self.rows[0])
+
+    def column(self, position: int, name: str) -> np.ndarray:
+        """One column as numbers. Columns that nobody asks for may hold anything."""
+        column = [row[position] for row in self.rows]
+        return numbers(self.text, self.indices, column, name)
+
+    def headings(self) -> list[tuple[int, list[str]]]:
+        """The readings of the lines above the rows as column names, nearest first."""
+        above = range(self.indices[0] - 1, max(self.indices[0] - 100, -1), -1)
+        readings = ((i, names) for i in above for names in cells.split_names(self.text.lines[i]))
+        return [(i, names) for i, names in readings if not cells.mostly_numbers(names)]
+
+    def surroundings(self) -> list[int]:
+        """The indices of the lines before and after the rows."""
+        return [*range(self.indices[0]), *range(self.indices[-1] + 1, len(self.text.lines))]
+
+
+def numbers(text: Text, indices: np.ndarray, column: list[str], name: str) -> np.ndarray:
+    """The cells `column`, from the lines `indices`, as numbers."""
+    for index, cell in zip(indices, column, strict=True):
+        if not cells.is_number(cell):
+            found = f"{cell[:40]!r}, which is not a number" if cell else "empty"
+            raise text.error(f"{name} is {found}", index)
+    commas = [row for row, cell in enumerate(column) if "," in cell]
+    if commas and any("." in cell for cell in column):
+        raise text.error(
+            f"{name} is {column[commas[0]]!r} here and has a decimal point elsewhere, so the comma "
+            "is ambiguous; use one decimal mark and no thousands separator",
+            indices[commas[0]],
+        )
+    return np.array([cells.to_number(cell) for cell in column])
+
+
+def split_lines(text: Text, start: int) -> dict[int, list[str]]:
+    """The cells of each line from `start` on, by its index, without blank lines and comments."""
+    lines, count = {}, 0
+    for index in range(start, len(text.lines)):
+        if row := cells.split(text.lines[index]):
+            lines[index] = row
+            count += len(row)
+            if count > MAX_CELLS:
+                raise text.error(f"the file passes the limit of {MAX_CELLS} cells here", index)
+    return lines
+
+
+def find_block(text: Text, start: int = 0) -> Block:
+    """The rows from line `start` on, or `ValueError` at the first one that is damaged."""
+    lines = split_lines(text, start)
+    numeric = {i: row for i, row in lines.items() if cells.mostly_numbers(row)}
+    numeric = {i: row for i, row in numeric.items() if not _counts_columns(row)}
+    if not numeric:
+        raise text.error("it has no rows of numbers")
+    ((width, _),) = Counter(len(row) for row in numeric.values()).most_common(1)
+    indices = [index for index, row in numeric.items() if len(row) == width]
+
+    before = max((index for index in lines if index < indices[0]), default=None)
+    after = min((index for index in lines if index > indices[-1]), default=None)
+    for index, row in lines.items():
+        if index < indices[0]:
+            belongs = index in numeric and 2 * len(row) >= width
+        else:
+            belongs = index <= indices[-1] or index in numeric or _begins_like_row(row)
+        if index in (before, after) and not _counts_columns(row):  # a damaged first or last row
+            belongs |= len(row) == width <= 2 * sum(map(cells.is_number, row))
+        if belongs and len(row) != width:
+            cause = "the file is cut off" if index > indices[-1] else "the line is damaged"
+            raise text.error(f"{len(row)} cells where the other rows have {width}: {cause}", index)
+        if belongs and index not in numeric:
+            raise text.error(f"expected a row of numbers; got {' '.join(row)[:40]!r}", index)
+
+    rows = [lines[index] for index in indices]
+    check_last_cell(text, indices[-1], [row[-1] for row in rows])
+    return Block(text, np.array(indices), rows)
+
+
+def check_last_cell(text: Text, index: int, column: list[str]) -> None:
+    """Refuse a file that stops inside its last number, which would still read as a number."""
+    *earlier, last = (cell.lstrip("-").lower() for cell in column[-10:])
+    fixed_width = len(set(map(len, earlier))) == 1 and {"e", "d"} & set(earlier[0])
+    if index == len(text.lines) - 1 and fixed_width and last != "0" and len(last) < len(earlier[0]):
+        raise text.error(f"the file is cut off inside the number {column[-1]!r}", index)
+
+
+def _counts_columns(row: list[str]) -> bool:
+    """Whether the row is 1 2 3 …, as MESA writes above its names, or 0 1 2 …."""
+    if len(row) < 3 or row[0] not in ("0", "1"):
+        return False
+    return all(cell == str(count) for count, cell in enumerate(row, int(row[0])))
+
+
+def _begins_like_row(row: list[str]) -> bool:
+    return cells.is_number(row[0]) and not row[0].isdigit()

@@ -1,0 +1,177 @@
+"""The columns of a stellar model, found by their names and converted to cgs."""
+
+import re
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from jaxsun.bodies.nuclei import MASS_NUMBERS, SPECIES
+from jaxsun.core import checks
+from jaxsun.io.readers.block import Block
+from jaxsun.io.readers.text import Text
+
+# quantity: (its names, its units). A unit is a factor to cgs, or a key of the file's `scales`.
+_QUANTITIES: dict[str, tuple[str, dict[str, Any]]] = {
+    "radius": (
+        "radius r",
+        {"": "Rsun", "rsun": "Rsun", "sun": "Rsun", "cm": 1.0, "m": 1e2, "km": 1e5}
+        | {"r": "star_radius", "divr": "star_radius"},
+    ),
+    "mass": (
+        "mass m enclosedmass",
+        {"": "Msun", "msun": "Msun", "sun": "Msun", "g": 1.0, "grams": 1.0, "kg": 1e3}
+        | {"m": "star_mass"},
+    ),
+    "temperature": ("temperature temp t", {"": 1.0, "k": 1.0}),
+    "density": ("density rho", {"": 1.0, "gcm3": 1.0, "gcc": 1.0, "cgs": 1.0, "kgm3": 1e-3}),
+    "pressure": ("pressure pres p", {"": 1.0, "dyncm2": 1.0, "cgs": 1.0, "pa": 10.0}),
+    "X": ("x xmassfractionh", {"": 1.0}),
+    "Y": ("y ymassfractionhe", {"": 1.0}),
+    "Z": ("z zmassfractionmetals", {"": 1.0}),
+}
+_SPELLINGS: dict[str, tuple[str, Any]] = {
+    name + unit: (quantity, factor)
+    for quantity, (names, units) in _QUANTITIES.items()
+    for name in names.split()
+    for unit, factor in units.items()
+} | {"q": ("mass", "star_mass"), "yhe4": ("he4", 1.0)}
+del _SPELLINGS["mg"]  # magnesium, not a mass in grams
+
+_ELEMENTS = "h he li be b c n o f ne na mg al si p s cl ar k ca sc ti v cr mn fe co ni cu zn"
+_CHARGES = {symbol: charge for charge, symbol in enumerate(_ELEMENTS.split(), 1)}
+_COMMONEST = {"h": "X", "he": "Y", "c": "C12", "n": "N14", "o": "O16"}
+_BY_LOWER_CASE = {name.lower(): name for name in SPECIES}
+
+
+class Meaning(NamedTuple):
+    """What a column's name says: the quantity, its unit, and whether it holds log₁₀ of it."""
+
+    quantity: str
+    unit: float | str
+    logarithmic: bool = False
+
+
+def meaning(name: str) -> Meaning | None:
+    """The meaning of a column name, in any case and with any punctuation, or None."""
+    plain = name.lower().replace("☉", "sun").replace("³", "3").replace("²", "2").replace("ρ", "rho")
+    if grams := re.fullmatch(r"(log(?:10)?[\W_]*)?m[\W_]+g\W*", plain):  # not magnesium
+        return Meaning("mass", 1.0, bool(grams[1]))
+    plain = re.sub(r"[\W_]", "", plain)
+    stem = re.sub(r"^log(10)?", "", plain)
+    if stem in _SPELLINGS and plain != "logq":  # MESA's logQ is log ρ − 2 log T + 12
+        quantity, unit = _SPELLINGS[stem]
+        return Meaning(quantity, unit, stem != plain)
+    if _species(stem):
+        return Meaning(stem, 1.0, stem != plain)
+    return None
+
+
+def is_element(name: str) -> bool:
+    """Whether a column name would be read as a chemical symbol."""
+    return (meant := meaning(name)) is not None and meant.quantity in _CHARGES
+
+
+def _species(nuclide: str) -> str | None:
+    """The species that an element or isotope counts as: itself, its element, or the closest."""
+    if known := _BY_LOWER_CASE.get(nuclide) or _COMMONEST.get(nuclide):
+        return known
+    match = re.fullmatch(r"([a-z]{1,2})([0-9]{1,2})", nuclide)
+    if not match or not 1 <= int(match[2]) / _CHARGES.get(match[1], 100) <= 3 or nuclide == "n2":
+        return None
+    if _CHARGES[match[1]] < 6:  # deuterium, lithium, beryllium and boron are traces
+        return None
+    return _BY_LOWER_CASE.get(match[1]) or SPECIES[np.abs(MASS_NUMBERS - int(match[2])).argmin()]
+
+
+def checked(
+    text: Text, indices: np.ndarray, name: str, values: np.ndarray, domain: checks.Domain
+) -> np.ndarray:
+    """`values`, or `ValueError` at the first line where they are outside `domain`."""
+    for row in np.flatnonzero(~domain.contains(values))[:1]:
+        raise text.error(f"{name} must be {domain.words}; got {values[row]:g}", indices[row])
+    return values
+
+
+def mass_fraction(text: Text, indices: np.ndarray, name: str, values: np.ndarray) -> np.ndarray:
+    """Checked mass fractions. Stellar codes leave noise just outside the range."""
+    near = np.abs(values - np.clip(values, 0, 1)) < 1e-8
+    values = np.where(near, np.clip(values, 0, 1), values)
+    return checked(text, indices, f"the mass fraction {name}", values, checks.FRACTION)
+
+
+class Columns:
+    """A block with names for its columns.
+
+    Args:
+        block: the rows.
+        names: one for each column.
+        heading: the index of the line that holds the names.
+        scales: "Rsun" and "Msun", and "star_radius" and "star_mass" if the file states them [cgs].
+    """
+
+    def __init__(
+        self, block: Block, names: list[str], heading: int, scales: Mapping[str, float]
+    ) -> None:
+        self.block, self.names, self.heading, self.scales = block, names, heading, scales
+        self.found: dict[str, tuple[int, Meaning]] = {}
+        for position, name in enumerate(names):
+            if (meant := meaning(name)) is None:
+                continue
+            if name.lower() == "p" and block.column(position, name).max() <= 1:
+                meant = Meaning("p", 1.0)  # phosphorus
+            other, rival = self.found.get(meant.quantity, (0, None))
+            # MESA has several names for one column, such as rho and density.
+            if rival == meant and any(row[other] != row[position] for row in block.rows):
+                raise block.text.error(f"two columns hold {name!r}, and differ", heading)
+            if rival is None or _rank(meant) < _rank(rival):
+                self.found[meant.quantity] = position, meant
+
+    def optional(self, quantity: str) -> np.ndarray | None:
+        """The radius, mass, temperature, density or pressure [cgs], if there is such a column."""
+        if quantity not in self.found:
+            return None
+        values, unit = self._values(quantity), self.found[quantity][1].unit
+        if quantity == "mass":  # SF-III's tables extrapolate it to the centre, to within 1e-18
+            values = np.where(np.abs(values) < 1e-15 * values.max(), np.abs(values), values)
+        domain = checks.NON_NEGATIVE if quantity in ("radius", "mass") else checks.POSITIVE
+        checked(self.block.text, self.block.indices, f"the {quantity}", values, domain)
+        if isinstance(unit, str) and unit not in self.scales:
+            raise self.block.text.error(
+                f"the {quantity} is a fraction of the star's, and the file gives no {unit}",
+                self.heading,
+            )
+        return values * (self.scales[unit] if isinstance(unit, str) else unit)
+
+    def required(self, quantity: str) -> np.ndarray:
+        """As `optional`, or `ValueError` if there is no such column."""
+        if (values := self.optional(quantity)) is not None:
+            return values
+        names, units = _QUANTITIES[quantity]
+        listed = ", ".join(self.names[:12]) + (", …" if len(self.names) > 12 else "")
+        raise self.block.text.error(
+            f"the {quantity} column is missing from {listed}; it is named {names.split()[0]} or "
+            f"log_{names.split()[0]}, with no unit or one of {', '.join(filter(None, units))}",
+            self.heading,
+        )
+
+    def abundances(self) -> dict[str, np.ndarray]:
+        """Mass fractions under "X", "Y", "Z" and the names of `SPECIES`, as far as given."""
+        abundances: dict[str, np.ndarray] = {}
+        for quantity in self.found:
+            if name := quantity if quantity in ("X", "Y", "Z") else _species(quantity):
+                text, indices = self.block.text, self.block.indices
+                values = mass_fraction(text, indices, name, self._values(quantity))
+                abundances[name] = abundances.get(name, 0.0) + values
+        return abundances
+
+    def _values(self, quantity: str) -> np.ndarray:
+        position, meant = self.found[quantity]
+        values = self.block.column(position, self.names[position])
+        with np.errstate(over="ignore"):
+            return 10**values if meant.logarithmic else values
+
+
+def _rank(meant: Meaning) -> tuple[bool, bool]:
+    """Of two columns for one quantity, the one to use ranks lower."""
+    return meant.unit in ("star_radius", "star_mass"), meant.logarithmic

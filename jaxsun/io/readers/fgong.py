@@ -1,0 +1,103 @@
+"""FGONG: four comment lines, four counts, the global values, then the variables point by point."""
+
+import numpy as np
+
+from jaxsun.core import checks
+from jaxsun.core.constants import GRAVITATIONAL_CONSTANT
+from jaxsun.io.readers import cells
+from jaxsun.io.readers.block import check_last_cell, numbers, split_lines
+from jaxsun.io.readers.columns import checked, mass_fraction
+from jaxsun.io.readers.model import Model
+from jaxsun.io.readers.text import Text
+
+# The G of Model S, for files that do not state theirs [cm³/(g s²)].
+DEFAULT_GRAVITATIONAL_CONSTANT = 6.67232e-8
+
+# Positions count from 1, as in the format's description. A code writes 0 for what it lacks.
+_ABUNDANCES = {"Z": 17, "He3": 21, "C12": 22, "C13": 23, "N14": 24, "O16": 25}
+_ABUNDANCES |= {"N15": 33, "O17": 34, "O18": 35, "Ne": 36}
+
+
+def find(text: Text) -> int | None:
+    """The index of the line with the counts of points, global values and variables, if any."""
+    for index, line in enumerate(text.lines[:50]):
+        row = cells.split(line)
+        if len(row) == 4 and all(
+            cell.isascii() and cell.isdigit() and len(cell) < 9 for cell in row
+        ):
+            points, constants, variables, _ = map(int, row)
+            if points > 1 and 15 <= constants <= 50 and 15 <= variables <= 200:
+                return index
+    return None
+
+
+def read(text: Text, start: int) -> Model:
+    """The model whose counts are on line `start`."""
+    points, constants, variables, _ = map(int, cells.split(text.lines[start]))
+    stream, lines = _stream(text, start, constants, variables, points)
+
+    def constant(position: int, name: str, domain: checks.Domain) -> float:
+        at = slice(position - 1, position)
+        return checked(text, lines[at], name, numbers(text, lines[at], stream[at], name), domain)[0]
+
+    def variable(position: int, name: str) -> tuple[Text, np.ndarray, str, np.ndarray]:
+        at = slice(constants + position - 1, None, variables)
+        return text, lines[at], name, numbers(text, lines[at], stream[at], name)
+
+    radius = checked(*variable(1, "the radius"), checks.NON_NEGATIVE)
+    temperature = checked(*variable(3, "the temperature"), checks.POSITIVE)
+
+    abundances = {"X": mass_fraction(*variable(6, "X"))}
+    for name, position in _ABUNDANCES.items():
+        if position <= variables and (values := mass_fraction(*variable(position, name))).any():
+            abundances[name] = values
+    if "Z" not in abundances:
+        abundances["Z"] = np.full(points, constant(4, "Z", checks.FRACTION))
+    if "N14" in abundances:  # Model S has no carbon because its nitrogen includes it
+        abundances.setdefault("C12", np.zeros(points))
+
+    # GM is what a model is calibrated to, and what sets the escape speed.
+    gravity = constant(15, "G", checks.NON_NEGATIVE) or DEFAULT_GRAVITATIONAL_CONSTANT
+    mass = constant(1, "the star's mass", checks.POSITIVE) * gravity / GRAVITATIONAL_CONSTANT
+    return Model(
+        text=text,
+        indices=lines[constants::variables],
+        radius=radius,
+        mass=mass * np.exp(np.minimum(variable(2, "ln(m/M)")[-1], 1.0)),
+        temperature=temperature,
+        density=checked(*variable(5, "the density"), checks.POSITIVE),
+        pressure=checked(*variable(4, "the pressure"), checks.POSITIVE),
+        abundances=abundances,
+        star_radius=constant(2, "the star's radius", checks.POSITIVE),
+        star_mass=mass,
+        age=constant(13, "the age", checks.NON_NEGATIVE) or None,
+        surface_temperature=temperature[radius.argmax()],
+    )
+
+
+def _stream(
+    text: Text, start: int, constants: int, variables: int, points: int
+) -> tuple[list[str], np.ndarray]:
+    """Every value after the counts, and the index of its line."""
+    expected = constants + variables * points
+    stream: list[str] = []
+    lines: list[int] = []
+    for index, row in split_lines(text, start + 1).items():
+        if len(stream) >= expected:
+            if cells.mostly_numbers(row):
+                raise text.error(f"more values than the {points} points of the header", index)
+            continue
+        # Lines hold five values. The last of the global values or of a point may hold fewer.
+        done = len(stream) - constants
+        left = -done if done < 0 else variables - done % variables
+        if len(row) != 5 and len(row) != left:
+            raise text.error(f"{len(row)} values where FGONG has 5: cut off or damaged", index)
+        stream += row
+        lines += [index] * len(row)
+    if len(stream) != expected:
+        raise text.error(
+            f"{len(stream)} values where the header announces {expected}: the file is cut off",
+            lines[-1] if lines else start,
+        )
+    check_last_cell(text, lines[-1], stream)
+    return stream, np.array(lines)

@@ -1,0 +1,125 @@
+"""What every reader hands over: the rows of a star in cgs, checked as a whole."""
+
+import dataclasses
+from typing import Any, Self
+
+import numpy as np
+
+from jaxsun.bodies.resampling import Table
+from jaxsun.bodies.tables import MIN_ROWS
+from jaxsun.core.constants import GRAVITATIONAL_CONSTANT, SOLAR_AGE, SOLAR_MASS, SOLAR_RADIUS
+from jaxsun.core.constants import SOLAR_SURFACE_TEMPERATURE as SURFACE_TEMPERATURE
+from jaxsun.io.readers import balance, composition
+from jaxsun.io.readers.text import Text
+
+# kT/m_p over GM/R is 2.5e-4 at the Sun's photosphere, and near that along the main sequence.
+MAX_SURFACE_HEAT = 6e-4
+# Published solar tables stop as early as 0.945 R, but most go beyond this.
+USUAL_REACH = 0.98
+# dT/d(R/r) in the outer convection zone of the solar tables [K].
+SOLAR_ENVELOPE_SLOPE = 4.8e6
+
+
+@dataclasses.dataclass(frozen=True)
+class Model:
+    """A stellar model as a file gives it.
+
+    Attributes:
+        text: the file.
+        indices: the line of each row.
+        radius: [cm].
+        mass: enclosed [g].
+        temperature: [K].
+        density: [g/cm³].
+        pressure: [dyn/cm²], if given.
+        abundances: mass fractions under "X", "Y", "Z" and the names of `SPECIES`, as far as given.
+        star_radius: [cm], or None if the last row is the surface.
+        star_mass: [g], or None if it is the last row's.
+        age: [yr], if given.
+        surface_temperature: [K], for rows that stop short of the surface.
+    """
+
+    text: Text
+    indices: np.ndarray
+    radius: np.ndarray
+    mass: np.ndarray
+    temperature: np.ndarray
+    density: np.ndarray
+    pressure: np.ndarray | None
+    abundances: dict[str, np.ndarray]
+    star_radius: float | None
+    star_mass: float | None
+    age: float | None
+    surface_temperature: float = SURFACE_TEMPERATURE
+
+    def take(self, rows: np.ndarray) -> Self:
+        """The model with only these rows, in this order."""
+        fields: dict[str, Any] = {k: v[rows] for k, v in vars(self).items() if np.ndim(v) == 1}
+        abundances = {name: values[rows] for name, values in self.abundances.items()}
+        return dataclasses.replace(self, abundances=abundances, **fields)
+
+    def outward(self) -> Self:
+        """The rows from the centre outward, with one row where rounding gave several one radius."""
+        model = self.take(outward_order(self.text, self.indices, self.radius, "radius"))
+        _, first, count = np.unique(model.radius, return_index=True, return_counts=True)
+        return model.take(first + count // 2)
+
+    def table(self) -> tuple[Table, list[str]]:
+        """The table of an `outward` model, and the warnings to give."""
+        fractions, notes = composition.complete(self.text, self.indices, self.abundances)
+        if len(self.radius) < MIN_ROWS:
+            cause = f"{len(self.radius)} radii, where a star takes {MIN_ROWS}: the file is cut off"
+            raise self.text.error(cause, self.indices.max())
+        balance.check(self, fractions)
+        radius, mass = self._size(notes)
+        if self.radius[-1] < USUAL_REACH * radius:
+            reach = self.radius[-1] / radius
+            notes.append(f"the rows stop at {reach:.3f} R; continued adiabatically to the surface")
+        if self.age is None:
+            notes.append(f"the file gives no age; using the Sun's, {SOLAR_AGE:.3g} yr")
+        table = Table(
+            fractional_radius=self.radius / radius,
+            temperature=self.temperature,
+            density=self.density,
+            mass_fractions=fractions,
+            enclosed_mass=self.mass / mass,
+            mass=mass / SOLAR_MASS,
+            radius=radius,
+            age=SOLAR_AGE if self.age is None else self.age,
+            surface_temperature=self.surface_temperature,
+        )
+        return table, notes
+
+    def ends_like_sun(self, reach: float) -> bool:
+        """Whether the outermost row is one of the Sun's, and beyond r/R☉ = `reach`."""
+        row = self.radius.argmax()
+        x = self.radius[row] / SOLAR_RADIUS
+        if not reach < x < 1.002 or abs(self.mass[row] / SOLAR_MASS - 1) > 2e-3:
+            return False
+        expected = SURFACE_TEMPERATURE + SOLAR_ENVELOPE_SLOPE * max(1 / x - 1, 0.0)
+        return 2 / 3 < self.temperature[row] / expected < 2
+
+    def _size(self, notes: list[str]) -> tuple[float, float]:
+        """The star's radius [cm] and mass [g]."""
+        potential = GRAVITATIONAL_CONSTANT * self.mass[-1] / self.radius[-1]
+        is_surface = balance.GAS_CONSTANT * self.temperature[-1] <= MAX_SURFACE_HEAT * potential
+        if self.star_radius or is_surface:
+            return self.star_radius or self.radius[-1], self.star_mass or self.mass[-1]
+        if self.ends_like_sun(USUAL_REACH):
+            notes.append("the rows stop below the surface, as if in the Sun; using its radius")
+            return SOLAR_RADIUS, self.star_mass or SOLAR_MASS
+        raise self.text.error(
+            f"the outermost row, at {self.temperature[-1]:.3g} K, is too hot to be the "
+            "surface: the file is cut off, or needs a line such as '# star_radius = 1 Rsun'",
+            self.indices[-1],
+        )
+
+
+def outward_order(text: Text, indices: np.ndarray, values: np.ndarray, name: str) -> np.ndarray:
+    """The rows as they are or reversed, whichever makes `values` grow; `ValueError` if neither."""
+    steps = np.sign(np.diff(values))
+    direction = 1 if steps.sum() >= 0 else -1
+    for row in np.flatnonzero(steps == -direction)[:1]:
+        cause = f"the {name} turns back from the row before, so the rows are out of order"
+        raise text.error(cause, indices[row + 1])
+    return np.arange(len(values))[::direction]

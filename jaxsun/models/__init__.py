@@ -1,0 +1,1 @@
+"""The ways to get capture, evaporation, the density and the heat flow."""

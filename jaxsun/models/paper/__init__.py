@@ -1,0 +1,1 @@
+"""The model of Busoni, De Simone, Scott & Vincent (arXiv:1703.07784)."""

@@ -1,0 +1,80 @@
+"""All that the rates need of a star, apart from the particle's numbers and the halo.
+
+In a thick star, the rates come from a thin layer, which takes a fine grid to resolve. Their costly
+factors vary slowly, so they are evaluated at fewer points and then interpolated.
+"""
+
+from typing import NamedTuple
+
+import jax
+
+from jaxsun.bodies.star import Star
+from jaxsun.models.paper import sampling
+from jaxsun.models.paper.panels import arrays_of, nodes
+from jaxsun.models.paper.shells import Shells, escape_speeds, shells, surface_potential
+from jaxsun.numerics.quadrature import Quadrature
+
+
+class Gas(NamedTuple):
+    """What shapes the cloud. After `binding`, the profiles are on the fine grid."""
+
+    coarse: Shells
+    binding: jax.Array  # φ and ∫ dφ/T from the centre, over (r/R)² [(km/s)² and (km/s)²/K]
+    number_density: jax.Array  # [1/cm³], a row for each target
+    volume: jax.Array  # [cm³]
+    temperature: jax.Array  # [K]
+    potential: jax.Array  # φ, from the first node [(km/s)²]
+
+
+class Interior(NamedTuple):
+    """The gas, and what capture and evaporation need besides."""
+
+    gas: Gas
+    escape: jax.Array  # v_esc on the coarse grid [km/s]
+    log_escape: jax.Array  # ln(v_esc s/km) on the fine grid
+    barrier: jax.Array  # there, ∫ dφ/T from the centre, plus v_esc²/2T [(km/s)²/K]
+    well: jax.Array  # v_esc²/2 at the centre [(km/s)²]
+    capture: sampling.Samples
+    evaporation: sampling.Samples
+    isothermal: jax.Array  # 1 for the samples of `evaporation` that are not of the LTE cloud
+
+
+def gas(star: Star, species: tuple[str, ...], quadrature: Quadrature) -> Gas:
+    """The star at the two radial orders of `quadrature`."""
+    return _gas(*(shells(star, species, order) for order in (quadrature.local, quadrature.radius)))
+
+
+def _gas(coarse: Shells, fine: Shells) -> Gas:
+    pulls = arrays_of(coarse.gravity).stack([coarse.gravity, coarse.gravity / coarse.temperature])
+    potential = fine.inside @ fine.gravity
+    return Gas(
+        coarse=coarse,
+        binding=pulls @ (coarse.inside.T / coarse.radius[None] ** 2),
+        number_density=fine.number_density.T,
+        volume=fine.volume,
+        temperature=fine.temperature,
+        potential=potential - potential[0],
+    )
+
+
+def interior(star: Star, species: tuple[str, ...], quadrature: Quadrature) -> Interior:
+    """The star, for these targets."""
+    # `calls.pointwise` leaves here what `concrete.prepare` has worked out.
+    known = star.__dict__.get("interiors", {})
+    if (species, quadrature) in known:
+        return known[species, quadrature]
+    orders = quadrature.local, quadrature.radius
+    coarse, fine = (shells(star, species, order) for order in orders)
+    escape = escape_speeds(fine, star)
+    samples, isothermal = sampling.for_evaporation(escape, fine.temperature, quadrature.local)
+    return Interior(
+        gas=_gas(coarse, fine),
+        escape=escape_speeds(coarse, star),
+        log_escape=arrays_of(escape).log(escape),
+        barrier=fine.inside @ (fine.gravity / fine.temperature)
+        + escape**2 / (2 * fine.temperature),
+        well=surface_potential(star) + nodes(quadrature.radius)[1] @ fine.gravity,
+        capture=sampling.in_speed(escape, 3 * quadrature.local),
+        evaporation=samples,
+        isothermal=isothermal.astype(float),
+    )

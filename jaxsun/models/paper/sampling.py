@@ -1,0 +1,125 @@
+"""A few points at which to evaluate a costly rate, and its interpolation to the fine grid.
+
+A rate per nucleus depends on the radius only through v_esc and T. It is smooth in those, however
+rough the star's profiles are, so it takes fewer points in them than in the radius.
+"""
+
+from functools import cache
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+from numpy.polynomial import chebyshev
+
+from jaxsun.bodies import grid
+from jaxsun.models.paper.panels import arrays_of, block_diagonal, to_series, within_panel
+
+# The inner panels, and each one's share of `Quadrature.local`. Where T crosses T_χ, in the first
+# two, the isothermal rate turns sharply.
+_INNER = (1.0, 1.0, 0.75, 0.625, 0.5, 0.625)
+
+
+class Samples(NamedTuple):
+    """Points for a function of v_esc and T, whose values f give `f @ refine` on the fine grid."""
+
+    escape: jax.Array  # [km/s]
+    temperature: Any  # [K], or None for a function of v_esc alone
+    refine: jax.Array
+
+
+class Span:
+    """Chebyshev interpolation over the span of some values."""
+
+    def __init__(self, values: jax.Array, margin: float) -> None:
+        # The margin keeps arccos differentiable, and the span above zero.
+        self.low, self.high = values.min() - margin, values.max() + margin
+        self.xp = arrays_of(values)
+
+    def nodes(self, order: int) -> jax.Array:
+        return self.low + (self.high - self.low) * (chebyshev.chebpts1(order) + 1) / 2
+
+    def weights(self, values: jax.Array, order: int) -> jax.Array:
+        """The matrix that takes a function from `nodes` to `values`."""
+        angle = self.xp.arccos((2 * values - self.low - self.high) / (self.high - self.low))
+        return _to_chebyshev(order).T @ self.xp.cos(
+            np.arange(order, dtype=float)[:, None] * angle[None]
+        )
+
+
+@cache
+def _to_chebyshev(order: int) -> np.ndarray:
+    return np.linalg.inv(chebyshev.chebvander(chebyshev.chebpts1(order), order - 1))
+
+
+def in_speed(escape: jax.Array, order: int) -> Samples:
+    """For a function of v_esc alone."""
+    xp = arrays_of(escape)
+    logs = xp.log(escape)
+    span = Span(logs, 1e-3)
+    return Samples(xp.exp(span.nodes(order)), None, span.weights(logs, order))
+
+
+def in_heat(escape: jax.Array, temperature: jax.Array, order: int) -> Samples:
+    """For a function that depends on y = T/v_esc², and only weakly on v_esc at fixed y.
+
+    It is Newton's interpolation in v_esc². The first term, at the surface's v_esc, is a polynomial
+    in ln y. The others are small, vanish at the cold surface, and are ever lower polynomials in y.
+    """
+    xp, squared = arrays_of(escape), escape**2
+    rise = (squared - squared[-1]) / (squared[0] - squared[-1])
+    counts = [2 * order] + [order >> k for k in range(1, 4) if order >> k >= 2]
+    levels = np.repeat((0.0, 0.9, 0.45, 0.2)[: len(counts)], counts)
+    hottest = xp.max(temperature / squared)
+    y = temperature / squared / hottest
+
+    # Far below a star's usual range of y, the rates are powers of it, and need few nodes.
+    def stretched(y: jax.Array) -> jax.Array:
+        return xp.arcsinh(xp.log(y) / 6)
+
+    cold = Span(stretched(y), 1e-3)
+    first = xp.exp(6 * xp.sinh(cold.nodes(counts[0])))
+    hot = Span(y, 1e-4)
+    own = xp.concatenate([first, *(hot.nodes(count) for count in counts[1:])])
+
+    # The weights are built up at the samples too, where each term takes away the earlier ones.
+    at, height = xp.concatenate([own, y]), xp.concatenate([levels, rise])
+    weights, factor = cold.weights(stretched(at), counts[0]), 1.0
+    in_range = xp.concatenate([xp.ones_like(first), at[counts[0] :]])  # `factor` is 0 at `first`
+    for count in counts[1:]:
+        done = len(weights)
+        factor = factor * (height - levels[done - 1])
+        term = hot.weights(in_range, count) * (factor / factor[done])[None]
+        weights = xp.concatenate([weights - weights[:, done : done + count] @ term, term])
+    speeds = squared[-1] + levels * (squared[0] - squared[-1])
+    return Samples(xp.sqrt(speeds), own * hottest * speeds, weights[:, len(own) :])
+
+
+def for_evaporation(
+    escape: jax.Array, temperature: jax.Array, order: int
+) -> tuple[Samples, jax.Array]:
+    """The isothermal cloud's samples followed by the LTE cloud's, and which are the former.
+
+    `refine` gives the two fine profiles end to end.
+    """
+    xp, fine = arrays_of(escape), len(escape) // grid.PANELS
+    counts = [min(max(round(share * order), 2), fine) for share in _INNER]
+    project = block_diagonal([_projection(fine, count) for count in counts])
+    edge = len(project)
+    inner = Samples(
+        xp.exp(xp.log(escape[:edge]) @ project),
+        xp.exp(xp.log(temperature[:edge]) @ project),
+        xp.asarray(block_diagonal([within_panel(count, fine) for count in counts])),
+    )
+    outer = in_heat(escape[edge:], temperature[edge:], order)
+    speeds, temperatures, blocks = zip(
+        inner, outer, in_heat(escape, temperature, order), strict=True
+    )
+    whole = Samples(
+        xp.concatenate(speeds), xp.concatenate(temperatures), block_diagonal(list(blocks), xp)
+    )
+    return whole, xp.arange(len(whole.escape)) < len(inner.escape) + len(outer.escape)
+
+
+def _projection(source: int, target: int) -> np.ndarray:
+    """From the Gauss nodes of one order to those of a lower one, keeping the lowest moments."""
+    return np.linalg.solve(to_series(target), to_series(source)[:target]).T

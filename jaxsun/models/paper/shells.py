@@ -1,0 +1,99 @@
+"""A star on the nodes of `panels`. A star of NumPy arrays is sampled in NumPy."""
+
+import math
+from typing import Any, NamedTuple
+
+import jax
+from numpy.polynomial import legendre
+
+from jaxsun.bodies import grid, nuclei
+from jaxsun.bodies.star import Star
+from jaxsun.core import checks
+from jaxsun.core.constants import CM_PER_KM, GRAMS_PER_GEV, SOLAR_GM
+from jaxsun.models.paper.panels import WIDTHS, arrays_of, nodes, polynomials, to_series
+from jaxsun.numerics.quadrature import unit_rule
+
+
+class Shells(NamedTuple):
+    """Profiles at the nodes r/R = `radius`."""
+
+    radius: Any
+    volume: jax.Array  # the weights of a volume integral [cm³]
+    inside: Any  # `inside @ f` is the integral of f over r/R from the centre to each node
+    temperature: jax.Array  # [K]
+    temperature_slope: jax.Array  # d ln T/d(r/R)
+    gravity: jax.Array  # dφ/d(r/R) [(km/s)²]
+    number_density: jax.Array  # [1/cm³], a column for each target
+
+
+def is_valid(star: Star) -> Any:
+    """Whether all of the star's numbers are allowed."""
+    xp, scalars = arrays_of(star.density), [star.mass, star.radius, star.age]
+    if star.temperature.shape != grid.KNOTS.shape or any(x.ndim for x in scalars):
+        raise ValueError("star holds several stars; map over them with jax.vmap")
+    positive = [xp.stack(scalars), star.temperature, star.density, star.enclosed_mass[1:]]
+    return (
+        checks.POSITIVE.contains(xp.concatenate(positive)).all()
+        & checks.NON_NEGATIVE.contains(star.mass_fractions).all()
+    )
+
+
+def has_targets(star: Star, species: tuple[str, ...]) -> Any:
+    """Whether there is anything to scatter on. Without it, a cloud has no temperature."""
+    return (star.mass_fractions[:, nuclei.indices(species)] != 0).any()
+
+
+def surface_potential(star: Star) -> jax.Array:
+    """GM/R [(km/s)²]."""
+    return SOLAR_GM / CM_PER_KM**2 * star.mass / star.radius
+
+
+def shells(star: Star, species: tuple[str, ...], order: int) -> Shells:
+    """The star's profiles, projected on `order` polynomials in each panel."""
+    xp, knots = arrays_of(star.density), grid.KNOTS_PER_PANEL
+    kept = to_series(knots)[:order]
+    at_nodes = polynomials(unit_rule(order)[0], len(kept))
+    project = at_nodes @ kept
+    differentiate = at_nodes[:, :-1] @ legendre.legder(kept, scl=2)
+    smooth = polynomials(unit_rule(knots)[0], len(kept)) @ kept
+    depth, weights, inside = nodes(order)
+
+    def by_panel(profile: jax.Array) -> jax.Array:
+        return profile[1:-1].reshape(grid.PANELS, knots, *profile.shape[1:])
+
+    def flat(panels: jax.Array, surface: jax.Array) -> jax.Array:
+        return xp.concatenate([panels.reshape(-1, *panels.shape[2:]), surface[None]])
+
+    log_t, log_density = by_panel(xp.log(star.temperature)), by_panel(xp.log(star.density))
+    slope = flat(log_t @ differentiate.T / WIDTHS[:, None], xp.zeros(())) / depth
+    mean_density = by_panel(star.enclosed_mass) / by_panel(grid.KNOTS) ** 3  # type: ignore[arg-type]
+    gravity = flat(mean_density @ project.T, star.enclosed_mass[-1]) * (1 - depth)
+
+    # Composition and density jump at the edge of a convective core. Projecting their product,
+    # over the smooth part of the density, keeps the integrals of smooth functions right.
+    columns = nuclei.indices(species)
+    fractions = star.mass_fractions[:, columns]
+    rough = by_panel(fractions) * xp.exp(log_density - log_density @ smooth.T)[..., None]
+    partial = xp.exp(log_density @ project.T)[..., None] * xp.einsum("nk,pks->pns", project, rough)
+    partial = flat(partial, star.density[-1] * fractions[-1])
+    return Shells(
+        radius=1 - depth,
+        volume=4 * math.pi * star.radius**3 * ((1 - depth) ** 2 * weights),
+        inside=inside,
+        temperature=flat(xp.exp(log_t @ project.T), star.temperature[-1]),
+        temperature_slope=slope,
+        gravity=surface_potential(star) * gravity,
+        number_density=per_volume(partial, species),
+    )
+
+
+def per_volume(partial_density: jax.Array, species: tuple[str, ...]) -> jax.Array:
+    """nᵢ [1/cm³] from ρXᵢ in rows. It stays above zero, so that averages over targets exist."""
+    grams = nuclei.MASSES[nuclei.indices(species)] * GRAMS_PER_GEV
+    return arrays_of(partial_density).maximum(partial_density, 1e-60) / grams[None]
+
+
+def escape_speeds(whole: Shells, star: Star) -> jax.Array:
+    """v_esc [km/s] at the nodes."""
+    _, weights, inside = nodes((len(whole.radius) - 1) // grid.PANELS)
+    return (2 * (surface_potential(star) + (weights - inside) @ whole.gravity)) ** 0.5

@@ -1,0 +1,1 @@
+"""Quadrature, special functions, roots and series: no physics."""

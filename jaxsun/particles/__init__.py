@@ -1,0 +1,1 @@
+"""The dark-matter particle and its interactions."""

@@ -1,0 +1,1 @@
+"""What one collision does, for any interaction on any target."""

@@ -1,0 +1,1 @@
+"""Scans and fits: they loop, show progress and may leave JAX."""

@@ -1,0 +1,1 @@
+"""The search for the particle that fits the Sun best."""

@@ -1,0 +1,73 @@
+"""Where to begin a fit to the Sun.
+
+χ² is flat over most of the plane. Its minima lie in thin valleys, along which the particles carry
+about the same heat, so the valleys are found from that heat before any Sun is evolved.
+"""
+
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxsun.core.constants import CM_PER_KM, GRAVITATIONAL_CONSTANT, THERMAL
+from jaxsun.solar.cloud import Cloud
+from jaxsun.solar.structure import SOLAR_LUMINOSITY
+
+_MASS_STEP, _SIGMA_STEP = 0.2, 1.0  # of the survey, in the logarithms
+# The Sun's centre, roughly: ρ [g/cm³], T [K], and the shares of hydrogen, helium and metals.
+_DENSITY, _TEMPERATURE, _FRACTIONS = 150.0, 1.5e7, np.array([0.4, 0.58, 0.02])
+
+
+class Start(NamedTuple):
+    """A point in or beside a valley."""
+
+    mass: float
+    sigma0: float
+    side: int  # +1 where more σ₀ carries more heat, −1 where it carries less, 0 on a crest
+
+
+def candidates(
+    cloud_at: Callable[[float, float], Cloud],
+    masses: tuple[float, float],
+    sigmas: tuple[float, float],
+) -> Iterator[Start]:
+    """Along each line of a survey within the bounds: where `strength` is 1, or crests below 1.
+
+    The two bounds of a fixed parameter are equal.
+    """
+    fixed_sigma = sigmas[0] == sigmas[1]
+    mass = _steps(masses, _MASS_STEP / 4 if fixed_sigma else _MASS_STEP)
+    sigma = _steps(sigmas, _SIGMA_STEP)
+    plane = np.array([[(m, s) for s in sigma] for m in mass])
+    lines = plane.swapaxes(0, 1) if fixed_sigma else plane
+    heights = np.array([[strength(cloud_at(*point)) for point in line] for line in lines])
+    heights = np.log(np.fmax(heights, 1e-300))
+    # A crest far below the highest changes nothing that can be measured.
+    floor = min(heights.max(), 0.0) - 3
+    for line, height in zip(lines, heights, strict=True):
+        for k in np.flatnonzero((height[:-1] < 0) != (height[1:] < 0)):
+            point = line[k] * (line[k + 1] / line[k]) ** (height[k] / (height[k] - height[k + 1]))
+            yield Start(point[0], point[1], 1 if height[k] < 0 else -1)
+        padded = np.pad(height, 1, constant_values=-np.inf)
+        crests = (height > padded[:-2]) & (height >= padded[2:]) & (height < 0) & (height > floor)
+        yield from (Start(m, s, 0) for m, s in line[crests])
+        if height.min() >= 0:
+            weakest = line[height.argmin()]
+            yield Start(weakest[0], weakest[1], 0)
+
+
+def strength(cloud: Cloud) -> float:
+    """The heat that the cloud carries, scaled so that 1 changes c by a few tenths of a percent."""
+    mass, knudsen = float(cloud.mass), float(cloud.knudsen)
+    pull = 2 / 3 * np.pi * GRAVITATIONAL_CONSTANT * _DENSITY
+    size = np.sqrt(THERMAL * CM_PER_KM**2 * _TEMPERATURE / (mass * pull))
+    collisions = size * _DENSITY * (np.asarray(cloud.scattering) @ _FRACTIONS)
+    # The core remembers its history, so a population that was there all along counts for more.
+    contact = np.asarray(cloud.population).mean() * (np.asarray(cloud.exchange) @ _FRACTIONS)
+    heat = contact * _DENSITY * _TEMPERATURE / (1 + (knudsen * collisions) ** 2)
+    # A heavy cloud is small, and spans little difference of temperature.
+    return float(heat / SOLAR_LUMINOSITY / (1.5 + 0.12 * mass**2))
+
+
+def _steps(bounds: tuple[float, float], step: float) -> np.ndarray:
+    return np.geomspace(*bounds, 1 + int(np.ceil(np.log(bounds[1] / bounds[0]) / step)))
