@@ -7,22 +7,11 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxsun.bodies import grid
+from jaxsun.bodies import grid, nuclei
 from jaxsun.bodies.nuclei import SPECIES
 from jaxsun.core import checks
 from jaxsun.core.constants import SOLAR_AGE, SOLAR_RADIUS, SOLAR_SURFACE_TEMPERATURE
-from jaxsun.core.pytree import Pytree, label, register
-
-# name: (unit, allowed values, shape)
-_LEAVES = {
-    "mass": ("M☉", checks.POSITIVE, ()),
-    "radius": ("cm", checks.POSITIVE, ()),
-    "age": ("yr", checks.POSITIVE, ()),
-    "enclosed_mass": ("", checks.NON_NEGATIVE, grid.KNOTS.shape),
-    "temperature": ("K", checks.POSITIVE, grid.KNOTS.shape),
-    "density": ("g/cm³", checks.POSITIVE, grid.KNOTS.shape),
-    "mass_fractions": ("", checks.NON_NEGATIVE, (grid.KNOTS.size, len(SPECIES))),
-}
+from jaxsun.core.pytree import Pytree, label, leaf, register, static
 
 
 class Layer(NamedTuple):
@@ -47,25 +36,29 @@ class Star(Pytree):
         enclosed_mass: the fraction of the mass inside each radius.
         temperature: [K].
         density: [g/cm³].
-        mass_fractions: one column for each of `SPECIES`.
+        mass_fractions: one column for each of `species`.
         name: where the star comes from. It is not part of the pytree.
+        species: the names of its nuclei.
     """
 
-    mass: Any
-    radius: Any
-    age: Any
-    enclosed_mass: Any
-    temperature: Any
-    density: Any
-    mass_fractions: Any
+    mass: Any = leaf("M☉")
+    radius: Any = leaf("cm")
+    age: Any = leaf("yr")
+    enclosed_mass: Any = leaf("", checks.NON_NEGATIVE, profile=True)
+    temperature: Any = leaf("K", profile=True)
+    density: Any = leaf("g/cm³", profile=True)
+    mass_fractions: Any = leaf("", checks.NON_NEGATIVE, profile=True)
     name: str = label("custom")
+    species: tuple[str, ...] = static(default=SPECIES)
 
     def __post_init__(self) -> None:
-        for name, (unit, domain, shape) in _LEAVES.items():
-            value = checks.number(name, getattr(self, name), unit, domain)
-            if np.shape(value) != shape:
+        self.__dict__["species"] = nuclei.checked_species(self.species)
+        self._check_numbers()
+        shapes = dict.fromkeys(("enclosed_mass", "temperature", "density"), grid.KNOTS.shape)
+        shapes["mass_fractions"] = (grid.KNOTS.size, len(self.species))
+        for name, value in self.numbers().items():
+            if np.shape(value) != (shape := shapes.get(name, ())):
                 raise ValueError(f"{name} must have the shape {shape}; got {np.shape(value)}")
-            self.__dict__[name] = value
         if not checks.is_traced(self.enclosed_mass) and abs(self.enclosed_mass[-1] - 1) > 1e-3:
             raise ValueError(
                 f"enclosed_mass is a fraction of the mass, and must end at 1; got "
@@ -120,6 +113,14 @@ class Star(Pytree):
     def fractional_radius(self) -> np.ndarray:
         """r/R at which the profiles are held, from the centre to the surface."""
         return grid.KNOTS.copy()
+
+    def columns(self, names: tuple[str, ...]) -> np.ndarray:
+        """The columns of `mass_fractions` that hold these nuclei."""
+        known = self.species
+        return np.array([known.index(checks.choice("species", x, known)) for x in names], dtype=int)
+
+    def _consistent(self) -> Any:
+        return (self.enclosed_mass[1:] > 0).all()
 
     def at(self, radius: Any) -> Layer:
         """The profiles at r/R = `radius`, of any shape. `mass_fractions` gains a last axis.

@@ -19,6 +19,7 @@ class Domain(NamedTuple):
 
 POSITIVE = Domain("positive and finite", lambda x: (x > 0) & (x < np.inf))
 NON_NEGATIVE = Domain("zero or positive, and finite", lambda x: (x >= 0) & (x < np.inf))
+FINITE = Domain("finite", lambda x: abs(x) < np.inf)
 FRACTION = Domain("between 0 and 1", lambda x: (x >= 0) & (x <= 1))
 COSINE = Domain("between -1 and 1", lambda x: (x >= -1) & (x <= 1))
 
@@ -28,11 +29,16 @@ def is_traced(*values: Any) -> bool:
     return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(values))
 
 
+def widened(value: Any) -> jax.Array:
+    """`value` as a JAX array of float64."""
+    return jnp.asarray(value, dtype=float)
+
+
 def number(name: str, value: Any, unit: str, domain: Domain = POSITIVE) -> Any:
     """`value` in float64, or `ValueError` if it is concrete and outside `domain`."""
     precision.require()
     if is_traced(value):
-        return jnp.asarray(value, dtype=float)
+        return widened(value)
     allowed = f"{name} must be {domain.words}" + (f" [{unit}]" if unit else "")
     try:
         given = np.asarray(value)

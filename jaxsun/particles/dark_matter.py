@@ -1,26 +1,29 @@
 """The dark-matter particle."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Self
 
 from jaxsun.bodies import nuclei
 from jaxsun.core import checks
-from jaxsun.core.pytree import Pytree, register, static
-from jaxsun.particles.power_laws import COUPLINGS, INTERACTIONS, POWERS
+from jaxsun.core.pytree import Pytree, branch, leaf, register, static, unchecked
+from jaxsun.core.types import Numbers, Real
+from jaxsun.particles.contact import Contact
+from jaxsun.particles.interaction import Interaction, Selection
+from jaxsun.particles.power_laws import PowerLaw
 
 
 @dataclass(frozen=True, eq=False)
 class DarkMatter(Pytree):
-    """A particle with dσ/dcosθ = σ₀ (v/v₀)^2n or σ₀ (q/q₀)^2n on a proton.
+    """A particle with dσ/dcosθ = σ₀ (v/v₀)^2n or σ₀ (q/q₀)^2n on a proton, or any `Interaction`.
 
     The total constant cross-section is 2σ₀: see `from_total_cross_section`.
 
     Args:
         mass: [GeV]. The numbers may be arrays, which broadcast as in NumPy.
-        sigma0: σ₀ [cm²].
-        interaction: "const", "v2", "v4", "v-2", "q2", "q4" or "q-2".
-        coupling: "SI" (spin-independent) or "SD" (spin-dependent).
+        sigma0: σ₀ [cm²]. Leave it out with an `Interaction`, which has its own strength.
+        interaction: "const", "v2", "v4", "v-2", "q2", "q4" or "q-2"; a `PowerLaw` of your own; or
+            an `Interaction`.
+        coupling: "SI" (spin-independent) or "SD" (spin-dependent). An `Interaction` has its own.
         targets: names from `SPECIES`, or "all". The default is all for SI, and hydrogen for SD.
         annihilation: ⟨σv⟩ [cm³/s] of a self-conjugate particle, or None for an asymmetric one.
 
@@ -28,29 +31,32 @@ class DarkMatter(Pytree):
     ('H1',)
     """
 
-    mass: Any
-    sigma0: Any
-    interaction: str = static(default="const")
+    mass: Any = leaf("GeV")
+    sigma0: Any = leaf("cm²", default=None)
+    interaction: str | PowerLaw | Interaction = branch(default="const")
     coupling: str = static(default="SI")
-    targets: Sequence[str] | str | None = static(default=None)
-    annihilation: Any = None
+    targets: Selection = static(default=None)
+    annihilation: Any = leaf("cm³/s", checks.NON_NEGATIVE, default=None)
 
     def __post_init__(self) -> None:
-        checks.choice("interaction", self.interaction, INTERACTIONS)
-        checks.choice("coupling", self.coupling, COUPLINGS)
-        numbers = {
-            "mass": checks.number("mass", self.mass, "GeV"),
-            "sigma0": checks.number("sigma0", self.sigma0, "cm²"),
-        }
-        if self.annihilation is not None:
-            numbers["annihilation"] = checks.number(
-                "annihilation", self.annihilation, "cm³/s", checks.NON_NEGATIVE
-            )
-        checks.broadcastable(numbers)
-        self.__dict__.update(numbers, targets=self._checked_targets())
+        sigma0 = self.__dict__["sigma0"]
+        if isinstance(sigma0, Interaction):
+            raise TypeError("give an Interaction by name, as in DarkMatter(mass, interaction=...)")
+        if isinstance(self.interaction, Interaction):
+            if sigma0 is not None or self.coupling != "SI":
+                raise ValueError(
+                    "an Interaction has its own strength; leave out sigma0 and coupling"
+                )
+            targets = self.interaction._selected(self.targets)
+        else:
+            targets = Contact(sigma0, self.interaction, self.coupling, 1.0, self.targets).targets
+        self.__dict__["targets"] = targets
+        self._check_numbers()
 
     @classmethod
-    def from_total_cross_section(cls, mass: Any, sigma_total: Any, *args: Any, **kw: Any) -> Self:
+    def from_total_cross_section(
+        cls, mass: Numbers, sigma_total: Numbers, *args: Any, **kw: Any
+    ) -> Self:
         """The particle with σ₀ = `sigma_total`/2 [cm²]; the other arguments are the class's.
 
         Experiments and most other codes quote this total: dσ/dcosθ = (σ/2) (v/v₀)^2n or
@@ -59,36 +65,58 @@ class DarkMatter(Pytree):
         return cls(mass, checks.number("sigma_total", sigma_total, "cm²") / 2, *args, **kw)
 
     @property
+    def scattering(self) -> Interaction:
+        """The particle's interaction, on its targets. A named type is a `Contact`."""
+        if isinstance(self.interaction, Interaction):
+            return self.interaction if self.targets is None else self.interaction.on(self.targets)
+        shared = {name: self.__dict__[name] for name in ("sigma0", "coupling", "targets")}
+        return unchecked(Contact, law=self.interaction, neutron=1.0, **shared)
+
+    @property
     def species(self) -> tuple[str, ...]:
-        """The nuclei that the particle scatters on."""
-        if self.targets is None and self.coupling == "SD":
-            return ("H1",)
-        return self._possible_targets if self.targets in (None, "all") else tuple(self.targets)
+        """The nuclei of `SPECIES` that the particle scatters on."""
+        return self.scattering.species(nuclei.SPECIES)
+
+    @property
+    def strength(self) -> Real:
+        """σ₀, or the `strength` of an `Interaction`."""
+        return self.scattering.strength
+
+    def with_strength(self, strength: Numbers) -> Self:
+        """The particle with its interaction scaled as a whole until it has this `strength`."""
+        if isinstance(self.interaction, Interaction):
+            return self.replace(interaction=self.interaction.with_strength(strength))
+        return self.replace(sigma0=strength)
+
+    def scaled(self, factor: Numbers) -> Self:
+        """The particle with its cross-section times `factor`."""
+        if isinstance(self.interaction, Interaction):
+            return self.replace(interaction=self.interaction.scaled(factor))
+        return self.replace(sigma0=self.scattering.scaled(factor).strength)
 
     @property
     def power(self) -> int:
         """n: the cross-section goes as v^2n or q^2n."""
-        return POWERS[self.interaction][1]
+        return self._power_law.n
 
     @property
     def momentum_dependent(self) -> bool:
         """Whether the power is of the momentum transfer q, not of the relative speed v."""
-        return POWERS[self.interaction][0] == "q"
+        return self._power_law.variable == "q"
+
+    @property
+    def _power_law(self) -> PowerLaw:
+        scattering = self.scattering
+        if not isinstance(scattering, Contact):
+            raise ValueError(
+                f"the paper does not define a {type(scattering).__name__} interaction, which is "
+                'not one power law; use model="kinetic"'
+            )
+        return scattering.power_law
 
     @property
     def _possible_targets(self) -> tuple[str, ...]:
-        return nuclei.SPECIES if self.coupling == "SI" else tuple(nuclei.SPINS)
-
-    def _checked_targets(self) -> tuple[str, ...] | str | None:
-        if self.targets is None or (isinstance(self.targets, str) and self.targets == "all"):
-            return self.targets
-        names = [self.targets] if isinstance(self.targets, str) else list(self.targets)
-        possible = self._possible_targets
-        for name in names:
-            checks.choice(f"{self.coupling} target", name, possible)
-        if not names:
-            raise ValueError(f"targets is empty; choose from {', '.join(possible)}")
-        return tuple(name for name in possible if name in names)
+        return self.scattering.on("all").species()
 
 
 register(DarkMatter)

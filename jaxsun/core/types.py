@@ -1,0 +1,12 @@
+"""The types of the numbers that users give, and that the package holds."""
+
+from collections.abc import Sequence
+from typing import Any, TypeAlias
+
+import jax
+import numpy as np
+
+# What a user may give for a number: also an array, or nested lists of numbers.
+Numbers: TypeAlias = float | np.number[Any] | np.ndarray | jax.Array | Sequence["Numbers"]
+# A number once it is checked: float64, in NumPy unless JAX holds it.
+Real: TypeAlias = np.float64 | np.ndarray | jax.Array

@@ -1,0 +1,212 @@
+"""What every interaction can tell: its differential cross-section on a nucleus."""
+
+import abc
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import ClassVar, Self, TypeAlias
+
+import jax
+from jaxtyping import Array, Float
+
+from jaxsun.bodies import nuclei
+from jaxsun.bodies.nuclei import Target
+from jaxsun.core import checks
+from jaxsun.core.pytree import Pytree, branch, register, unchecked
+from jaxsun.core.types import Numbers, Real
+
+# {k: gₖ}, for dσ/dcosθ = Σ gₖ (v/c)^2k [cm²]
+Terms: TypeAlias = dict[int, Float[Array, "*q"]]
+# Names of nuclei, "all", or None for the interaction's own default.
+Selection: TypeAlias = Sequence[str] | str | None
+
+
+class Interaction(Pytree, abc.ABC):
+    """How dark matter scatters on nuclei. Interactions add with `+`, as cross-sections."""
+
+    targets: Selection
+    # The name of `strength`, and the power of it that the cross-section goes as.
+    _STRENGTH: ClassVar[tuple[str, int]]
+
+    def terms(
+        self, mass: Real | float, target: Target, q2: Real, screening: Real | float = 0.0
+    ) -> Terms:
+        """{k: gₖ}, with dσ/dcosθ = Σ gₖ (v/c)^2k [cm²] at the relative speed v.
+
+        θ is the angle in the centre-of-mass frame. Form factors are included. A single gₖ may be
+        negative, and there is none for a nucleus that the interaction leaves out.
+
+        Args:
+            mass: of the dark matter [GeV], a scalar.
+            target: the nucleus.
+            q2: the squared momentum transfer [GeV²]. Each gₖ has its shape.
+            screening: the plasma's squared Debye momentum [GeV²], a scalar or of `q2`'s rank.
+        """
+        if not self.species((target.name,)):
+            return {}
+        return self._terms(mass, target, checks.widened(q2), screening)
+
+    def species(self, available: tuple[str, ...] = nuclei.SPECIES) -> tuple[str, ...]:
+        """The nuclei among `available` that it scatters on."""
+        named = self.targets not in (None, "all")
+        chosen = [x for x in available if not named or x in (self.targets or ())]
+        return tuple(name for name in chosen if self._reaches(nuclei.target(name)))
+
+    def left_out(self, available: tuple[str, ...] = nuclei.SPECIES) -> tuple[str, ...]:
+        """The nuclei among `available` that it does not scatter on."""
+        species = self.species(available)
+        return tuple(name for name in available if name not in species)
+
+    @property
+    def screened(self) -> bool:
+        """Whether `terms` depends on the screening."""
+        return False
+
+    @property
+    def strength(self) -> Real:
+        """The number that scans, fits and limits vary, such as σ₀ or a dipole moment."""
+        return self.numbers()[self.strength_name]
+
+    @property
+    def strength_name(self) -> str:
+        """What `strength` is called."""
+        return self._STRENGTH[0]
+
+    @property
+    def strength_unit(self) -> str:
+        """The unit of `strength`."""
+        return self.units()[self.strength_name]
+
+    @property
+    def strength_power(self) -> int:
+        """The cross-section goes as this power of `strength`."""
+        return self._STRENGTH[1]
+
+    def scaled(self, factor: Numbers) -> Self:
+        """The interaction with its cross-section times `factor`."""
+        factor = checks.number("factor", factor, "")
+        strength = _times(self.strength, factor ** (1 / self.strength_power))
+        return self.with_numbers({self.strength_name: strength})
+
+    def with_strength(self, strength: Numbers) -> Self:
+        """The interaction, scaled as a whole until it has this `strength`."""
+        return self.with_numbers({self.strength_name: strength})
+
+    def on(self, targets: Selection) -> Self:
+        """The interaction on these nuclei alone."""
+        return unchecked(type(self), **self.__dict__ | {"targets": self._selected(targets)})
+
+    def __add__(self, other: "Interaction") -> "Sum":
+        return Sum((self, other)) if isinstance(other, Interaction) else NotImplemented
+
+    def __radd__(self, other: int) -> Self:
+        # `sum` starts from 0.
+        return self if type(other) is int and other == 0 else NotImplemented
+
+    @abc.abstractmethod
+    def _terms(
+        self, mass: Real | float, target: Target, q2: jax.Array, screening: Real | float
+    ) -> Terms:
+        """`terms`, for one of `species`."""
+
+    def _reaches(self, target: Target) -> bool:
+        """Whether it can scatter on this nucleus."""
+        return True
+
+    def _selected(self, targets: Selection, kind: str = "target") -> Selection:
+        """`targets` as it is kept: None, "all", or checked names in their usual order."""
+        if targets is None or (isinstance(targets, str) and targets == "all"):
+            return targets
+        if isinstance(targets, Mapping) or hasattr(targets, "items"):
+            raise ValueError(
+                "targets takes names, not weights: the abundances are the star's. To change "
+                f"them, see Star.replace; got {targets!r}"
+            )
+        names = list(targets) if isinstance(targets, Iterable) else [targets]
+        names = [targets] if isinstance(targets, str) else names
+        possible = [name for name, row in nuclei.TARGETS.items() if self._reaches(row)]
+        for name in names:
+            checks.choice(kind, name, possible)
+        if not names:
+            raise ValueError(f"targets is empty; choose from {', '.join(possible)}")
+        return tuple(name for name in possible if name in names)
+
+
+def _times(first: Real, second: Real) -> Real:
+    """The product, with the ranks made equal, as strict rank promotion asks."""
+    rank = max(first.ndim, second.ndim)
+    first, second = (x.reshape((1,) * (rank - x.ndim) + x.shape) for x in (first, second))
+    return first * second
+
+
+@dataclass(frozen=True, eq=False)
+class Sum(Interaction):
+    """Interactions whose cross-sections add, as `a + b` makes. They do not interfere.
+
+    Its `strength` is that of the first part, and scaling keeps the parts in proportion.
+    """
+
+    parts: tuple[Interaction, ...] = branch()
+
+    def __post_init__(self) -> None:
+        if not self.parts or not all(isinstance(part, Interaction) for part in self.parts):
+            raise TypeError(f"a sum takes one interaction or more; got {self.parts!r}")
+        nested = (part.parts if isinstance(part, Sum) else (part,) for part in self.parts)
+        self.__dict__["parts"] = tuple(part for parts in nested for part in parts)
+        self._check_numbers()
+
+    def species(self, available: tuple[str, ...] = nuclei.SPECIES) -> tuple[str, ...]:
+        reached = {name for part in self.parts for name in part.species(available)}
+        return tuple(name for name in available if name in reached)
+
+    @property
+    def screened(self) -> bool:
+        return any(part.screened for part in self.parts)
+
+    @property
+    def strength(self) -> Real:
+        return self.parts[0].strength
+
+    @property
+    def strength_name(self) -> str:
+        return self.parts[0].strength_name
+
+    @property
+    def strength_unit(self) -> str:
+        return self.parts[0].strength_unit
+
+    @property
+    def strength_power(self) -> int:
+        return self.parts[0].strength_power
+
+    def scaled(self, factor: Numbers) -> Self:
+        return self.replace(parts=tuple(part.scaled(factor) for part in self.parts))
+
+    def with_strength(self, strength: Numbers) -> Self:
+        strength = checks.number(self.strength_name, strength, self.strength_unit)
+        return self.scaled(_times(strength, 1 / self.strength) ** self.strength_power)
+
+    def on(self, targets: Selection) -> Self:
+        chosen = self._selected(targets)
+        if chosen is None or isinstance(chosen, str):
+            return unchecked(type(self), parts=tuple(part.on(chosen) for part in self.parts))
+        # Each part keeps to its own nuclei, and one that is left with none stays, without effect.
+        parts = [
+            unchecked(type(part), **part.__dict__ | {"targets": part.species(tuple(chosen))})
+            for part in self.parts
+        ]
+        return unchecked(type(self), parts=tuple(parts))
+
+    def _terms(
+        self, mass: Real | float, target: Target, q2: jax.Array, screening: Real | float
+    ) -> Terms:
+        total: Terms = {}
+        for part in self.parts:
+            for k, term in part.terms(mass, target, q2, screening).items():
+                total[k] = total[k] + term if k in total else term
+        return total
+
+    def _reaches(self, target: Target) -> bool:
+        return bool(self.species((target.name,)))
+
+
+register(Sum)
