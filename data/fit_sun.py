@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from jaxsun.bodies import suns
+from jaxsun.bodies import sun_fits
 from jaxsun.bodies.nuclei import SPECIES
 from jaxsun.bodies.resampling import Table, sample
 from jaxsun.core.constants import SOLAR_RADIUS
@@ -34,13 +34,13 @@ POINTS = 8192
 def fit(table: Table) -> dict[str, list[int]]:
     """Least squares on the table as `read_star` interpolates and continues it."""
     dense = np.append(-np.expm1(-np.linspace(0.0, 20.0, 200_000)), 1.0)
-    radii = np.interp(np.linspace(0.0, np.pi, POINTS), suns.phase(dense), dense)
+    radii = np.interp(np.linspace(0.0, np.pi, POINTS), sun_fits.phase(dense), dense)
     sampled = sample(table, radii)
-    logs = np.hstack([sampled.logs, np.log(sampled.mass_fractions)]) / suns.COEFFICIENT_UNIT
-    variable = np.cos(suns.phase(radii))
+    logs = np.hstack([sampled.logs, np.log(sampled.mass_fractions)]) / sun_fits.COEFFICIENT_UNIT
+    variable = np.cos(sun_fits.phase(radii))
     return {
         name: chebyshev.chebfit(variable, values, TERMS[name] - 1).round().astype(int).tolist()
-        for name, values in zip(suns.PROFILES, logs.T, strict=True)
+        for name, values in zip(sun_fits.PROFILES, logs.T, strict=True)
     }
 
 
@@ -49,13 +49,17 @@ def residuals(table: Table, fitted: dict[str, list[int]]) -> dict[str, np.ndarra
     x = table.fractional_radius
     rows = {"temperature": table.temperature, "density": table.density}
     rows |= dict(zip(SPECIES, table.mass_fractions.T, strict=True))
-    errors = {name: suns.evaluate(fitted[name], x) / values - 1 for name, values in rows.items()}
-    return {"mass": suns.evaluate(fitted["mean_density"], x) * x**3 - table.enclosed_mass} | errors
+    errors = {
+        name: sun_fits.evaluate(fitted[name], x) / values - 1 for name, values in rows.items()
+    }
+    return {
+        "mass": sun_fits.evaluate(fitted["mean_density"], x) * x**3 - table.enclosed_mass
+    } | errors
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description="Refit a built-in Sun.")
-    parser.add_argument("name", choices=suns.SUNS)
+    parser.add_argument("name", choices=sun_fits.SUNS)
     parser.add_argument("table", type=Path, help="the published model")
     parser.add_argument("-o", "--output", type=Path, help="default: the package's own file")
     arguments = parser.parse_args()

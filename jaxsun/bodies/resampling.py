@@ -9,8 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.polynomial import legendre
 
-from jaxsun.bodies import grid
-from jaxsun.bodies.nuclei import MASS_NUMBERS
+from jaxsun.bodies import grid, nuclei
 from jaxsun.core.constants import SOLAR_MASS
 from jaxsun.numerics.quadrature import gauss_legendre, unit_rule
 
@@ -20,8 +19,6 @@ MASS_FLOOR = 1e-4
 TRACE = 1e-9
 # A row is held against the closest polynomial with this many terms in its panel.
 RESOLVED_ORDER = 8
-# Nuclei and electrons per nucleon of each species, taking half as many electrons beyond hydrogen.
-PARTICLES = 1 / MASS_NUMBERS + np.where(MASS_NUMBERS == 1, 1.0, 0.5)
 
 # Each knot owns a cell as wide as its weight, and each cell holds a Gauss rule of its own.
 _PER_CELL = 16
@@ -64,7 +61,7 @@ class Sampled(NamedTuple):
     total_mass: Any
 
 
-class Fit(NamedTuple):
+class Misfit(NamedTuple):
     """How well a table agrees with the star made from it.
 
     Attributes:
@@ -83,15 +80,18 @@ class Fit(NamedTuple):
     total_mass: Any
 
 
-def resample(table: Table, xp: Any) -> tuple[dict[str, Any], Fit]:
+def resample(table: Table, species: tuple[str, ...], xp: Any) -> tuple[dict[str, Any], Misfit]:
     """The four profiles of a `Star`, and their fit to the rows."""
     sampled = sample(table, SAMPLES, xp)
+    nucleons = nuclei.targets(species).mass_number
+    # Nuclei and electrons per nucleon, taking half as many electrons beyond hydrogen.
+    per_nucleon = 1 / nucleons + np.where(nucleons == 1, 1.0, 0.5)
     # At the edge of a convective core the density jumps, and the number of particles does not.
-    particles = sampled.logs[:, 1] + xp.log(sampled.mass_fractions @ PARTICLES)
+    particles = sampled.logs[:, 1] + xp.log(sampled.mass_fractions @ per_nucleon)
     resolved = _smoothed(
         xp.stack([sampled.logs[:, 0], particles], 1), RESOLVED_ORDER, _FINE.ravel(), xp
     )
-    rows = table.temperature, table.density * (table.mass_fractions @ PARTICLES)
+    rows = table.temperature, table.density * (table.mass_fractions @ per_nucleon)
     temperature, density = (
         xp.log(values) - xp.interp(table.fractional_radius, SAMPLES, profile)
         for values, profile in zip(rows, resolved.T, strict=True)
@@ -99,12 +99,15 @@ def resample(table: Table, xp: Any) -> tuple[dict[str, Any], Fit]:
     profiles = _at_knots(sampled, xp)
     log_temperature, hydrogen = (
         values[1:-1].reshape(grid.PANELS, -1)
-        for values in (xp.log(profiles["temperature"]), profiles["mass_fractions"][:, 0])
+        for values in (
+            xp.log(profiles["temperature"]),
+            profiles["mass_fractions"] @ (nucleons == 1).astype(float),
+        )
     )
     core = _roughness(log_temperature, xp)[0]
     panel = xp.searchsorted(-np.expm1(-grid.EDGES[1:-1]), table.fractional_radius)
     hydrogen = (_roughness(hydrogen, xp) / (hydrogen.min(1) + TRACE))[panel]
-    fit = Fit(temperature, density, core, hydrogen, sampled.mass_ratio, sampled.total_mass)
+    fit = Misfit(temperature, density, core, hydrogen, sampled.mass_ratio, sampled.total_mass)
     return profiles, fit
 
 

@@ -1,26 +1,36 @@
 """A spherical star."""
 
+import functools
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Self
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jaxtyping import Array, Float
 
 from jaxsun.bodies import grid, nuclei
 from jaxsun.bodies.nuclei import SPECIES
+from jaxsun.bodies.tables import MASS_TOLERANCE, Table, star_leaves
 from jaxsun.core import checks
-from jaxsun.core.constants import SOLAR_AGE, SOLAR_RADIUS, SOLAR_SURFACE_TEMPERATURE
+from jaxsun.core.constants import SOLAR_AGE, SOLAR_MASS, SOLAR_RADIUS, SOLAR_SURFACE_TEMPERATURE
 from jaxsun.core.pytree import Pytree, label, leaf, register, static
+from jaxsun.core.types import Number, Numbers
+
+# An age below this many years was probably meant in Myr or Gyr.
+_YOUNGEST = 1e3
+# `replace` warns when it moves the density and the mass apart by this fraction of the mass.
+_MASS_DRIFT = 3e-3
 
 
 class Layer(NamedTuple):
     """A star's profiles at some radii, named and in the units of `Star`."""
 
-    enclosed_mass: jax.Array
-    temperature: jax.Array
-    density: jax.Array
-    mass_fractions: jax.Array
+    enclosed_mass: Float[Array, "*radius"]
+    temperature: Float[Array, "*radius"]
+    density: Float[Array, "*radius"]
+    mass_fractions: Float[Array, "*radius species"]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -41,13 +51,13 @@ class Star(Pytree):
         species: the names of its nuclei.
     """
 
-    mass: Any = leaf("M☉")
-    radius: Any = leaf("cm")
-    age: Any = leaf("yr")
-    enclosed_mass: Any = leaf("", checks.NON_NEGATIVE, profile=True)
-    temperature: Any = leaf("K", profile=True)
-    density: Any = leaf("g/cm³", profile=True)
-    mass_fractions: Any = leaf("", checks.NON_NEGATIVE, profile=True)
+    mass: Number = leaf("M☉")
+    radius: Number = leaf("cm")
+    age: Number = leaf("yr")
+    enclosed_mass: Number = leaf("", checks.NON_NEGATIVE, profile=True)
+    temperature: Number = leaf("K", profile=True)
+    density: Number = leaf("g/cm³", profile=True)
+    mass_fractions: Number = leaf("", checks.NON_NEGATIVE, profile=True)
     name: str = label("custom")
     species: tuple[str, ...] = static(default=SPECIES)
 
@@ -68,21 +78,71 @@ class Star(Pytree):
             total = self.mass_fractions.sum(axis=1).max()
             if total > 1.02:
                 raise ValueError(f"mass_fractions must add up to 1 at most; got {total}")
+        if not checks.is_traced(self.age) and self.age < _YOUNGEST:
+            checks.warn(
+                f"the star's age is {self.age:g} years; if that is meant in Gyr, give "
+                f"{self.age:g}e9"
+            )
+        if self._mass_misfit() > MASS_TOLERANCE + _MASS_DRIFT:
+            self._warn_of_mass()
+
+    def replace(self, **changes: Any) -> Self:
+        """A copy with some fields changed. It warns if the density no longer holds the mass."""
+        changed = super().replace(**changes)
+        # Beyond the upper limit, the constructor has warned.
+        if (
+            self._mass_misfit() + _MASS_DRIFT
+            < changed._mass_misfit()
+            <= MASS_TOLERANCE + _MASS_DRIFT
+        ):
+            changed._warn_of_mass()
+        return changed
+
+    def _integrated_mass(self) -> np.ndarray:
+        """The integral of the density up to each radius, over the mass."""
+        scale = 4 * np.pi * float(self.radius) ** 3 / (float(self.mass) * SOLAR_MASS)
+        cells = scale * np.asarray(self.density) * grid.KNOTS**2 * grid.KNOT_WEIGHTS
+        return np.cumsum(cells) - cells / 2
+
+    def _mass_misfit(self) -> float:
+        """How far `_integrated_mass` strays from `enclosed_mass`; NaN where that is unknown."""
+        if checks.is_traced(self.mass, self.radius, self.density, self.enclosed_mass):
+            return np.nan
+        if np.shape(self.density) != grid.KNOTS.shape:  # a stack of stars, for `vmap`
+            return np.nan
+        return abs(self._integrated_mass() - np.asarray(self.enclosed_mass)).max()
+
+    def _warn_of_mass(self) -> None:
+        checks.warn(
+            "the star's density no longer holds its mass: it adds up to "
+            f"{self._integrated_mass()[-1]:.4g} times the mass, and differs from enclosed_mass by "
+            f"up to {self._mass_misfit():.2g} of it. Check the units (M☉, cm, g/cm³), and scale "
+            "the density by mass/radius³"
+        )
+
+    @functools.cached_property
+    def memo(self) -> dict[Any, Any]:
+        """Where the models keep what they have worked out of this star. A copy starts empty."""
+        return {}
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in self.__dict__.items() if name != "memo"}
 
     @classmethod
     def from_arrays(
         cls,
-        fractional_radius: Any,
-        temperature: Any,
-        density: Any,
-        mass_fractions: Any,
+        fractional_radius: Numbers,
+        temperature: Numbers,
+        density: Numbers,
+        mass_fractions: Numbers | Mapping[str, Numbers],
         *,
-        enclosed_mass: Any = None,
-        mass: Any = 1.0,
-        radius: Any = SOLAR_RADIUS,
-        age: Any = SOLAR_AGE,
-        surface_temperature: Any = SOLAR_SURFACE_TEMPERATURE,
+        enclosed_mass: Numbers | None = None,
+        mass: Numbers = 1.0,
+        radius: Numbers = SOLAR_RADIUS,
+        age: Numbers = SOLAR_AGE,
+        surface_temperature: Numbers = SOLAR_SURFACE_TEMPERATURE,
         name: str = "custom",
+        species: Sequence[str] = SPECIES,
     ) -> Self:
         """The star with these rows, differentiable in every number.
 
@@ -94,7 +154,7 @@ class Star(Pytree):
             fractional_radius: r/R of each row, from the centre outward or the reverse.
             temperature: [K].
             density: [g/cm³].
-            mass_fractions: one column for each of `SPECIES`, or a dict from their names to a
+            mass_fractions: one column for each of `species`, or a dict from their names to a
                 number or a profile. The key "metals" adds that much of a solar mixture.
             enclosed_mass: m/M. The default is the integral of the density.
             mass: M [M☉].
@@ -102,12 +162,12 @@ class Star(Pytree):
             age: [yr].
             surface_temperature: where the continuation ends, unless the last row is colder [K].
             name: for the provenance of results.
+            species: the names of its nuclei.
         """
-        # Imported here, as is interpax in `at`, since the built-in Suns load faster without.
-        from jaxsun.bodies.tables import Table, star_leaves
-
+        species = nuclei.checked_species(species)
         rows = fractional_radius, temperature, density, mass_fractions, enclosed_mass
-        return cls(**star_leaves(Table(*rows, mass, radius, age, surface_temperature)), name=name)
+        leaves = star_leaves(Table(*rows, mass, radius, age, surface_temperature), species)
+        return cls(**leaves, name=name, species=species)
 
     @property
     def fractional_radius(self) -> np.ndarray:
@@ -122,15 +182,14 @@ class Star(Pytree):
     def _consistent(self) -> Any:
         return (self.enclosed_mass[1:] > 0).all()
 
-    def at(self, radius: Any) -> Layer:
+    def at(self, radius: Numbers) -> Layer:
         """The profiles at r/R = `radius`, of any shape. `mass_fractions` gains a last axis.
 
         >>> from jaxsun import sun
         >>> print(f"{sun().at(0.5).density:.2f}")
         1.33
         """
-        radius = checks.number("radius", radius, "r/R", checks.FRACTION)
-        return _interpolate(self, radius)
+        return _interpolate(self, checks.number("radius", radius, "r/R", checks.FRACTION))
 
     def __repr__(self) -> str:
         if not all(isinstance(value, float) for value in (self.mass, self.radius, self.age)):
@@ -141,7 +200,7 @@ class Star(Pytree):
 
 @jax.jit
 def _interpolate(star: Star, radius: jax.Array) -> Layer:
-    import interpax
+    import interpax  # slow to import, and the built-in Suns load without
 
     def stretched(x: Any) -> jax.Array:
         return -jnp.log(1 + 1e-7 - x)

@@ -8,8 +8,8 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxsun.bodies.nuclei import SPECIES
-from jaxsun.bodies.resampling import Fit, Table, resample
-from jaxsun.bodies.suns import solar_mixture
+from jaxsun.bodies.resampling import Misfit, Table, resample
+from jaxsun.bodies.sun_fits import solar_mixture
 from jaxsun.core import checks
 
 MIN_ROWS = 20
@@ -43,7 +43,7 @@ _FIELDS = {
 }
 _PER_ROW = ("fractional_radius", "temperature", "density", "mass_fractions", "enclosed_mass")
 
-_traced_resample = jax.jit(lambda table: resample(table, jnp))
+_traced_resample = jax.jit(resample, static_argnums=(1, 2))
 
 
 class RowError(ValueError):
@@ -72,9 +72,9 @@ class _Verdict:
             raise RowError(cause(row), self.rows - 1 - row if self.inward else row)
 
 
-def star_leaves(table: Table) -> dict[str, Any]:
+def star_leaves(table: Table, species: tuple[str, ...]) -> dict[str, Any]:
     """The leaves of the `Star` that a table describes, with its rows in either order."""
-    table = _as_arrays(table)
+    table = _as_arrays(table, species)
     x = table.fractional_radius
     inward = x[0] > x[-1]
     rows = {name: getattr(table, name) for name in _PER_ROW}
@@ -83,11 +83,14 @@ def star_leaves(table: Table) -> dict[str, Any]:
 
     verdict = _Verdict(table, inward)
     _check_rows(table, verdict)
-    profiles, fit = _traced_resample(table) if checks.is_traced(table) else resample(table, np)
+    traced = checks.is_traced(table)
+    profiles, fit = (
+        _traced_resample(table, species, jnp) if traced else resample(table, species, np)
+    )
     _check_fit(table, fit, verdict)
 
     leaves = {"mass": table.mass, "radius": table.radius, "age": table.age, **profiles}
-    if not checks.is_traced(table):
+    if not traced:
         return leaves
     for name, (_, domain) in _FIELDS.items():
         if (value := getattr(table, name)) is not None:
@@ -95,38 +98,46 @@ def star_leaves(table: Table) -> dict[str, Any]:
     return {name: checks.nan_unless(verdict.valid, leaf) for name, leaf in leaves.items()}
 
 
-def _as_arrays(table: Table) -> Table:
+def _as_arrays(table: Table, species: tuple[str, ...]) -> Table:
     """The table in float64 with the right shapes, and its composition as one array."""
     x = checks.number("fractional_radius", table.fractional_radius, *_FIELDS["fractional_radius"])
     if x.ndim != 1 or len(x) < MIN_ROWS:
         raise ValueError(f"a star takes one list of {MIN_ROWS} radii or more; got shape {x.shape}")
     if isinstance(table.mass_fractions, Mapping):
-        table = table._replace(mass_fractions=_stacked(table.mass_fractions, len(x)))
+        table = table._replace(mass_fractions=_stacked(table.mass_fractions, species, len(x)))
     arrays = {}
     for name, (unit, domain) in _FIELDS.items():
         if name == "enclosed_mass" and table.enclosed_mass is None:
             continue
         arrays[name] = checks.number(name, getattr(table, name), unit, domain)
         shape = x.shape if name in _PER_ROW else ()
-        shape += (len(SPECIES),) if name == "mass_fractions" else ()
+        shape += (len(species),) if name == "mass_fractions" else ()
         if arrays[name].shape != shape:
             raise ValueError(f"{name} must have the shape {shape}; got {arrays[name].shape}")
     return table._replace(**arrays)
 
 
-def _stacked(fractions: Mapping[str, Any], rows: int) -> Any:
-    total = np.zeros((rows, len(SPECIES)))
+def _stacked(fractions: Mapping[str, Any], species: tuple[str, ...], rows: int) -> Any:
+    total = np.zeros((rows, len(species)))
     for name, given in fractions.items():
-        checks.choice("species", name, (*SPECIES, "metals"))
+        checks.choice("species", name, (*species, "metals"))
         value = checks.number(f"the mass fraction of {name}", given, "", checks.FRACTION)
         if value.shape not in ((), (rows,)):
             raise ValueError(
                 f"the mass fraction of {name} must be a number or have the shape {(rows,)}; "
                 f"got {value.shape}"
             )
-        shares = solar_mixture() if name == "metals" else (np.array(SPECIES) == name) * 1.0
+        shares = _metals(species) if name == "metals" else (np.array(species) == name) * 1.0
         total = total + value.reshape(-1, 1) * shares[None]
     return total
+
+
+def _metals(species: tuple[str, ...]) -> np.ndarray:
+    """The share of each of `species` in the solar mixture."""
+    shares = dict(zip(SPECIES, solar_mixture(), strict=True))
+    if missing := [name for name, share in shares.items() if share and name not in species]:
+        raise ValueError(f"the solar mixture of metals holds {missing[0]}, which species lacks")
+    return np.array([shares.get(name, 0.0) for name in species])
 
 
 def _check_rows(table: Table, verdict: _Verdict) -> None:
@@ -164,7 +175,7 @@ def _check_rows(table: Table, verdict: _Verdict) -> None:
     )
 
 
-def _check_fit(table: Table, fit: Fit, verdict: _Verdict) -> None:
+def _check_fit(table: Table, fit: Misfit, verdict: _Verdict) -> None:
     x, last = table.fractional_radius, len(table.fractional_radius) - 1
     for name, (inner, outer) in MAX_MISFIT.items():
         misfit = abs(getattr(fit, name))

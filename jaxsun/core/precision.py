@@ -1,48 +1,29 @@
 """64-bit floats, without which σ₀ = 1e-40 and N = 1e46 cannot be held."""
 
-import importlib.util
+import os
 import sys
-from importlib.machinery import ModuleSpec
-from types import ModuleType
-from typing import Any
-
-
-class _EnableOnImport:
-    """Turns on 64-bit floats as soon as JAX has loaded, then removes itself.
-
-    Importing JAX here would slow `jaxsun --help`, and setting JAX_ENABLE_X64 would reach the
-    user's child processes.
-    """
-
-    searching = False
-
-    def find_spec(self, name: str, *_: Any) -> ModuleSpec | None:
-        if name != "jax" or self.searching:
-            return None
-        self.searching = True
-        try:
-            spec: Any = importlib.util.find_spec(name)
-        finally:
-            self.searching = False
-        if spec is not None:
-            execute = spec.loader.exec_module
-
-            def execute_then_enable(module: ModuleType) -> None:
-                execute(module)
-                if module.__name__ == name:
-                    sys.meta_path.remove(self)
-                    enable()
-
-            spec.loader.exec_module = execute_then_enable
-        return spec
 
 
 def enable() -> None:
-    """Turn on 64-bit floats now, or when JAX is first imported."""
-    if "jax" in sys.modules:
-        sys.modules["jax"].config.update("jax_enable_x64", True)
-    elif not any(isinstance(finder, _EnableOnImport) for finder in sys.meta_path):
-        sys.meta_path.insert(0, _EnableOnImport())
+    """Turn on 64-bit floats, before the user makes an array.
+
+    The command has its process to itself, so it leaves word in the environment, and `--help` need
+    not wait for JAX. In a user's program, that would reach their child processes.
+    """
+    if "jax" not in sys.modules and _is_command():
+        os.environ["JAX_ENABLE_X64"] = "1"
+        return
+    import jax
+
+    jax.config.update("jax_enable_x64", True)
+
+
+def _is_command() -> bool:
+    """Whether the process was started as `jaxsun` or `python -m jaxsun`."""
+    program = sys.argv[0] if sys.argv else ""
+    if program == "-m":  # as it is while Python looks for the module
+        program = sys.orig_argv[-len(sys.argv)].removeprefix("-m")
+    return os.path.basename(program).removesuffix(".exe") == "jaxsun"
 
 
 def require() -> None:

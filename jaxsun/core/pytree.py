@@ -10,6 +10,7 @@ import jax
 import numpy as np
 
 from jaxsun.core import checks
+from jaxsun.core.broadcasting import aligned
 from jaxsun.core.types import Numbers, Real
 
 Tree = TypeVar("Tree")
@@ -74,7 +75,7 @@ class Pytree:
         Bad numbers raise an error where they are known. This finds those that JAX traces.
         """
         flags = [_inside(value, declared) for _, value, declared in self._entries()]
-        return functools.reduce(operator.and_, flags, self._consistent())
+        return functools.reduce(operator.and_, aligned(*flags, *self._conditions()))
 
     def guarded(self) -> Self:
         """A copy in float64, with NaN for each number outside its domain, and in its derivatives.
@@ -87,6 +88,14 @@ class Pytree:
             return checks.nan_unless(_inside(value, declared), value)
 
         return self._mapped(guard)
+
+    def _conditions(self) -> Iterator[Any]:
+        """`_consistent`, of this tree and of those inside it."""
+        yield self._consistent()
+        for field in _fields(self):
+            if _is_branch(value := self.__dict__.get(field.name)):
+                for tree in value if isinstance(value, tuple) else [value]:
+                    yield from tree._conditions()
 
     def _consistent(self) -> Any:
         """Whether the numbers agree with each other."""

@@ -1,7 +1,7 @@
 """The types of the numbers that users give, and that the package holds."""
 
 from collections.abc import Sequence
-from typing import Any, TypeAlias
+from typing import Any, Protocol, TypeAlias
 
 import jax
 import numpy as np
@@ -10,3 +10,11 @@ import numpy as np
 Numbers: TypeAlias = float | np.number[Any] | np.ndarray | jax.Array | Sequence["Numbers"]
 # A number once it is checked: float64, in NumPy unless JAX holds it.
 Real: TypeAlias = np.float64 | np.ndarray | jax.Array
+
+
+class Number(Protocol):
+    """The type of a field that takes `Numbers`, and holds them as `Real`."""
+
+    def __get__(self, instance: object, owner: type | None = None) -> Real: ...
+
+    def __set__(self, instance: object, value: Numbers | None) -> None: ...

@@ -1,7 +1,6 @@
 """The paper's interactions: a power of the speed or of the momentum transfer."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -12,7 +11,7 @@ from jaxsun.bodies.nuclei import Target, Targets
 from jaxsun.core import checks
 from jaxsun.core.constants import PROTON_MASS, REFERENCE_MOMENTUM, REFERENCE_SPEED, SPEED_OF_LIGHT
 from jaxsun.core.pytree import leaf, register, static
-from jaxsun.core.types import Real
+from jaxsun.core.types import Number, Real
 from jaxsun.particles.interaction import Interaction, Selection, Terms
 from jaxsun.particles.power_laws import COUPLINGS, LAWS, PowerLaw
 
@@ -29,10 +28,10 @@ class Contact(Interaction):
         targets: names from `SPECIES`, or "all". The default is all for SI, and hydrogen for SD.
     """
 
-    sigma0: Any = leaf("cm²")
+    sigma0: Number = leaf("cm²")
     law: str | PowerLaw = static(default="const")
     coupling: str = static(default="SI")
-    neutron: Any = leaf("", checks.FINITE, default=1.0)
+    neutron: Number = leaf("", checks.FINITE, default=1.0)
     targets: Selection = static(default=None)
 
     _STRENGTH = ("sigma0", 1)

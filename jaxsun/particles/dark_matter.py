@@ -1,12 +1,12 @@
 """The dark-matter particle."""
 
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any, Self, cast
 
 from jaxsun.bodies import nuclei
 from jaxsun.core import checks
 from jaxsun.core.pytree import Pytree, branch, leaf, register, static, unchecked
-from jaxsun.core.types import Numbers, Real
+from jaxsun.core.types import Number, Numbers, Real
 from jaxsun.particles.contact import Contact
 from jaxsun.particles.interaction import Interaction, Selection
 from jaxsun.particles.power_laws import PowerLaw
@@ -20,7 +20,8 @@ class DarkMatter(Pytree):
 
     Args:
         mass: [GeV]. The numbers may be arrays, which broadcast as in NumPy.
-        sigma0: σ₀ [cm²]. Leave it out with an `Interaction`, which has its own strength.
+        sigma0: σ₀ [cm²]. Leave it out with an `Interaction`: the attribute then shows that one's
+            σ₀, or None if its strength is another number.
         interaction: "const", "v2", "v4", "v-2", "q2", "q4" or "q-2"; a `PowerLaw` of your own; or
             an `Interaction`.
         coupling: "SI" (spin-independent) or "SD" (spin-dependent). An `Interaction` has its own.
@@ -31,22 +32,24 @@ class DarkMatter(Pytree):
     ('H1',)
     """
 
-    mass: Any = leaf("GeV")
-    sigma0: Any = leaf("cm²", default=None)
+    mass: Number = leaf("GeV")
+    sigma0: Number = leaf("cm²", default=None)
     interaction: str | PowerLaw | Interaction = branch(default="const")
     coupling: str = static(default="SI")
     targets: Selection = static(default=None)
-    annihilation: Any = leaf("cm³/s", checks.NON_NEGATIVE, default=None)
+    annihilation: Number = leaf("cm³/s", checks.NON_NEGATIVE, default=None)
 
     def __post_init__(self) -> None:
         sigma0 = self.__dict__["sigma0"]
         if isinstance(sigma0, Interaction):
             raise TypeError("give an Interaction by name, as in DarkMatter(mass, interaction=...)")
         if isinstance(self.interaction, Interaction):
-            if sigma0 is not None or self.coupling != "SI":
-                raise ValueError(
-                    "an Interaction has its own strength; leave out sigma0 and coupling"
-                )
+            own = getattr(self.interaction, "coupling", None)
+            if not (sigma0 is None or sigma0 is _sigma0(self.interaction)):
+                raise ValueError("an Interaction has its own strength; leave out sigma0")
+            if self.coupling not in ("SI", own):
+                raise ValueError("an Interaction has its own coupling; leave out coupling")
+            self.__dict__.update(sigma0=None, coupling=own)
             targets = self.interaction._selected(self.targets)
         else:
             targets = Contact(sigma0, self.interaction, self.coupling, 1.0, self.targets).targets
@@ -63,6 +66,15 @@ class DarkMatter(Pytree):
         (σ/2) (q/q₀)^2n.
         """
         return cls(mass, checks.number("sigma_total", sigma_total, "cm²") / 2, *args, **kw)
+
+    def replace(self, **changes: Any) -> Self:
+        """A copy with some fields changed. A new `sigma0` scales an `Interaction` that has one."""
+        interaction = changes.get("interaction", self.interaction)
+        if isinstance(interaction, Interaction):
+            if changes.get("sigma0") is not None and _sigma0(interaction) is not None:
+                changes["interaction"] = interaction.with_strength(changes.pop("sigma0"))
+            changes = {"sigma0": None, "coupling": "SI"} | changes
+        return super().replace(**changes)
 
     @property
     def scattering(self) -> Interaction:
@@ -119,4 +131,21 @@ class DarkMatter(Pytree):
         return self.scattering.on("all").species()
 
 
+def _sigma0(interaction: object) -> Real | None:
+    has_one = isinstance(interaction, Interaction) and interaction.strength_name == "sigma0"
+    return cast(Interaction, interaction).strength if has_one else None
+
+
+def _get_sigma0(dm: DarkMatter) -> Real | None:
+    own = dm.__dict__["sigma0"]
+    return _sigma0(dm.interaction) if own is None else own
+
+
+def _set_sigma0(dm: DarkMatter, value: Numbers | None) -> None:
+    dm.__dict__["sigma0"] = value
+
+
+# `dm.sigma0` shows an interaction's σ₀, which must not be a leaf twice. A dataclass would take a
+# property in its body for the field's default.
+DarkMatter.sigma0 = property(_get_sigma0, _set_sigma0)  # type: ignore[assignment]
 register(DarkMatter)

@@ -11,6 +11,7 @@ from jaxtyping import Array, Float
 from jaxsun.bodies import nuclei
 from jaxsun.bodies.nuclei import Target
 from jaxsun.core import checks
+from jaxsun.core.broadcasting import times
 from jaxsun.core.pytree import Pytree, branch, register, unchecked
 from jaxsun.core.types import Numbers, Real
 
@@ -84,7 +85,7 @@ class Interaction(Pytree, abc.ABC):
     def scaled(self, factor: Numbers) -> Self:
         """The interaction with its cross-section times `factor`."""
         factor = checks.number("factor", factor, "")
-        strength = _times(self.strength, factor ** (1 / self.strength_power))
+        strength = times(self.strength, factor ** (1 / self.strength_power))
         return self.with_numbers({self.strength_name: strength})
 
     def with_strength(self, strength: Numbers) -> Self:
@@ -129,13 +130,6 @@ class Interaction(Pytree, abc.ABC):
         if not names:
             raise ValueError(f"targets is empty; choose from {', '.join(possible)}")
         return tuple(name for name in possible if name in names)
-
-
-def _times(first: Real, second: Real) -> Real:
-    """The product, with the ranks made equal, as strict rank promotion asks."""
-    rank = max(first.ndim, second.ndim)
-    first, second = (x.reshape((1,) * (rank - x.ndim) + x.shape) for x in (first, second))
-    return first * second
 
 
 @dataclass(frozen=True, eq=False)
@@ -183,7 +177,7 @@ class Sum(Interaction):
 
     def with_strength(self, strength: Numbers) -> Self:
         strength = checks.number(self.strength_name, strength, self.strength_unit)
-        return self.scaled(_times(strength, 1 / self.strength) ** self.strength_power)
+        return self.scaled(times(strength, 1 / self.strength) ** self.strength_power)
 
     def on(self, targets: Selection) -> Self:
         chosen = self._selected(targets)

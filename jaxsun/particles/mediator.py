@@ -1,0 +1,65 @@
+"""Spin-independent scattering through a mediator of any mass."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import jax
+
+from jaxsun.bodies.nuclei import Target
+from jaxsun.core import checks
+from jaxsun.core.broadcasting import aligned
+from jaxsun.core.constants import REFERENCE_MOMENTUM
+from jaxsun.core.pytree import leaf, register, static, unchecked
+from jaxsun.core.types import Number, Real
+from jaxsun.particles.contact import Contact
+from jaxsun.particles.interaction import Interaction, Selection, Terms
+
+
+@dataclass(frozen=True, eq=False)
+class Mediator(Interaction):
+    """dσ/dcosθ = σ₀ [(q₀² + M²)/(q² + M² + k_D²)]² on a proton; k_D is the Debye momentum.
+
+    A heavy mediator gives `Contact(sigma0)`. Nuclei have the same Helm form factor as there.
+
+    Args:
+        sigma0: σ₀ [cm²]: dσ/dcosθ at q = q₀, outside the plasma.
+        mediator_mass: M [GeV]. It may be 0.
+        coupling: "nucleons", for an amplitude that goes as A, or "charge", as Z.
+        reference_momentum: q₀ [GeV]. With 0, σ₀ is the value at no momentum transfer.
+        targets: names from `SPECIES`. The default is all.
+    """
+
+    sigma0: Number = leaf("cm²")
+    mediator_mass: Number = leaf("GeV", checks.NON_NEGATIVE)
+    coupling: str = static(default="nucleons")
+    reference_momentum: Number = leaf("GeV", checks.NON_NEGATIVE, default=REFERENCE_MOMENTUM)
+    targets: Selection = static(default=None)
+
+    _STRENGTH = ("sigma0", 1)
+
+    def __post_init__(self) -> None:
+        checks.choice("coupling", self.coupling, ("nucleons", "charge"))
+        self._check_numbers()
+        if not checks.is_traced(known := self._consistent()) and not known.all():
+            raise ValueError("a massless mediator needs a reference_momentum above 0")
+        self.__dict__["targets"] = self._selected(self.targets)
+
+    @property
+    def screened(self) -> bool:
+        return True
+
+    def _consistent(self) -> Any:
+        mass, momentum = aligned(self.mediator_mass, self.reference_momentum)
+        return mass + momentum > 0
+
+    def _terms(
+        self, mass: Real | float, target: Target, q2: jax.Array, screening: Real | float
+    ) -> Terms:
+        neutron = float(self.coupling == "nucleons")
+        heavy = unchecked(Contact, sigma0=self.sigma0, law="const", coupling="SI", neutron=neutron)
+        squared = self.mediator_mass**2
+        propagator = (self.reference_momentum**2 + squared) / (q2 + squared + screening)
+        return {0: heavy._terms(mass, target, q2, screening)[0] * propagator**2}
+
+
+register(Mediator)
