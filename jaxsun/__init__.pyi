@@ -9,6 +9,7 @@ from .bodies.star import Star as Star
 from .bodies.suns import sun as sun
 from .halos.halo import Halo as Halo
 from .halos.halo import TabulatedHalo as TabulatedHalo
+from .io.interaction_files import read_interaction as read_interaction
 from .io.readers import read_halo as read_halo
 from .io.readers import read_star as read_star
 from .models.paper.capture import capture_by_species as capture_by_species

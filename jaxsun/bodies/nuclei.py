@@ -130,6 +130,12 @@ def helm_slope(mass: float | np.ndarray) -> np.ndarray:
     return np.where(mass > 2 * PROTON_MASS, size**2 / 3, 0.0)
 
 
+def helm_reach(mass: float) -> float:
+    """The q² [GeV²] at which the Helm form factor has fallen by 30 e-folds."""
+    slope = float(helm_slope(mass))
+    return 30 / slope if slope else np.inf
+
+
 MASS_NUMBERS = targets(SPECIES).mass_number
 MASSES = targets(SPECIES).mass
 SPINS = {row.name: row[4:7] for row in _SOLAR if row.proton_spin or row.neutron_spin}

@@ -12,7 +12,7 @@ from jaxtyping import Array, Float
 
 from jaxsun.bodies import grid, nuclei
 from jaxsun.bodies.nuclei import SPECIES
-from jaxsun.bodies.tables import MASS_TOLERANCE, Table, star_leaves
+from jaxsun.bodies.tables import ENVELOPE, MASS_TOLERANCE, Table, star_leaves
 from jaxsun.core import checks
 from jaxsun.core.constants import SOLAR_AGE, SOLAR_MASS, SOLAR_RADIUS, SOLAR_SURFACE_TEMPERATURE
 from jaxsun.core.pytree import Pytree, label, leaf, register, static
@@ -198,6 +198,16 @@ class Star(Pytree):
         return f"Star({self.name!r}, {size})"
 
 
+@jax.custom_jvp
+def _zero_with_slope(x: jax.Array, slope: jax.Array) -> jax.Array:
+    return jnp.zeros_like(x)
+
+
+@_zero_with_slope.defjvp
+def _zero_with_slope_jvp(primals: tuple, tangents: tuple) -> tuple[jax.Array, jax.Array]:
+    return _zero_with_slope(*primals), primals[1] * tangents[0]
+
+
 @jax.jit
 def _interpolate(star: Star, radius: jax.Array) -> Layer:
     import interpax  # slow to import, and the built-in Suns load without
@@ -210,13 +220,25 @@ def _interpolate(star: Star, radius: jax.Array) -> Layer:
     profiles = jnp.stack([jnp.append(mean[0], mean), star.temperature, star.density], 1)
     x, knots = jnp.ravel(radius), stretched(grid.KNOTS)
     # The monotone cubic keeps the composition positive beside a jump, but is less accurate.
-    logs = interpax.interp1d(stretched(x), knots, jnp.log(profiles), "cubic2", extrap=True)
+    logs = jnp.log(profiles)
+    gas = interpax.interp1d(stretched(x), knots, logs[:, 1:], "cubic2", extrap=True)
     fractions = interpax.interp1d(
         stretched(x), knots, star.mass_fractions, "monotonic", extrap=True
     )
     valid = checks.FRACTION.contains(x)[:, None]
-    mean, temperature, density = checks.nan_unless(valid, jnp.exp(logs)).T
-    layer = Layer(mean * x**3, temperature, density, checks.nan_unless(valid, fractions))
+    temperature, density = checks.nan_unless(valid, jnp.exp(gas)).T
+    # In the envelope, m changes by less than its rounding, so its slope is taken from the density.
+    envelope = x > ENVELOPE
+    held = jnp.where(envelope, jax.lax.stop_gradient(x), x)
+    log_mean = interpax.interp1d(stretched(held), knots, logs[:, 0], "cubic2", extrap=True)
+    slope = 4 * np.pi * star.radius**3 / (star.mass * SOLAR_MASS) * density * x**2
+    enclosed = jnp.exp(log_mean) * held**3 + _zero_with_slope(x, jnp.where(envelope, slope, 0.0))
+    layer = Layer(
+        checks.nan_unless(valid[:, 0], enclosed),
+        temperature,
+        density,
+        checks.nan_unless(valid, fractions),
+    )
     return jax.tree.map(lambda a: a.reshape(radius.shape + a.shape[1:]), layer)
 
 

@@ -84,6 +84,9 @@ class Contact(Interaction):
         scale = 2 * (reduced / (REFERENCE_MOMENTUM * SPEED_OF_LIGHT)) ** 2
         return total * law.angular_mean * scale**law.n
 
+    def largest_q2(self, target: Target) -> float:
+        return nuclei.helm_reach(target.mass) if self.coupling == "SI" else np.inf
+
     def _terms(
         self, mass: Real | float, target: Target, q2: jax.Array, screening: Real | float
     ) -> Terms:

@@ -56,6 +56,10 @@ class CustomInteraction(Interaction):
         if not any(checks.is_traced(x) or np.ndim(x) for x in self.parameters.values()):
             self._try()
 
+    @property
+    def long_range(self) -> bool:
+        return True
+
     def _try(self) -> None:
         """Refuse a function that is plainly no cross-section. Elsewhere, its faults give NaN."""
         for name in self.species():

@@ -1,6 +1,7 @@
 """What every interaction can tell: its differential cross-section on a nucleus."""
 
 import abc
+import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import ClassVar, Self, TypeAlias
@@ -61,6 +62,15 @@ class Interaction(Pytree, abc.ABC):
     def screened(self) -> bool:
         """Whether `terms` depends on the screening."""
         return False
+
+    @property
+    def long_range(self) -> bool:
+        """Whether the cross-section may rise faster than 1/q² towards small q."""
+        return False
+
+    def largest_q2(self, target: Target) -> float:
+        """The q² [GeV²] beyond which the form factor leaves nothing; infinite if there is none."""
+        return math.inf
 
     @property
     def strength(self) -> Real:
@@ -155,6 +165,14 @@ class Sum(Interaction):
     @property
     def screened(self) -> bool:
         return any(part.screened for part in self.parts)
+
+    @property
+    def long_range(self) -> bool:
+        return any(part.long_range for part in self.parts)
+
+    def largest_q2(self, target: Target) -> float:
+        parts = (part for part in self.parts if part._reaches(target))
+        return max((part.largest_q2(target) for part in parts), default=0.0)
 
     @property
     def strength(self) -> Real:

@@ -5,6 +5,7 @@ from typing import Any
 
 import jax
 
+from jaxsun.bodies import nuclei
 from jaxsun.bodies.nuclei import Target
 from jaxsun.core import checks
 from jaxsun.core.broadcasting import aligned
@@ -47,6 +48,13 @@ class Mediator(Interaction):
     @property
     def screened(self) -> bool:
         return True
+
+    @property
+    def long_range(self) -> bool:
+        return True
+
+    def largest_q2(self, target: Target) -> float:
+        return nuclei.helm_reach(target.mass)
 
     def _consistent(self) -> Any:
         mass, momentum = aligned(self.mediator_mass, self.reference_momentum)

@@ -30,6 +30,9 @@ class _Moment(Interaction):
         self._check_numbers()
         self.__dict__["targets"] = self._selected(self.targets)
 
+    def largest_q2(self, target: Target) -> float:
+        return nuclei.helm_reach(target.mass)
+
     def _terms(
         self, mass: Real | float, target: Target, q2: jax.Array, screening: Real | float
     ) -> Terms:

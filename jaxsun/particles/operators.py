@@ -131,6 +131,11 @@ class Operators(Interaction):
     def with_strength(self, strength: Numbers) -> Self:
         return self._times(times(checks.number("coupling", strength, "GeV⁻²"), 1 / self.strength))
 
+    def largest_q2(self, target: Target) -> float:
+        table = responses(target)
+        # The highest power, y¹⁰ exp(−2y), has fallen ten millionfold by y = 22.
+        return 22 / table.size if table and table.size else np.inf
+
     def _times(self, factor: Real) -> Self:
         return self.with_numbers({name: times(c, factor) for name, c in self.numbers().items()})
 
