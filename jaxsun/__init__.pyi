@@ -3,6 +3,7 @@
 from . import literal as literal
 from . import plot as plot
 from . import solar as solar
+from .api.transport import heat_transport as heat_transport
 from .bodies.nuclei import SPECIES as SPECIES
 from .bodies.nuclei import Target as Target
 from .bodies.star import Star as Star
@@ -45,7 +46,6 @@ from .models.paper.relative_speeds import evaporation_speed_moment as evaporatio
 from .models.paper.relative_speeds import thermal_speed_distribution as thermal_speed_distribution
 from .models.paper.relative_speeds import thermal_speed_moment as thermal_speed_moment
 from .models.paper.saturation import saturation_capture_rate as saturation_capture_rate
-from .models.paper.transport import heat_transport as heat_transport
 from .numerics.quadrature import Quadrature as Quadrature
 from .particles.contact import Contact as Contact
 from .particles.custom import CustomInteraction as CustomInteraction

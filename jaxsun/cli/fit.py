@@ -16,6 +16,12 @@ from jaxsun.particles.power_laws import CONVENTION
 _SCHEMES = ("calibrated", "spergel-press", "gould-raffelt")
 _UNITS = {"mass": "GeV", "sigma0": "cm^2"}
 _LARGEST_COVARIANCE = 1_000_000  # bytes
+_NO_EVIDENCE = """\
+A lower chi^2 here is no evidence for dark matter. This likelihood holds the Sun's own inputs
+fixed: with no particle, a smooth rise of the opacity, to 15% at the convection zone, lowers
+chi^2 about tenfold. It also takes the errors of the sound speeds as independent unless you
+give their covariance, has no frequency ratios, and uses the paper's evaporation rate, which
+can be too high by orders of magnitude where these fits lie."""
 
 
 class _ReadBounds(argparse.Action):
@@ -96,10 +102,10 @@ def run(args: argparse.Namespace) -> None:
 
     # The files come first: a closed pipe must not cost minutes of work.
     source = _provenance(result, bounds, model)
-    storage.write_fit(output, result, before, after, source)
+    storage.write_fit(output, result, result.runs, before, after, source)
     if picture is not None:
         _draw(result.best, before, after, model["evaporation"], picture)
-    print(_summary(result, source), _terms(before, after), sep="\n\n", end="\n\n")
+    print(_summary(result, source), _terms(before, after), _NO_EVIDENCE, sep="\n\n", end="\n\n")
     print(printable(f"wrote {output}" + (f" and {picture}" if picture else "")))
     if result.status in ("nan", "not converged"):
         warnings.warn("the best point found is not a minimum: see its status", stacklevel=1)

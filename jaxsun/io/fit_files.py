@@ -3,8 +3,9 @@
 import json
 import math
 import os
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import jax
 import numpy as np
@@ -12,11 +13,10 @@ import numpy as np
 from jaxsun.io import files
 from jaxsun.particles.dark_matter import DarkMatter
 from jaxsun.solar.comparison import Comparison
-from jaxsun.workflows.fitting import Fit, Run
 
 _FORMAT = "jaxsun solar fit"
 # Raised only when an existing name changes its meaning or unit. Every earlier version stays
-# readable: tests/solar/formats holds a file of each.
+# readable: tests/io/formats holds a file of each.
 _FORMAT_VERSION = 1
 _LARGEST = 10_000_000  # bytes; a fit takes about 15 kB
 
@@ -44,9 +44,31 @@ class SavedFit(NamedTuple):
     provenance: dict[str, Any]
 
 
+class Descended(Protocol):
+    """What a file holds of one descent: a `Run` of the fitter, which lies above this layer."""
+
+    @property
+    def best(self) -> DarkMatter: ...
+    @property
+    def loss(self) -> float: ...
+    @property
+    def status(self) -> str: ...
+    @property
+    def log_errors(self) -> dict[str, float]: ...
+    @property
+    def parameters(self) -> tuple[str, ...]: ...
+    @property
+    def covariance(self) -> np.ndarray: ...
+    @property
+    def path(self) -> DarkMatter: ...
+    @property
+    def path_loss(self) -> np.ndarray: ...
+
+
 def write_fit(
     path: files.PathLike,
-    fit: Fit,
+    fit: Descended,
+    runs: Sequence[Descended],
     before: Comparison,
     after: Comparison,
     provenance: dict[str, Any],
@@ -60,7 +82,7 @@ def write_fit(
         "targets": fit.best.targets,
         "annihilation": fit.best.annihilation,
         "best": _run(fit),
-        "runs": [_run(run) for run in fit.runs],
+        "runs": [_run(run) for run in runs],
         "before": before._asdict(),
         "after": after._asdict(),
         "units": UNITS,
@@ -99,7 +121,7 @@ def read_fit(path: files.PathLike) -> SavedFit:
         raise ValueError(f"{name} is damaged: {error}") from None
 
 
-def _run(run: Run) -> dict[str, Any]:
+def _run(run: Descended) -> dict[str, Any]:
     return {
         "mass": run.best.mass,
         "sigma0": run.best.sigma0,

@@ -1,14 +1,15 @@
 """The measured sound speed against the model's."""
 
-from typing import Any
-
 import numpy as np
 from matplotlib.axes import Axes
 
 from jaxsun.plot import style
+from jaxsun.solar.comparison import Comparison
 
 
-def sound_speed_residuals(before: Any, after: Any = None, ax: Axes | None = None) -> Axes:
+def sound_speed_residuals(
+    before: Comparison, after: Comparison | None = None, ax: Axes | None = None
+) -> Axes:
     """(c_measured − c_model)/c_measured, inside the band of one standard deviation.
 
     Args:

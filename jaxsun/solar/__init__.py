@@ -1,20 +1,29 @@
-"""The Sun's response to dark matter, and the fit of that response to measurements."""
+"""The Sun's response to dark matter, and the fit of that response to measurements.
 
-from jaxsun.io.fit_files import SavedFit, read_fit
-from jaxsun.solar.comparison import Comparison, chi_squared, compare
-from jaxsun.solar.response import Response, Status, solar_response
-from jaxsun.solar.shells import Resolution
-from jaxsun.workflows.solar_fit.search import fit
+The modules of this folder are pure. This file is the public face of `jaxsun.solar`: it also offers
+names from the layers above, and loads each name on first use. `__init__.pyi` gives their types.
+"""
 
-__all__ = [
-    "Comparison",
-    "Resolution",
-    "Response",
-    "SavedFit",
-    "Status",
-    "chi_squared",
-    "compare",
-    "fit",
-    "read_fit",
-    "solar_response",
-]
+import importlib
+
+_EXPORTS = {
+    "solar.comparison": "Comparison chi_squared compare",
+    "solar.response": "Response Status solar_response",
+    "solar.shells": "Resolution",
+    "io.fit_files": "SavedFit read_fit",
+    "workflows.solar_fit.search": "fit",
+}
+_HOMES = {name: module for module, names in _EXPORTS.items() for name in names.split()}
+
+__all__ = sorted(_HOMES)
+
+
+def __getattr__(name: str) -> object:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'jaxsun.solar' has no attribute {name!r}")
+    globals()[name] = value = getattr(importlib.import_module(f"jaxsun.{_HOMES[name]}"), name)
+    return value
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

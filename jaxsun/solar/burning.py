@@ -3,12 +3,13 @@
 The S factors are those of Adelberger et al. (arXiv:1004.2318).
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
+from jaxtyping import Array
 
 from jaxsun.solar import plasma
+from jaxsun.solar.shells import ByShell
 
 _ERG_PER_MEV = 1.602176634e-6
 _KEV_PER_T6 = 0.08617333
@@ -36,19 +37,22 @@ _N14_P = Reaction(7, 0.93966, 1.66, -1.99e-3)
 class Burning(NamedTuple):
     """Per gram and second."""
 
-    heat: jax.Array  # erg, less the neutrinos' share
-    hydrogen: jax.Array  # g consumed
-    beryllium7: jax.Array  # neutrinos
-    boron8: jax.Array  # neutrinos
+    heat: ByShell  # erg, less the neutrinos' share
+    hydrogen: ByShell  # g consumed
+    beryllium7: ByShell  # neutrinos
+    boron8: ByShell  # neutrinos
+    pp: ByShell  # neutrinos
+    pep: ByShell  # neutrinos
+    cycle: ByShell  # turns of the CN cycle, each with a neutrino of ¹³N and one of ¹⁵O
 
 
-def burning(density: Any, temperature: Any, x: Any, z: Any, time: Any) -> Burning:
+def burning(density: ByShell, temperature: ByShell, x: ByShell, z: ByShell, time: Array) -> Burning:
     """The rates in gas with hydrogen X and metals Z, `time` [s] after it began to make ³He."""
     t6 = temperature / 1e6
     inverse_root = jnp.exp(-jnp.log(t6) / 3)
     screening = plasma.screening(density, temperature, x, z)
 
-    def rate(reaction: Reaction) -> jax.Array:
+    def rate(reaction: Reaction) -> ByShell:
         """ρ N_A ⟨σv⟩ [g/(mol s)], from the Gamow peak."""
         charges, mass, s_factor, slope = reaction
         tau = 42.487 * (charges**2 * mass) ** (1 / 3) * inverse_root
@@ -71,6 +75,8 @@ def burning(density: Any, temperature: Any, x: Any, z: Any, time: Any) -> Burnin
     fusion = rate(_BE7_P) * protons
     boron = beryllium * fusion / (fusion + capture)
     cycle = rate(_N14_P) * protons * _NITROGEN * z / 14
+    # Bahcall & May (1969).
+    pep_share = 1.102e-4 * density * plasma.electrons(x, z) * (1 + 0.02 * t6) / jnp.sqrt(t6)
 
     mev = 6.671 * pp + 12.860 * pp1 + 18.98 * (beryllium - boron) + 13.05 * boron + 25.03 * cycle
     return Burning(
@@ -78,4 +84,7 @@ def burning(density: Any, temperature: Any, x: Any, z: Any, time: Any) -> Burnin
         hydrogen=_HYDROGEN * (3 * pp - 2 * pp1 + beryllium + 4 * cycle),
         beryllium7=plasma.AVOGADRO * (beryllium - boron),
         boron8=plasma.AVOGADRO * boron,
+        pp=plasma.AVOGADRO * pp,
+        pep=plasma.AVOGADRO * pp * pep_share,
+        cycle=plasma.AVOGADRO * cycle,
     )

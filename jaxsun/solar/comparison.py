@@ -1,18 +1,38 @@
 """χ² of the baseline Sun, with a response added, against the measurements."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypedDict, Unpack
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jaxtyping import Array, Float, Int
 
 from jaxsun.core import checks, precision
+from jaxsun.core.types import Numbers, Real
+from jaxsun.halos.halo import AnyHalo
 from jaxsun.particles.dark_matter import DarkMatter
 from jaxsun.solar import measurements
 from jaxsun.solar.measurements import RADIUS, SCALARS, SYSTEMATIC_ERROR
+from jaxsun.solar.opacity_change import OpacityChange
 from jaxsun.solar.response import Response, Status, solar_response
+from jaxsun.solar.shells import Resolution
 
-_FINITE = checks.Domain("finite", lambda x: abs(x) < np.inf)
+
+class ResponseOptions(TypedDict, total=False):
+    """The options of `solar_response`, except `radius`."""
+
+    opacity: OpacityChange | None
+    age: Numbers
+    halo: AnyHalo | None
+    scheme: str
+    evaporation: bool
+    resolution: Resolution | None
+
+
+class ComparisonOptions(ResponseOptions, total=False):
+    """The options of `compare`."""
+
+    sound_speed_error: Numbers
 
 
 class Comparison(NamedTuple):
@@ -20,28 +40,44 @@ class Comparison(NamedTuple):
 
     The dictionaries have the keys "sound_speed" [km/s], "boron8" and "beryllium7" [1/(cm² s)],
     "surface_helium" and "convection_base" [r/R].
+
+    Attributes:
+        chi_squared: the sum of the terms.
+        terms: of χ², by observable.
+        predicted: by the baseline Sun with its response.
+        measured: the measurements.
+        errors: one standard deviation, the model's included.
+        radius: r/R of the sound speeds.
+        status: of the `Response`.
     """
 
-    chi_squared: jax.Array
-    terms: dict[str, jax.Array]  # of χ², by observable
-    predicted: dict[str, jax.Array]
-    measured: dict[str, jax.Array]
-    errors: dict[str, jax.Array]  # one standard deviation, the model's included
-    radius: jax.Array  # r/R of the sound speeds
-    status: jax.Array  # of the `Response`
+    chi_squared: Float[Array, "*particles"]
+    terms: dict[str, Float[Array, "*particles"]]
+    predicted: dict[str, Float[Array, "..."]]
+    measured: dict[str, Float[Array, "..."]]
+    errors: dict[str, Float[Array, "..."]]
+    radius: Float[Array, " radii"]
+    status: Int[Array, "*particles"]
 
 
 def compare(
-    dm: DarkMatter | None = None, *, sound_speed_error: Any = SYSTEMATIC_ERROR, **options: Any
+    dm: DarkMatter | None = None,
+    *,
+    sound_speed_error: Numbers = SYSTEMATIC_ERROR,
+    **options: Unpack[ResponseOptions],
 ) -> Comparison:
     """B16-AGSS09met plus `solar_response(dm, **options)`, against the measurements.
 
-    With no particle and no options, it is the Sun without dark matter.
+    With no particle and no options, it is the Sun without dark matter. The Sun's own inputs are
+    held fixed, so a lower χ² with dark matter is no evidence for it: a smooth change of the
+    opacity lowers it further.
 
     Args:
+        dm: the particle. Array values broadcast.
         sound_speed_error: the error of the model and the inversion, as a fraction of c. One number,
             one for each of the 34 radii, or their 34 × 34 covariance. The statistical error is
             added to it.
+        **options: those of `solar_response`, except `radius`.
 
     >>> round(float(compare().chi_squared))
     180
@@ -50,22 +86,24 @@ def compare(
     covariance = _covariance(sound_speed_error)
     if dm is None and not options:
         flat, zero = np.zeros_like(RADIUS), np.float64(0.0)
-        change = Response(RADIUS, *[flat] * 3, *[zero] * 4, np.int64(Status.OK))  # type: ignore
+        change = Response._make([RADIUS, *[flat] * 3, *[zero] * 4, np.int64(Status.OK)])
     else:
         change = solar_response(dm, radius=RADIUS, **options)
     return _compare(change, covariance)
 
 
-def chi_squared(dm: DarkMatter | None = None, **options: Any) -> jax.Array:
+def chi_squared(
+    dm: DarkMatter | None = None, **options: Unpack[ComparisonOptions]
+) -> Float[Array, "*particles"]:
     """The total χ² of `compare`, which takes the same arguments: a loss for `fit` or a sampler."""
     return compare(dm, **options).chi_squared
 
 
-def _covariance(error: Any) -> Any:
+def _covariance(given: Numbers) -> Real:
     """Of δc/c."""
     count = RADIUS.size
     statistical = np.diag((measurements.SOUND_SPEED_ERROR / measurements.SOUND_SPEED) ** 2)
-    error = checks.number("sound_speed_error", error, "a fraction of c", _FINITE)
+    error = checks.number("sound_speed_error", given, "a fraction of c", checks.FINITE)
     if error.shape in ((), (count,)):
         error = checks.number("sound_speed_error", error, "a fraction of c", checks.NON_NEGATIVE)
         valid = checks.NON_NEGATIVE.contains(error).all()
@@ -84,7 +122,7 @@ def _covariance(error: Any) -> Any:
 
 
 @jax.jit
-def _compare(change: Response, covariance: jax.Array) -> Comparison:
+def _compare(change: Response, covariance: Float[Array, "radii radii"]) -> Comparison:
     leading = (1,) * change.status.ndim
     baseline = measurements.BASELINE_SOUND_SPEED.reshape(*leading, -1)
     predicted = {

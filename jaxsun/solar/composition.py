@@ -1,11 +1,10 @@
 """One time step of the composition: burning, gravitational settling and convective mixing."""
 
-from typing import Any
-
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
+from jaxtyping import Array, Float
 
 from jaxsun.core.constants import SECONDS_PER_YEAR, SOLAR_RADIUS
 from jaxsun.solar.shells import at_edges, inner, outer, shells
@@ -23,7 +22,9 @@ _DIFFUSIVITY = SOLAR_RADIUS**2 / (6e13 * SECONDS_PER_YEAR)  # cm²/s, at 1e7 K a
 _CONVECTIVE_DIFFUSIVITY = 1e8  # cm²/s: enough to mix the envelope within one step
 
 
-def advance(composition: jax.Array, state: Structure, step: Any) -> jax.Array:
+def advance(
+    composition: Float[Array, "2 shells"], state: Structure, step: Array
+) -> Float[Array, "2 shells"]:
     """The change of X and Z in `step` [s], at the rates of `state`, its middle."""
     gas = state.gas
     fractions = at_edges(jnp.stack([gas.hydrogen, gas.metals]))
@@ -31,7 +32,7 @@ def advance(composition: jax.Array, state: Structure, step: Any) -> jax.Array:
     drift = jnp.einsum("sgk,kn->gsn", _DRIFT, jnp.stack([jnp.ones_like(x), x, x**2]))
     density = at_edges(gas.density)
     microscopic = _DIFFUSIVITY * (at_edges(gas.temperature) / 1e7) ** 2.5 * (100 / density)
-    closed_top = np.arange(x.size) < x.size - 1
+    closed_top = np.append(np.ones(x.size - 1), 0.0)
     contact = step * closed_top * 4 * np.pi * gas.radius**2 * density / state.spacing
 
     gradients = drift[1] * (outer(gas.log_temperature) - gas.log_temperature)[None]
@@ -45,7 +46,7 @@ def advance(composition: jax.Array, state: Structure, step: Any) -> jax.Array:
 
     # Mixing fades to the microscopic rate within about one shell of the boundary.
     convective = _CONVECTIVE_DIFFUSIVITY * jax.nn.sigmoid((state.instability - 0.25) / 0.02)
-    convective *= ~shells(x.size).core
+    convective = jnp.where(shells(x.size).core, 0.0, convective)
     exchange = contact * (convective - microscopic * drift[2, 0] / (1 + x))
     below, above = inner(exchange) / gas.mass, exchange / gas.mass
     # Backward Euler, for the change: the new value would be rounded by the large terms.

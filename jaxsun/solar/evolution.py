@@ -5,7 +5,7 @@ fixes the envelope's entropy as the mixing length does in a full model.
 """
 
 from functools import cache, partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -13,10 +13,13 @@ import numpy as np
 from jax import lax
 from jax.custom_derivatives import SymbolicZero
 from jax.flatten_util import ravel_pytree
+from jaxtyping import Array, Float
 
 from jaxsun.core.constants import SECONDS_PER_YEAR, SOLAR_AGE, SOLAR_RADIUS
+from jaxsun.core.types import Real
+from jaxsun.scattering.transport import Carriers
 from jaxsun.solar import newton, opacity_change
-from jaxsun.solar.cloud import Cloud, no_cloud
+from jaxsun.solar.cloud import LumpedCloud, no_cloud
 from jaxsun.solar.composition import advance
 from jaxsun.solar.newton import Unknowns
 from jaxsun.solar.observables import Observables, is_modelled, observe
@@ -36,15 +39,15 @@ _SLOPES = np.array([[10.48, -0.836], [-0.905, 1.072]])
 class Forcing(NamedTuple):
     """What can differ from the standard Sun."""
 
-    age: Any  # yr
-    opacity: Any  # the table of `opacity_change`
-    cloud: Cloud  # with a population for each of `epochs`
+    age: Real  # yr
+    opacity: Real  # the table of `opacity_change`
+    cloud: LumpedCloud  # with a population for each of `epochs`
 
 
 class Life(NamedTuple):
     """A solution."""
 
-    initial: Any  # Y and ln(Z/X)
+    initial: Float[np.ndarray | Array, "2"]  # Y and ln(Z/X)
     history: Unknowns  # at each of `epochs`
 
 
@@ -53,7 +56,7 @@ class Outcome(NamedTuple):
 
     life: Life
     today: Observables
-    modelled: Any  # whether it stayed where the compact physics holds
+    modelled: Real  # whether it stayed where the compact physics holds
 
 
 def epochs(steps: int) -> np.ndarray:
@@ -75,7 +78,8 @@ def standard_sun(resolution: Resolution) -> Outcome:
     """The Sun without dark matter, in NumPy arrays."""
     moments = resolution.steps + 1
     local = np.tile(first_guess(resolution.shells), (moments, 1, 1))
-    guess = Life(np.array([0.274, np.log(0.0285)]), Unknowns(local, np.zeros((moments, 4))))
+    history = Unknowns(local, np.zeros((moments, 4)))  # type: ignore[arg-type]
+    guess = Life(np.array([0.274, np.log(0.0285)]), history)
     forcing = Forcing(np.float64(SOLAR_AGE), opacity_change.UNCHANGED, no_cloud(moments))
     # Compiling by hand runs it now, even while a user's function is being traced.
     solution = _calibrate.lower(forcing, guess).compile()(forcing, guess)
@@ -102,7 +106,8 @@ def _calibrate(forcing: Forcing, guess: Life) -> tuple[Life, Observables, jax.Ar
         return result, miss, slopes, step, going, count + 1
 
     count = history.local.shape[-1]
-    blank = Observables(np.zeros(count), np.zeros((3, count)), *np.zeros(5)), 0.0
+    shapes = (count,), (3, count), (), (), (3,), (), (), ()
+    blank = Observables(*map(jnp.zeros, shapes)), 0.0
     result, miss, *_ = lax.while_loop(
         lambda state: state[-2] & (state[-1] < _PASSES),
         improve,
@@ -132,16 +137,26 @@ def _calibrated_jvp(primals: tuple, tangents: tuple) -> tuple:
     jacobian = _jacobian(forcing, result[0], tuple(pushes))
     more = None
     if not isinstance(push.opacity, SymbolicZero):
-        more = jax.jvp(
-            lambda table: _live(result[0], forcing._replace(opacity=table), solve=False),
-            (forcing.opacity,),
-            (push.opacity,),
-        )[1]
+        more = _along_opacity(forcing, result[0], push.opacity)
     return result, _recalibrated(jacobian, pushes, more)
 
 
-def _numbers(forcing: Forcing) -> dict[str, Any]:
-    return {"age": forcing.age, **forcing.cloud._asdict()}
+@jax.jit
+def _along_opacity(forcing: Forcing, life: Life, push: Float[Array, " table"]) -> tuple:
+    """The change of `_live` with the table of opacities.
+
+    Outside `jit`, its loops would be new programs in every call, and be compiled each time.
+    """
+
+    def replay(table: Array) -> tuple:
+        return _live(life, forcing._replace(opacity=table), solve=False)
+
+    return jax.jvp(replay, (forcing.opacity,), (push,))[1]
+
+
+def _numbers(forcing: Forcing) -> dict[str, Real]:
+    population, carriers = forcing.cloud
+    return {"age": forcing.age, "population": population, **carriers._asdict()}
 
 
 @partial(jax.jit, static_argnames="names")
@@ -153,14 +168,15 @@ def _jacobian(forcing: Forcing, life: Life, names: tuple[str, ...]) -> tuple:
     def replay(numbers: jax.Array) -> tuple:
         initial, values = unravel(numbers)
         values = given | values
-        changed = Forcing(values.pop("age"), forcing.opacity, Cloud(**values))
+        age, population = values.pop("age"), values.pop("population")
+        changed = Forcing(age, forcing.opacity, LumpedCloud(population, Carriers(**values)))
         return _live(Life(initial, life.history), changed, solve=False)
 
     return jax.jacfwd(replay)(numbers)
 
 
 @jax.jit
-def _recalibrated(jacobian: tuple, pushes: dict[str, Any], more: tuple | None) -> tuple:
+def _recalibrated(jacobian: tuple, pushes: dict[str, Real], more: tuple | None) -> tuple:
     direction = ravel_pytree((np.zeros(2), pushes))[0]
     change = jax.tree.map(lambda matrix: matrix @ direction, jacobian)
     direct, miss = change if more is None else jax.tree.map(jnp.add, change, more)
@@ -178,7 +194,7 @@ def _live(life: Life, forcing: Forcing, *, solve: bool) -> tuple[tuple, jax.Arra
     """
     moments, _, count = life.history.local.shape
     fractions = epochs(moments - 1)
-    age = forcing.age * SECONDS_PER_YEAR
+    age = jnp.asarray(forcing.age) * SECONDS_PER_YEAR
     hydrogen = (1 - life.initial[0]) / (1 + jnp.exp(life.initial[1]))
     start = jnp.stack([hydrogen, 1 - life.initial[0] - hydrogen])[:, None] * np.ones((1, count))
 
@@ -187,7 +203,7 @@ def _live(life: Life, forcing: Forcing, *, solve: bool) -> tuple[tuple, jax.Arra
         known, fraction, population = now
         # The composition halfway through the step, by the last step's change; today's as it is.
         moment = Moment(
-            composition=composition + change * (fraction < 1) / 2,
+            composition=composition + change * jnp.where(fraction < 1, 0.5, 0.0),
             time=fraction * age,
             radius=SOLAR_RADIUS / (1 + _GROWTH * (1 - fraction)),
             opacity=forcing.opacity,

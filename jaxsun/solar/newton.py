@@ -7,12 +7,13 @@ directional derivatives give all of it, and solving with it takes one sweep in e
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
+from jaxtyping import Array, Float
 
 _TOLERANCE = 1e-6  # of the last step; the error after it is about its square
 _LONGEST_STEP = 0.3
@@ -22,12 +23,13 @@ _ITERATIONS = 30
 class Unknowns(NamedTuple):
     """A value for each unknown, or for each equation."""
 
-    local: Any  # (unknowns of a shell, shells)
-    shared: Any  # (global unknowns,); from `Equations`, the terms to add up, by shell
+    local: Float[Array, "*moments unknowns shells"]
+    shared: Float[Array, "..."]  # from `Equations`, the terms to add up, by shell
 
 
+Parameters = TypeVar("Parameters")
 # (unknowns, parameters) -> residuals
-Equations = Callable[[Unknowns, Any], Unknowns]
+Equations = Callable[[Unknowns, Parameters], Unknowns]
 
 
 class _Jacobian(NamedTuple):
@@ -41,7 +43,7 @@ class _Jacobian(NamedTuple):
     corner: jax.Array
 
 
-def solve(equations: Equations, guess: Unknowns, parameters: Any) -> Unknowns:
+def solve(equations: Equations[Parameters], guess: Unknowns, parameters: Parameters) -> Unknowns:
     """The root near `guess`, or NaN if it is not found. `root` gives its derivatives."""
 
     def iterate(state: tuple) -> tuple:
@@ -61,7 +63,7 @@ def solve(equations: Equations, guess: Unknowns, parameters: Any) -> Unknowns:
 
 
 @partial(jax.custom_jvp, nondiff_argnums=(0,))
-def root(equations: Equations, solution: Unknowns, parameters: Any) -> Unknowns:
+def root(equations: Equations[Parameters], solution: Unknowns, parameters: Parameters) -> Unknowns:
     """`solution`, which solves the equations, as an implicit function of `parameters`."""
     return solution
 
@@ -85,8 +87,8 @@ def _probe(linear: Callable[[Unknowns], Unknowns], like: Unknowns) -> _Jacobian:
     third = np.arange(shells) % 3 == np.arange(3)[:, None]
     local = (third[:, None, None, :] * np.eye(size)[None, :, :, None]).reshape(-1, size, shells)
     directions = Unknowns(
-        np.concatenate([local, np.zeros((extra, size, shells))]),
-        np.concatenate([np.zeros((3 * size, extra)), np.eye(extra)]),
+        jnp.asarray(np.concatenate([local, np.zeros((extra, size, shells))])),
+        jnp.asarray(np.concatenate([np.zeros((3 * size, extra)), np.eye(extra)])),
     )
     changes = jnp.concatenate(jax.vmap(linear)(directions), axis=1).T  # shell, equation, direction
     by_third = changes[..., : 3 * size].reshape(shells, size + extra, 3, size)

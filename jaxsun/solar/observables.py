@@ -1,14 +1,15 @@
 """What can be read off a structure of the compact Sun."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jaxtyping import Array, Float
 
 from jaxsun.core.constants import SOLAR_RADIUS
 from jaxsun.solar import plasma
-from jaxsun.solar.shells import inner, shells
+from jaxsun.solar.shells import ByShell, inner, shells
 from jaxsun.solar.structure import Structure, boundary_width
 
 _ASTRONOMICAL_UNIT = 1.495978707e13  # cm
@@ -19,18 +20,19 @@ _CORE_MARGIN = 0.05
 class Observables(NamedTuple):
     """Absolute values. Only their differences between two Suns are to be trusted."""
 
-    radius: Any  # r/R of the shells' middles
-    profiles: Any  # ln c, ln ρ and ln T there, in cgs
-    boron8: Any  # flux at the Earth, 1/(cm² s)
-    beryllium7: Any
-    surface_helium: Any
-    surface_metals: Any  # Z/X
-    convection_base: Any  # r/R
+    radius: ByShell  # r/R of the shells' middles
+    profiles: Float[Array, "3 shells"]  # ln c, ln ρ and ln T there, in cgs
+    boron8: Float[Array, ""]  # flux at the Earth, 1/(cm² s)
+    beryllium7: Float[Array, ""]
+    other_fluxes: Float[Array, "3"]  # of pp, of pep, and of ¹⁵O from the CN cycle
+    surface_helium: Float[Array, ""]
+    surface_metals: Float[Array, ""]  # Z/X
+    convection_base: Float[Array, ""]  # r/R
 
 
 def observe(state: Structure) -> Observables:
     """The observables of a solved structure."""
-    gas = state.gas
+    gas, burning = state.gas, state.burning
     middle = (gas.radius + inner(gas.radius)) / (2 * SOLAR_RADIUS)
     sound_speed = jnp.log(5 / 3 * state.pressure / gas.density) / 2
     flux = gas.mass / (4 * np.pi * _ASTRONOMICAL_UNIT**2)
@@ -40,8 +42,9 @@ def observe(state: Structure) -> Observables:
     return Observables(
         radius=middle,
         profiles=jnp.stack([sound_speed, jnp.log(gas.density), gas.log_temperature]),
-        boron8=flux @ state.burning.boron8,
-        beryllium7=flux @ state.burning.beryllium7,
+        boron8=burning.boron8 @ flux,
+        beryllium7=burning.beryllium7 @ flux,
+        other_fluxes=jnp.stack([burning.pp, burning.pep, burning.cycle]) @ flux,
         surface_helium=1 - gas.hydrogen[-1] - gas.metals[-1],
         surface_metals=gas.metals[-1] / gas.hydrogen[-1],
         convection_base=middle[0] + stable @ state.spacing / SOLAR_RADIUS,

@@ -1,22 +1,26 @@
 """A user's change of the opacity, δ ln κ(T), as a table: a new function needs no compilation."""
 
 from collections.abc import Callable
-from typing import Any
 
-import jax
 import jax.numpy as jnp
 import numpy as np
+from jaxtyping import Float
 
 from jaxsun.core import checks
+from jaxsun.core.types import Numbers, Real
+from jaxsun.solar.shells import ByShell
 
 _LOG_TEMPERATURES = np.linspace(np.log(1e6), np.log(2.5e7), 2048)
 _STEP = _LOG_TEMPERATURES[1] - _LOG_TEMPERATURES[0]
 _FINITE = checks.Domain("finite from 1e6 to 2.5e7 K", lambda x: abs(x) < np.inf)
 
+# From temperatures [K] to δ ln κ.
+OpacityChange = Callable[[Float[np.ndarray, " temperatures"]], Numbers]
+
 UNCHANGED = np.zeros_like(_LOG_TEMPERATURES)
 
 
-def tabulate(change: Callable[[Any], Any]) -> jax.Array:
+def tabulate(change: OpacityChange) -> Real:
     """∫ δ ln κ d ln T, from a function of an array of temperatures [K]."""
     if not callable(change):
         raise ValueError(f"opacity must be a function, from T [K] to δ ln κ; got {change!r}")
@@ -30,7 +34,7 @@ def tabulate(change: Callable[[Any], Any]) -> jax.Array:
     return _STEP * (jnp.cumsum(values) - values / 2)
 
 
-def mean_change(table: Any, log_hot: jax.Array, log_cold: jax.Array) -> jax.Array:
+def mean_change(table: Real, log_hot: ByShell, log_cold: ByShell) -> ByShell:
     """δ ln κ averaged between two temperatures, so that no feature can hide between two shells."""
     reach = jnp.sqrt(((log_hot - log_cold) / 2) ** 2 + _STEP**2)
     middle = (log_hot + log_cold) / 2

@@ -2,25 +2,28 @@
 
 import enum
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import interpax
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jaxtyping import Array, Float, Int
 
-from jaxsun.api.calls import pointwise
+from jaxsun.api.calls import pointwise, resolve
 from jaxsun.bodies.suns import sun
 from jaxsun.core import checks, precision
 from jaxsun.core.constants import SECONDS_PER_YEAR, SOLAR_AGE
+from jaxsun.core.types import Numbers, Real
 from jaxsun.halos.halo import AnyHalo
 from jaxsun.models.paper.population import annihilation_coefficient, number_after, rates
-from jaxsun.models.paper.transport import SCHEMES
 from jaxsun.particles.dark_matter import DarkMatter
+from jaxsun.scattering import transport
 from jaxsun.solar import opacity_change
-from jaxsun.solar.cloud import Cloud, cloud, no_cloud
+from jaxsun.solar.cloud import LumpedCloud, lumped_cloud, no_cloud
 from jaxsun.solar.evolution import Forcing, Outcome, epochs, evolve, standard_sun
 from jaxsun.solar.observables import Observables
+from jaxsun.solar.opacity_change import OpacityChange
 from jaxsun.solar.shells import BASELINE, Resolution
 
 # The validated range: see docs/solar.md.
@@ -45,28 +48,48 @@ class Response(NamedTuple):
     """The changed Sun less the standard one. Unless the status is OK, the changes are NaN.
 
     The profiles are taken at fixed radius, and have the radii along their last axis.
+
+    Attributes:
+        radius: r/R.
+        sound_speed: δ ln c.
+        density: δ ln ρ.
+        temperature: δ ln T.
+        boron8: δ ln of the flux of ⁸B neutrinos.
+        beryllium7: δ ln of the flux of ⁷Be neutrinos.
+        surface_helium: δY.
+        convection_base: δ(r/R) of the base of the convection zone.
+        status: the value of a `Status`.
     """
 
-    radius: jax.Array  # r/R
-    sound_speed: jax.Array  # δ ln c
-    density: jax.Array  # δ ln ρ
-    temperature: jax.Array  # δ ln T
-    boron8: jax.Array  # δ ln of the flux of ⁸B neutrinos
-    beryllium7: jax.Array  # δ ln of the flux of ⁷Be neutrinos
-    surface_helium: jax.Array  # δY
-    convection_base: jax.Array  # δ(r/R) of the base of the convection zone
-    status: jax.Array  # the value of a `Status`
+    radius: Float[Array, "*radii"]
+    sound_speed: Float[Array, "..."]
+    density: Float[Array, "..."]
+    temperature: Float[Array, "..."]
+    boron8: Float[Array, "*particles"]
+    beryllium7: Float[Array, "*particles"]
+    surface_helium: Float[Array, "*particles"]
+    convection_base: Float[Array, "*particles"]
+    status: Int[Array, "*particles"]
+
+
+class WholeResponse(NamedTuple):
+    """A `Response`, and δ ln of the fluxes that it leaves out."""
+
+    response: Response
+    pp: Float[Array, "*particles"]
+    pep: Float[Array, "*particles"]
+    cycle: Float[Array, "*particles"]  # of the CN cycle in equilibrium
 
 
 def solar_response(
     dm: DarkMatter | None = None,
     *,
-    opacity: Callable[[Any], Any] | None = None,
-    age: Any = SOLAR_AGE,
+    opacity: OpacityChange | None = None,
+    age: Numbers = SOLAR_AGE,
     halo: AnyHalo | None = None,
     scheme: str = "calibrated",
     evaporation: bool = True,
-    radius: Any = None,
+    radius: Numbers | None = None,
     resolution: Resolution | None = None,
 ) -> Response:
     """Evolve a compact Sun to today's luminosity, radius and Z/X, with and without a change.
@@ -89,26 +112,33 @@ def solar_response(
         than 5%, if the core convects, or if the gas leaves the range of the opacity's fit.
     """
     precision.require()
-    checks.choice("scheme", scheme, SCHEMES)
+    checks.choice("scheme", scheme, transport.SCHEMES)
     resolution = Resolution() if resolution is None else resolution
     if not isinstance(resolution, Resolution):
         raise TypeError(f"resolution must be a jaxsun.solar.Resolution; got {resolution!r}")
     if not isinstance(evaporation, bool | np.bool_):
         raise ValueError(f"evaporation must be True or False; got {evaporation!r}")
-    radius = checks.number("radius", _RADII if radius is None else radius, "r/R", _RADIUS)
-    if radius.ndim > 1:
-        raise ValueError(f"radius must be a number or a 1-D array; got the shape {radius.shape}")
-    age = checks.number("age", age, "yr", _AGE)
-    if age.ndim:
+    radii = checks.number("radius", _RADII if radius is None else radius, "r/R", _RADIUS)
+    if radii.ndim > 1:
+        raise ValueError(f"radius must be a number or a 1-D array; got the shape {radii.shape}")
+    years = checks.number("age", age, "yr", _AGE)
+    if years.ndim:
         raise ValueError("age must be one number; map over several with jax.vmap")
 
     table = opacity_change.UNCHANGED if opacity is None else opacity_change.tabulate(opacity)
     if dm is None:
         particles = no_cloud(resolution.steps + 1)
     else:
-        particles = captured_cloud(dm, halo, age, scheme, float(evaporation), resolution.steps)
-    forcing, standard = Forcing(age, table, particles), standard_sun(resolution)
-    if np.ndim(particles.mass):
+        transport.covered(resolve("dm", dm), scheme)
+        halo = resolve("halo", halo)
+        particles = captured_cloud(dm, halo, years, scheme, float(evaporation), resolution.steps)
+    return respond(Forcing(years, table, particles), resolution, radii).response
+
+
+def respond(forcing: Forcing, resolution: Resolution, radius: Real) -> WholeResponse:
+    """The response to a forcing whose cloud has a population for each of the `epochs`."""
+    standard = standard_sun(resolution)
+    if np.ndim(forcing.cloud.carriers.mass):
         today, modelled = _evolve_each(forcing, standard)
     else:
         _, today, modelled = evolve(forcing, standard.life)
@@ -118,39 +148,53 @@ def solar_response(
 # Evaporation is a factor, not a branch, so that both choices share one compilation.
 @pointwise(age=("yr", _AGE), evaporation=("", checks.FRACTION))
 def captured_cloud(
-    dm: DarkMatter, halo: Any, age: Any, scheme: str, evaporation: Any, steps: int
-) -> Cloud:
+    dm: DarkMatter, halo: AnyHalo, age: Numbers, scheme: str, evaporation: float, steps: int
+) -> LumpedCloud:
     """The particles that the baseline Sun gathers, with E multiplied by `evaporation`."""
     star = sun(BASELINE)
     now = rates(dm, star, halo)
     gain, loss = now.capture, evaporation * now.evaporation
     annihilation = 0.0 if dm.annihilation is None else annihilation_coefficient(dm, star)
-    seconds = epochs(steps) * age * SECONDS_PER_YEAR
-    return cloud(dm, number_after(seconds, gain, loss, annihilation), scheme)
+    seconds = epochs(steps) * jnp.asarray(age) * SECONDS_PER_YEAR
+    return lumped_cloud(dm, number_after(seconds, gain, loss, annihilation), scheme)
 
 
-@jax.jit
-def _evolve_each(forcing: Forcing, standard: Outcome) -> tuple[Observables, jax.Array]:
+def _evolve_each(forcing: Forcing, standard: Outcome) -> tuple[Observables, Real]:
     """One after the other: under vmap, all would iterate for as long as the slowest."""
-    shape = forcing.cloud.mass.shape
+    shape = forcing.cloud.carriers.mass.shape
     flat = jax.tree.map(lambda leaf: leaf.reshape(-1, *leaf.shape[len(shape) :]), forcing.cloud)
-    results = jax.lax.map(lambda one: evolve(forcing._replace(cloud=one), standard.life)[1:], flat)
+    if checks.is_traced(forcing) or 0 in shape:
+        results = _evolve_in_turn(forcing._replace(cloud=flat), standard)
+    else:
+        # Python's loop uses the evolution of one particle, and so compiles none for a new shape.
+        rows = zip(*jax.tree.leaves(jax.device_get(flat)), strict=True)
+        clouds = (jax.tree.unflatten(jax.tree.structure(flat), row) for row in rows)
+        each = [evolve(forcing._replace(cloud=one), standard.life)[1:] for one in clouds]
+        results = jax.tree.map(lambda *leaves: np.stack(leaves), *each)
     return jax.tree.map(lambda leaf: leaf.reshape(shape + leaf.shape[1:]), results)
 
 
 @jax.jit
+def _evolve_in_turn(forcing: Forcing, standard: Outcome) -> tuple[Observables, Real]:
+    return jax.lax.map(
+        lambda one: evolve(forcing._replace(cloud=one), standard.life)[1:], forcing.cloud
+    )
+
+
+@jax.jit
 def _compare(
-    forcing: Forcing, today: Observables, modelled: Any, standard: Observables, radius: Any
-) -> Response:
-    def one(particles: Cloud, today: Observables, modelled: Any) -> Response:
+    forcing: Forcing, today: Observables, modelled: Real, standard: Observables, radius: Real
+) -> WholeResponse:
+    def one(particles: LumpedCloud, today: Observables, modelled: Array) -> WholeResponse:
         profiles = _profiles(today, jnp.append(radius, _RADII))
         profiles -= _profiles(standard, jnp.append(radius, _RADII))
         given = [forcing.opacity, *jax.tree.leaves(particles)]
         valid = jnp.stack([jnp.isfinite(leaf).all() for leaf in given]).all()
         valid &= _AGE.contains(forcing.age) & _RADIUS.contains(radius).all()
         small = jnp.abs(profiles[0]).max() <= LARGEST_CHANGE
+        heavy = particles.carriers.mass > HEAVIEST
         status = jnp.select(
-            [~valid, particles.mass > HEAVIEST, jnp.isnan(today.boron8), ~(modelled & small)],
+            [~valid, heavy, jnp.isnan(today.boron8), ~(modelled & small)],
             [
                 int(s)
                 for s in (
@@ -168,18 +212,22 @@ def _compare(
             jnp.log(today.beryllium7 / standard.beryllium7),
             today.surface_helium - standard.surface_helium,
             today.convection_base - standard.convection_base,
+            *jnp.log(today.other_fluxes / standard.other_fluxes),
         )
-        kept = (checks.nan_unless(status == int(Status.OK), change) for change in changes)
-        return Response(None, *kept, status)  # type: ignore
+        kept = [checks.nan_unless(status == int(Status.OK), change) for change in changes]
+        return WholeResponse(Response._make([None, *kept[:-3], status]), *kept[-3:])
 
-    mapped: Callable[..., Response] = one
-    for _ in range(forcing.cloud.mass.ndim):
+    mapped: Callable[..., WholeResponse] = one
+    for _ in range(forcing.cloud.carriers.mass.ndim):
         mapped = jax.vmap(mapped)
-    return mapped(forcing.cloud, today, modelled)._replace(radius=radius)
+    whole = mapped(forcing.cloud, today, modelled)
+    return whole._replace(response=whole.response._replace(radius=jnp.asarray(radius)))
 
 
-def _profiles(today: Observables, radius: jax.Array) -> jax.Array:
+def _profiles(today: Observables, radius: Float[Array, " radii"]) -> Float[Array, "3 radii"]:
     """ln c, ln ρ and ln T at r/R. Mirroring two shells makes them even at the centre."""
     knots = jnp.concatenate([-today.radius[1::-1], today.radius])
     values = jnp.concatenate([today.profiles[:, 1::-1], today.profiles], axis=1)
-    return interpax.interp1d(radius, knots, values.T, method="cubic", extrap=True).T
+    # interpax relies on both kinds of promotion.
+    with jax.numpy_rank_promotion("allow"), jax.numpy_dtype_promotion("standard"):
+        return interpax.interp1d(radius, knots, values.T, method="cubic", extrap=True).T

@@ -6,11 +6,11 @@ enclosed mass and a luminosity. Arrays run from the centre outward along their l
 
 import dataclasses
 from functools import cache
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple, Self
 
-import jax
 import jax.numpy as jnp
 import numpy as np
+from jaxtyping import Array, Float
 from scipy.integrate import cumulative_simpson
 from scipy.interpolate import CubicSpline
 
@@ -20,6 +20,8 @@ from jaxsun.core.constants import SOLAR_MASS
 
 BASELINE = "B16-AGSS09met"
 TOP = 0.96  # r/R of the last edge, about; the mass above it is a polytrope in closed form
+
+ByShell = Float[Array, "*rows shells"]
 
 
 @dataclasses.dataclass(frozen=True)
@@ -45,7 +47,7 @@ class Resolution:
         return type(self)(2 * self.shells, 2 * self.steps)
 
 
-class Shells(NamedTuple):
+class MassShells(NamedTuple):
     """The masses [g], and where the published Sun has them: the first guess of the solver."""
 
     mass: np.ndarray
@@ -64,7 +66,7 @@ class Shells(NamedTuple):
 
 
 @cache
-def shells(count: int) -> Shells:
+def shells(count: int) -> MassShells:
     """Shells that are thinnest at the centre, where heavy particles gather."""
     fine = np.linspace(0.0, 1.0, 4001)
     crowding = 1 + 2.0 * np.exp(-fine / 0.12) + 0.6 * np.exp(-(((fine - 0.69) / 0.07) ** 2))
@@ -75,7 +77,7 @@ def shells(count: int) -> Shells:
     density = np.exp(CubicSpline(grid.KNOTS, np.log(star.density))(fine))
     inside = CubicSpline(fine, density * fine**2).antiderivative()
     enclosed = SOLAR_MASS * inside(points[::2]) / inside(1.0)
-    return Shells(
+    return MassShells(
         mass=np.diff(enclosed),
         enclosed=enclosed[1:],
         above=SOLAR_MASS - enclosed[-1],
@@ -84,18 +86,18 @@ def shells(count: int) -> Shells:
     )
 
 
-def inner(values: Any, centre: Any = 0.0) -> jax.Array:
+def inner(values: ByShell, centre: Array | float = 0.0) -> ByShell:
     """Each shell's inner neighbour, with `centre` before the first."""
     first = jnp.broadcast_to(centre, (*values.shape[:-1], 1))
     return jnp.concatenate([first, values[..., :-1]], axis=-1)
 
 
-def outer(values: Any, top: Any = None) -> jax.Array:
+def outer(values: ByShell, top: Array | None = None) -> ByShell:
     """Each shell's outer neighbour, with `top`, or else the last again, after the last."""
     last = values[..., -1:] if top is None else jnp.broadcast_to(top, (*values.shape[:-1], 1))
     return jnp.concatenate([values[..., 1:], last], axis=-1)
 
 
-def at_edges(values: Any) -> jax.Array:
+def at_edges(values: ByShell) -> ByShell:
     """From the shells to their outer edges."""
     return (values + outer(values)) / 2

@@ -1,10 +1,11 @@
 """The compact Sun at one moment: hydrostatic and thermal balance, with an adiabatic envelope."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jaxtyping import Array, Float
 
 from jaxsun.core.constants import (
     CM_PER_KM,
@@ -13,12 +14,13 @@ from jaxsun.core.constants import (
     SOLAR_RADIUS,
     SPEED_OF_LIGHT,
 )
+from jaxsun.core.types import Real
 from jaxsun.solar import plasma
 from jaxsun.solar.burning import Burning, burning
-from jaxsun.solar.cloud import Cloud, Gas
+from jaxsun.solar.cloud import LumpedCloud, ShellGas
 from jaxsun.solar.newton import Unknowns
 from jaxsun.solar.opacity_change import mean_change
-from jaxsun.solar.shells import at_edges, inner, outer, shells
+from jaxsun.solar.shells import ByShell, at_edges, inner, outer, shells
 
 SOLAR_LUMINOSITY = 3.846e33  # erg/s, as in Model S
 # In GM/R. It is large because conduction's potential starts far from its guess in the envelope,
@@ -32,22 +34,22 @@ _POLYTROPE = 0.9953
 class Moment(NamedTuple):
     """All that the structure depends on."""
 
-    composition: Any  # X and Z by shell
-    time: Any  # s
-    radius: Any  # of the surface, cm
-    opacity: Any  # the table of `opacity_change`
-    cloud: Cloud
+    composition: Float[Array, "2 shells"]  # X and Z
+    time: Array  # s
+    radius: Array  # of the surface, cm
+    opacity: Real  # the table of `opacity_change`
+    cloud: LumpedCloud
 
 
 class Structure(NamedTuple):
     """What follows from the unknowns, in cgs."""
 
-    gas: Gas
-    pressure: jax.Array
+    gas: ShellGas
+    pressure: ByShell
     burning: Burning
-    spacing: jax.Array  # at the edges, between the shells' middles
-    pressure_drop: jax.Array  # of ln P, over that spacing
-    instability: jax.Array  # ∇_rad/∇_ad − 1 at the edges: positive where the gas convects
+    spacing: ByShell  # at the edges, between the shells' middles
+    pressure_drop: ByShell  # of ln P, over that spacing
+    instability: ByShell  # ∇_rad/∇_ad − 1 at the edges: positive where the gas convects
     residual: Unknowns
 
 
@@ -72,7 +74,7 @@ def structure(unknowns: Unknowns, moment: Moment) -> Structure:
     edge_softness = (softness + outer(softness, top_softness)) / 2
     drop = gravity * spacing / edge_softness
 
-    transport = moment.cloud.transport(gas, POTENTIAL_UNIT * potential, unknowns.shared)
+    transport = moment.cloud.terms(gas, POTENTIAL_UNIT * potential, unknowns.shared)
     log_opacity = at_edges(plasma.log_opacity(jnp.log(density), log_temperature, x, z))
     log_opacity += mean_change(moment.opacity, log_temperature, outer(log_temperature))
     edge_temperature = at_edges(temperature)
@@ -126,14 +128,15 @@ def first_guess(count: int) -> np.ndarray:
     return np.stack([np.log(radius), np.log(temperature), luminosity, potential])
 
 
-def guess_cloud(local: jax.Array, cloud: Cloud) -> jax.Array:
+def guess_cloud(local: Float[Array, "4 shells"], cloud: LumpedCloud) -> Float[Array, "4"]:
     """The global unknowns, roughly."""
-    return cloud.guess(_gas(local, (None, None)), POTENTIAL_UNIT * local[3])
+    any_composition = jnp.zeros_like(local[:2])
+    return cloud.guess(_gas(local, any_composition), POTENTIAL_UNIT * local[3])
 
 
-def _gas(local: jax.Array, composition: Any) -> Gas:
+def _gas(local: Float[Array, "4 shells"], composition: Float[Array, "2 shells"]) -> ShellGas:
     grid = shells(local.shape[1])
     radius = SOLAR_RADIUS * jnp.exp(local[0])
     density = grid.mass / (4 / 3 * np.pi * (radius**3 - inner(radius) ** 3))
     gravity = GRAVITATIONAL_CONSTANT * grid.enclosed / radius**2
-    return Gas(grid.mass, radius, gravity, density, jnp.exp(local[1]), local[1], *composition)
+    return ShellGas(grid.mass, radius, gravity, density, jnp.exp(local[1]), local[1], *composition)

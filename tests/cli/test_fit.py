@@ -2,6 +2,7 @@ import json
 
 import numpy as np
 import pytest
+from compilations import compiled_by
 
 import jaxsun as js
 
@@ -30,6 +31,14 @@ def test_a_fit_is_printed_saved_and_drawn(command, tmp_path):
     assert rows["sigma0"][:2] == [f"{saved.best.sigma0:.4g}", "+-"]
     assert rows["mass"] == ["3", "GeV,", "fixed"]
     assert "total constant cross-section is 2 sigma0" in out
+    assert "no evidence" in out
+
+    def again():
+        narrow = {"sigma0": (saved.best.sigma0 / 2, saved.best.sigma0 * 2)}
+        dm = saved.best.replace(mass=3.1)
+        return js.solar.fit(dm, bounds=narrow, fixed="mass", starts=1, evaporation=False).loss
+
+    assert compiled_by(again) == []
 
 
 def test_evaporation_is_the_default_and_a_covariance_is_used(command, tmp_path):

@@ -4,6 +4,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
+from compilations import compiled_by
 
 import jaxsun as js
 from jaxsun.solar import chi_squared, compare, measurements
@@ -77,6 +78,28 @@ def test_gradient_against_finite_differences(point):
     x = np.log(point)
     differences = [(loss(x + h) - loss(x - h)) / 2e-5 for h in 1e-5 * np.eye(2)]
     np.testing.assert_allclose(jax.grad(loss)(x), differences, rtol=1e-3)
+    assert compiled_by(lambda: (loss(x + 0.01), jax.grad(loss)(x + 0.01))) == []
+
+
+def test_new_options_compile_nothing():
+    def run(density, **options):
+        return compare(DM, halo=js.Halo(density=density), **options)
+
+    run(0.4)
+    options = {"age": 4.6e9, "opacity": lambda t: 0.01 * t / 1e7, "sound_speed_error": 0.002}
+    run(0.4, **options)
+    options = {"age": 4500000000, "opacity": lambda t: t / 2e9, "sound_speed_error": 0.003}
+    assert compiled_by(lambda: run(0.3, evaporation=False, **options)) == []
+
+
+def test_the_gradient_in_the_opacity_is_compiled_once():
+    def loss(a):
+        return chi_squared(opacity=lambda t: a[0] + a[1] * (7.2 - jnp.log10(t)))
+
+    a = np.array([0.01, 0.05])
+    differences = [(loss(a + h) - loss(a - h)) / 2e-5 for h in 1e-5 * np.eye(2)]
+    np.testing.assert_allclose(jax.grad(loss)(a), differences, rtol=1e-3)
+    assert compiled_by(lambda: jax.grad(loss)(2 * a)) == []
 
 
 def test_a_bad_traced_number_gives_a_status_and_nan():

@@ -1,18 +1,15 @@
-"""The compact Sun against full solar models, and against the transport in a fixed Sun.
+"""The compact Sun against full solar models.
 
 Nearly every particle here is of one type, since each type is compiled anew.
 """
 
-import jax
-import jax.numpy as jnp
 import numpy as np
 import pytest
 
 import jaxsun as js
 from jaxsun.bodies import grid
-from jaxsun.core.constants import SECONDS_PER_YEAR, SOLAR_AGE, SOLAR_RADIUS
-from jaxsun.solar import Resolution, Status, evolution, structure
-from jaxsun.solar.cloud import cloud
+from jaxsun.core.constants import SECONDS_PER_YEAR, SOLAR_AGE
+from jaxsun.solar import Resolution, Status, evolution
 from jaxsun.solar.response import captured_cloud
 
 pytestmark = pytest.mark.optimised
@@ -70,41 +67,6 @@ def test_the_standard_sun_resembles_a_published_one_of_like_metallicity():
     assert today.beryllium7 == pytest.approx(4.93e9, rel=0.06)
 
 
-@pytest.mark.parametrize("scheme", ["calibrated", "gould-raffelt"])
-def test_the_cloud_in_the_compact_sun_carries_what_it_does_in_a_published_one(scheme):
-    """The two share the cross-sections, but neither their equations nor their grids."""
-    dm = js.DarkMatter(6.0, 1e-37, "v4", "SI")
-    life = evolution.standard_sun(Resolution()).life
-    local, particles = life.history.local[-1], jax.jit(cloud, static_argnums=2)(dm, 1e42, scheme)
-    star, edges = js.sun("GS98"), np.exp(local[0])
-    middles = edges - np.diff(edges, prepend=0) / 2
-
-    @jax.jit
-    def carried(local, hydrogen):
-        gas = structure._gas(local, (hydrogen, np.full(hydrogen.shape, 0.0205)))
-
-        def settle(_, state):
-            potential, shared = state
-
-            def conditions(shared):
-                return particles.transport(gas, potential, shared).conditions.sum(axis=1)
-
-            shared -= jnp.linalg.solve(jax.jacfwd(conditions)(shared), conditions(shared))
-            return particles.transport(gas, potential, shared).rise.cumsum(), shared
-
-        potential = structure.POTENTIAL_UNIT * local[3]
-        state = jax.lax.fori_loop(0, 30, settle, (potential, particles.guess(gas, potential)))
-        transport = particles.transport(gas, *state)
-        slope = jnp.diff(gas.temperature) / np.diff(middles * SOLAR_RADIUS)
-        conducted = (4 * np.pi * gas.radius**2 * transport.conductivity)[:-1] * slope
-        return -(transport.heating * gas.mass).cumsum()[:-1] - conducted
-
-    ours = carried(local, np.interp(middles, grid.KNOTS, star.mass_fractions[:, 0]))
-    radius = np.linspace(0.0, 0.8, 801)
-    fixed = js.heat_transport(dm, star, scheme=scheme, radius=radius, population=1e42)
-    assert relative_rms(ours, np.interp(edges[:-1], radius, fixed.luminosity)) < 0.1
-
-
 def test_dark_matter_cools_the_centre():
     change = respond(DM)
     assert change.status == Status.OK
@@ -131,7 +93,7 @@ def test_evaporation_removes_the_effect_of_light_particles_only():
 
 def test_the_population_grows_as_in_the_rate_equation():
     dm = DM.replace(mass=4.2)
-    history = captured_cloud(dm, None, SOLAR_AGE, "calibrated", 1.0, 12).population / 0.5
+    history = captured_cloud(dm, None, SOLAR_AGE, "calibrated", 1.0, 12).population
     rates = js.rates(dm, js.sun("B16-AGSS09met"))
     decays = rates.evaporation * evolution.epochs(12) * SOLAR_AGE * SECONDS_PER_YEAR
     assert 0.1 < decays[-1] < 10
@@ -181,6 +143,9 @@ def test_bad_input(options, message):
 
 def test_arrays_broadcast_before_the_radii():
     plane = DM.replace(mass=np.array([[4.0], [5.0]]), sigma0=np.array([1e-38, 1e-37, 1e-36]))
-    shapes = jax.eval_shape(respond, plane)
-    assert shapes.sound_speed.shape == (2, 3, RADIUS.size)
-    assert shapes.boron8.shape == shapes.status.shape == (2, 3)
+    change = respond(plane)
+    assert change.sound_speed.shape == (2, 3, RADIUS.size) and change.status.shape == (2, 3)
+    for i, j in ((0, 2), (1, 0), (1, 2)):
+        alone = respond(DM.replace(mass=plane.mass[i, 0], sigma0=plane.sigma0[j]))
+        for each, expected in zip(change[1:], alone[1:], strict=True):
+            np.testing.assert_allclose(each[i, j], expected, rtol=1e-8, atol=1e-12)

@@ -1,17 +1,19 @@
 """The particle that brings the Sun closest to the measurements."""
 
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any
+from typing import Unpack
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
+from jaxsun.api.calls import resolve
 from jaxsun.core import checks
 from jaxsun.core.constants import SOLAR_AGE
 from jaxsun.particles.dark_matter import DarkMatter
-from jaxsun.solar.cloud import Cloud
-from jaxsun.solar.comparison import chi_squared
+from jaxsun.scattering import transport
+from jaxsun.solar.cloud import LumpedCloud
+from jaxsun.solar.comparison import ComparisonOptions, chi_squared
 from jaxsun.solar.response import HEAVIEST, captured_cloud
 from jaxsun.solar.shells import Resolution
 from jaxsun.workflows import fitting
@@ -27,7 +29,7 @@ def fit(
     fixed: str | Sequence[str] = (),
     starts: int = 2,
     progress: Callable[[DarkMatter, float], None] | None = None,
-    **options: Any,
+    **options: Unpack[ComparisonOptions],
 ) -> fitting.Fit:
     """Minimise `chi_squared(dm, **options)` with `jaxsun.fit`, starting in the valleys of χ².
 
@@ -38,9 +40,11 @@ def fit(
         starts: the most descents to make. The first ones are each from another side of the ridge
             of heat transport.
         progress: a function to call with the particle and its χ² after every evaluation.
+        **options: those of `compare`.
     """
     if not isinstance(dm, DarkMatter) or any(np.ndim(leaf) for leaf in jax.tree.leaves(dm)):
         raise ValueError("dm must be one DarkMatter, with no arrays")
+    transport.covered(dm, options.get("scheme", "calibrated"))
     if not isinstance(starts, int | np.integer) or starts < 1:
         raise ValueError(f"starts must be an integer of 1 or more; got {starts!r}")
     if progress is not None and not callable(progress):
@@ -78,7 +82,9 @@ def fit(
         )
 
 
-def _box(dm: DarkMatter, bounds: Any, fixed: list[str]) -> dict[str, tuple[float, float]]:
+def _box(
+    dm: DarkMatter, bounds: Mapping[str, tuple[float, float]], fixed: list[str]
+) -> dict[str, tuple[float, float]]:
     """The bounds of both parameters; those of a fixed one are equal."""
     if not isinstance(bounds, Mapping):
         raise ValueError(f"bounds must be like {{'mass': (1, 10)}}; got {bounds!r}")
@@ -101,14 +107,18 @@ def _box(dm: DarkMatter, bounds: Any, fixed: list[str]) -> dict[str, tuple[float
 
 
 def _starts(
-    dm: DarkMatter, box: dict, count: int, report: Callable, options: dict[str, Any]
+    dm: DarkMatter,
+    box: dict[str, tuple[float, float]],
+    count: int,
+    report: Callable[[DarkMatter, float], None],
+    options: ComparisonOptions,
 ) -> list[DarkMatter]:
     """The lowest candidate of each side, then the lowest of the rest."""
 
-    def cloud_at(mass: float, sigma0: float) -> Cloud:
+    def cloud_at(mass: float, sigma0: float) -> LumpedCloud:
         return captured_cloud(
             dm.replace(mass=mass, sigma0=sigma0),
-            options.get("halo"),
+            resolve("halo", options.get("halo")),
             options.get("age", SOLAR_AGE),
             options.get("scheme", "calibrated"),
             float(options.get("evaporation", True)),

@@ -7,15 +7,19 @@ about the same heat, so the valleys are found from that heat before any Sun is e
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
+import jax
+import jax.numpy as jnp
 import numpy as np
 
-from jaxsun.core.constants import CM_PER_KM, GRAVITATIONAL_CONSTANT, THERMAL
-from jaxsun.solar.cloud import Cloud
+from jaxsun.scattering.transport import REFERENCE_TEMPERATURE
+from jaxsun.solar.cloud import LumpedCloud, scale_radius
 from jaxsun.solar.structure import SOLAR_LUMINOSITY
 
 _MASS_STEP, _SIGMA_STEP = 0.2, 1.0  # of the survey, in the logarithms
 # The Sun's centre, roughly: ρ [g/cm³], T [K], and the shares of hydrogen, helium and metals.
 _DENSITY, _TEMPERATURE, _FRACTIONS = 150.0, 1.5e7, np.array([0.4, 0.58, 0.02])
+# This gives both kinds of scheme about the same heat, for a constant cross-section on hydrogen.
+_CONDUCTION = 5.0
 
 
 class Start(NamedTuple):
@@ -27,7 +31,7 @@ class Start(NamedTuple):
 
 
 def candidates(
-    cloud_at: Callable[[float, float], Cloud],
+    cloud_at: Callable[[float, float], LumpedCloud],
     masses: tuple[float, float],
     sigmas: tuple[float, float],
 ) -> Iterator[Start]:
@@ -56,17 +60,26 @@ def candidates(
             yield Start(weakest[0], weakest[1], 0)
 
 
-def strength(cloud: Cloud) -> float:
+def strength(cloud: LumpedCloud) -> float:
     """The heat that the cloud carries, scaled so that 1 changes c by a few tenths of a percent."""
-    mass, knudsen = float(cloud.mass), float(cloud.knudsen)
-    pull = 2 / 3 * np.pi * GRAVITATIONAL_CONSTANT * _DENSITY
-    size = np.sqrt(THERMAL * CM_PER_KM**2 * _TEMPERATURE / (mass * pull))
-    collisions = size * _DENSITY * (np.asarray(cloud.scattering) @ _FRACTIONS)
-    # The core remembers its history, so a population that was there all along counts for more.
-    contact = np.asarray(cloud.population).mean() * (np.asarray(cloud.exchange) @ _FRACTIONS)
-    heat = contact * _DENSITY * _TEMPERATURE / (1 + (knudsen * collisions) ** 2)
+    heat, mass = _heat(cloud), float(cloud.carriers.mass)
     # A heavy cloud is small, and spans little difference of temperature.
     return float(heat / SOLAR_LUMINOSITY / (1.5 + 0.12 * mass**2))
+
+
+@jax.jit
+def _heat(cloud: LumpedCloud) -> jax.Array:
+    """[erg/s], if the gas's temperature fell by all of itself across the cloud."""
+    carriers, temperature = cloud.carriers, jnp.asarray(_TEMPERATURE)
+    amounts, reference = jnp.asarray(_DENSITY * _FRACTIONS), jnp.asarray(REFERENCE_TEMPERATURE)
+    size = scale_radius(carriers.mass, temperature, jnp.asarray(_DENSITY))
+    if carriers.conducts:
+        contact = _CONDUCTION * carriers.conductivity(reference, amounts) / size**2
+    else:
+        contact = carriers.contact(reference, reference, amounts)
+    knudsen = carriers.free_path(reference, reference, amounts) / size
+    # The core remembers its history, so a population that was there all along counts for more.
+    return cloud.population.mean() * contact * temperature * carriers.suppression(knudsen)
 
 
 def _steps(bounds: tuple[float, float], step: float) -> np.ndarray:

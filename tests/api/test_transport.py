@@ -1,64 +1,21 @@
-"""Heat transport against simulated collisions, and against its formulae on a dense grid."""
-
-from functools import cache
+"""Heat transport against its formulae on a dense grid, and against the Boltzmann equation."""
 
 import jax
 import numpy as np
 import pytest
+from compilations import compiled_by
 from scipy.integrate import cumulative_simpson, simpson
 from scipy.interpolate import CubicSpline
 
 import jaxsun as js
 from jaxsun.bodies import grid
-from jaxsun.models.paper.transport import exchange_coefficient
 from jaxsun.scattering.diffusion import thermal_conductivity
 
-LIGHT = 2.99792458e10  # cm/s
 BOLTZMANN = 1.380649e-16  # erg/K
 GRAM = 1.78266192e-24  # of a GeV
 PROTON = 0.93827208816  # GeV
-SAMPLES = 1_000_000
 RADIUS = np.linspace(0.0, 0.8, 801)
 N = 1e42
-
-
-@cache
-def simulated_exchange(nucleus, mass, dm_temperature, temperature):
-    """For each interaction, the mean and error of the power given to the gas, over n_χ nᵢ σᵢ."""
-    rng = np.random.default_rng(1985)
-    m, big = mass * GRAM, nucleus * GRAM
-    own = rng.normal(size=(3, SAMPLES)) * np.sqrt(BOLTZMANN * dm_temperature / m)
-    other = rng.normal(size=(3, SAMPLES)) * np.sqrt(BOLTZMANN * temperature / big)
-    centre = (m * own + big * other) / (m + big)
-    incoming = own - centre
-    sideways = np.cross(incoming, rng.normal(size=own.shape), axis=0)
-    sideways *= np.linalg.norm(incoming, axis=0) / np.linalg.norm(sideways, axis=0)
-    cosine = rng.uniform(-1, 1, SAMPLES)
-    ahead, aside = centre + cosine * incoming, np.sqrt(1 - cosine**2) * sideways
-    # Both signs of the sideways kick, or the variance for q⁻² would be infinite.
-    loss = sum(m / 4 * (own**2 - (ahead + sign * aside) ** 2).sum(axis=0) for sign in (1, -1))
-    speed = np.linalg.norm(own - other, axis=0)
-    momentum = mass * np.linalg.norm(ahead + aside - own, axis=0) / LIGHT
-    factors = {"const": 1.0}
-    for power in (2, 4, -2):
-        factors[f"v{power}"] = (speed / 220e5) ** power
-        factors[f"q{power}"] = (momentum / 0.04) ** power
-    powers = {name: 2 * speed * factor * loss for name, factor in factors.items()}
-    return {name: (x.mean(), x.std() / np.sqrt(SAMPLES)) for name, x in powers.items()}
-
-
-@pytest.mark.parametrize("interaction", js.INTERACTIONS)
-@pytest.mark.parametrize(
-    ("coupling", "target", "nucleus", "temperatures"),
-    [("SD", "H1", PROTON, (2e7, 5e6)), ("SI", "He4", 3.728401, (5e6, 1.5e7))],
-)
-def test_exchange_against_collisions(interaction, coupling, target, nucleus, temperatures):
-    dm = js.DarkMatter(3.0, 1e-38, interaction, coupling, [target])
-    coherence = 1 if target == "H1" else (4 * nucleus / (3 + nucleus) * (3 + PROTON) / PROTON) ** 2
-    coefficient = jax.jit(exchange_coefficient)(dm, *temperatures)[0] / coherence
-    mean, error = simulated_exchange(nucleus, 3.0, *temperatures)[interaction]
-    assert error < 0.015 * abs(mean)
-    assert abs(coefficient * (temperatures[0] - temperatures[1]) - mean) < 3.5 * error
 
 
 def profile(values):
@@ -137,6 +94,46 @@ def test_conduction_against_its_formula():
     flux *= -BOLTZMANN * temperature(RADIUS, 1) / star.radius
     expected = 4 * np.pi * r**2 * js.lte_fraction(dm) * (((r - size) / size) ** 3 + 1) * flux
     np.testing.assert_allclose(heat.luminosity, expected, atol=5e-3 * expected.max())
+
+
+@pytest.mark.parametrize(
+    ("interaction", "sigma0", "radius", "expected"),
+    [("v2", 1e-34, 0.065, 2.18e-15), ("q4", 4e-29, 0.0734, 8.46e-16)],
+)
+def test_conduction_against_the_boltzmann_equation(interaction, sigma0, radius, expected):
+    """Its thick limit is L/𝔥 [erg/s], for one particle."""
+    dm = js.DarkMatter(4.0, sigma0, interaction, "SD")
+    heat = js.heat_transport(dm, scheme="gould-raffelt", radius=radius, population=1.0)
+    central = (radius * js.sun().radius / js.scale_radius(dm) - 1) ** 3 + 1
+    assert heat.luminosity / central == pytest.approx(expected, rel=0.05, abs=0)
+
+
+@pytest.mark.parametrize("scheme", ["calibrated", "gould-raffelt"])
+def test_the_gradient_is_right_to_the_ends_and_is_compiled_once(scheme):
+    """By mass, σ₀, N and radius. The cloud of so light a particle reaches the surface."""
+
+    def heat(mass, sigma0, population, radius):
+        dm = js.DarkMatter(mass, sigma0, coupling="SD")
+        return js.heat_transport(dm, scheme=scheme, radius=radius, population=population)[1:3]
+
+    def slopes(*point):
+        """L and ε, and their derivatives in a row for each argument."""
+        values, backward = jax.vjp(heat, *point)
+        return np.array(values), np.array([backward(tuple(row)) for row in np.eye(2)]).T
+
+    point = np.array([0.2, 1e-35, N, 0.3])
+    values, gradient = slopes(*point)
+    for slope, step in zip(gradient, 1e-5 * np.diag(point), strict=True):
+        difference = slopes(*point + step)[0] - slopes(*point - step)[0]
+        np.testing.assert_allclose(slope, difference / (2 * step.sum()), rtol=1e-5)
+
+    empty = slopes(0.2, 1e-35, 0.0, 0.3)[1]
+    np.testing.assert_allclose(empty, np.outer([0, 0, 1 / N, 0], values), rtol=1e-12)
+    for end, near in ((0.0, 1e-9), (1.0, 1 - 1e-10)):
+        at_end, beside = (slopes(*point[:3], radius)[1][3] for radius in (end, near))
+        np.testing.assert_allclose(at_end[0], beside[0], rtol=1e-2, atol=1e-14 * abs(values[0]))
+        np.testing.assert_allclose(at_end[1], beside[1], rtol=1e-2)
+    assert compiled_by(lambda: slopes(*1.1 * point)) == []
 
 
 @pytest.mark.parametrize(

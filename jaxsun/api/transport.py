@@ -1,0 +1,109 @@
+"""The heat that the captured particles carry through a star that does not react."""
+
+from functools import partial
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float
+
+from jaxsun.api.calls import DEFAULT, RADIUS, pointwise, resolve
+from jaxsun.bodies.star import Star
+from jaxsun.core import checks
+from jaxsun.core.types import Numbers
+from jaxsun.halos.halo import AnyHalo
+from jaxsun.models.paper.population import population as captured
+from jaxsun.models.paper.transport import heat_at
+from jaxsun.numerics.quadrature import Quadrature
+from jaxsun.particles.dark_matter import DarkMatter
+from jaxsun.scattering import transport
+
+SCHEMES = transport.SCHEMES
+# Crowded at the centre, where heavy particles gather.
+_RADII = np.linspace(0.0, 1.0, 401) ** 2
+
+
+class HeatTransport(NamedTuple):
+    """What `heat_transport` returns. The profiles have the radii along their last axis.
+
+    Attributes:
+        radius: r/R.
+        luminosity: L_χ, carried outward [erg/s].
+        heating: ε_χ, given to the gas [erg/(g s)]: dL_χ/dr = −4πr²ρ ε_χ.
+        temperature: T_χ [K]: where the net luminosity vanishes; in conduction, the paper's.
+        population: N.
+    """
+
+    radius: Float[Array, "*radii"]
+    luminosity: Float[Array, "..."]
+    heating: Float[Array, "..."]
+    temperature: Float[Array, "*particles"]
+    population: Float[Array, "*particles"]
+
+
+def heat_transport(
+    dm: DarkMatter,
+    star: Star = DEFAULT,
+    halo: AnyHalo = DEFAULT,
+    *,
+    scheme: str = "calibrated",
+    radius: Numbers | None = None,
+    population: Numbers | None = None,
+    quadrature: Quadrature = DEFAULT,
+) -> HeatTransport:
+    """L_χ(r) and ε_χ(r) in a star that does not react; `solar_response` lets the Sun react.
+
+    Args:
+        dm: the particle. Array values broadcast, and come before the radii in the result.
+        star: the default is `sun()`.
+        halo: the default is `Halo()`.
+        scheme: "spergel-press" for an isothermal cloud; "calibrated" for that times
+            0.5/(1 + (K₀/K)²), which follows simulations at any Knudsen number; or "gould-raffelt"
+            for conduction.
+        radius: r/R, a number or a 1-D array. The default is 401 radii, crowded at the centre.
+        population: N. The default is what capture, evaporation and annihilation leave today.
+        quadrature: the default is `Quadrature()`.
+
+    >>> heat = heat_transport(DarkMatter(5.0, 1e-37, coupling="SD"), population=1e42)
+    >>> bool(heat.heating[0] < 0 < heat.luminosity.max())  # it cools the centre
+    True
+    """
+    checks.choice("scheme", scheme, SCHEMES)
+    radii = checks.number("radius", _RADII if radius is None else radius, *RADIUS)
+    if radii.ndim > 1 or radii.size == 0:
+        raise ValueError(f"radius must be a number or a 1-D array; got the shape {radii.shape}")
+    profiles = _by_formula(dm, star, halo, scheme, jnp.atleast_1d(radii), population, quadrature)
+    luminosity, heating = (x.reshape(x.shape[:-1] + radii.shape) for x in profiles[:2])
+    return HeatTransport(jnp.asarray(radii), luminosity, heating, *profiles[2:])
+
+
+def _by_formula(
+    dm: DarkMatter,
+    star: Star,
+    halo: AnyHalo,
+    scheme: str,
+    radii: Float[Array, " radii"],
+    population: Numbers | None,
+    quadrature: Quadrature,
+) -> tuple[Array, Array, Array, Array]:
+    """L_χ and ε_χ with the radii last, T_χ and N, for the schemes that use the paper's cloud."""
+    transport.covered(resolve("dm", dm), scheme)
+    if population is None:
+        population = captured(dm, star, halo, quadrature=quadrature)
+    at = partial(_heat_at, dm, star, population, scheme, quadrature)
+    luminosity, heating, temperature, number = jax.vmap(at, out_axes=-1)(radii)
+    return luminosity, heating, temperature[..., 0], number[..., 0]
+
+
+@pointwise(population=("", checks.NON_NEGATIVE), radius=RADIUS)
+def _heat_at(
+    dm: DarkMatter,
+    star: Star,
+    population: Numbers,
+    scheme: str,
+    quadrature: Quadrature,
+    radius: Array,
+) -> tuple[Array, Array, Array, Array]:
+    one, number = heat_at(dm, star, radius, scheme, quadrature), jnp.asarray(population)
+    return number * one.luminosity, number * one.heating, one.temperature, number

@@ -1,0 +1,10 @@
+from jaxsun.io.fit_files import SavedFit as SavedFit
+from jaxsun.io.fit_files import read_fit as read_fit
+from jaxsun.solar.comparison import Comparison as Comparison
+from jaxsun.solar.comparison import chi_squared as chi_squared
+from jaxsun.solar.comparison import compare as compare
+from jaxsun.solar.response import Response as Response
+from jaxsun.solar.response import Status as Status
+from jaxsun.solar.response import solar_response as solar_response
+from jaxsun.solar.shells import Resolution as Resolution
+from jaxsun.workflows.solar_fit.search import fit as fit
