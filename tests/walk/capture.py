@@ -1,0 +1,79 @@
+"""Halo particles, followed from the surface."""
+
+import numpy as np
+from scipy.integrate import cumulative_trapezoid
+from scipy.interpolate import PchipInterpolator
+
+from walk.estimates import Estimate
+from walk.motion import follow
+
+
+def settling_rate(world, halo, rng, particles, margin=14.0):
+    """C [1/s] if settling is much quicker than evaporation: the rate of those that stay.
+
+    A particle stays once it is within 2kT of the bottom of the well, or is bound by `margin` × kT
+    of the hottest gas from which it could get out.
+    """
+    variance = world.tables.variance
+    floor = max(-margin * variance[world.layer_under(10.0)], world.potential[0] + 2 * variance[0])
+    return _inflow(world, halo, rng, particles, floor, lambda run: 1 - run.escapes)
+
+
+def steady_rate(world, halo, rng, particles, cloud):
+    """C [1/s] as E times the number of bound particles inside the star that the halo keeps up.
+
+    Where a life is long, a particle that comes almost to rest at the centre is credited with the
+    mean life of `cloud` instead of being followed through it.
+    """
+    rate = cloud.evaporation.value * world.time
+    bottom = world.potential[0] + 0.5 * world.tables.variance[0]
+    floor = bottom if cloud.lifetime > 1000 else -np.inf
+    totals = np.zeros(2)
+
+    def score(run):
+        parts = np.stack([rate * run.bound_time, cloud.bound_share * (1 - run.escapes)])
+        totals[:] += parts.sum(1)
+        return parts.sum(0)
+
+    value, error = _inflow(world, halo, rng, particles, floor, score)
+    return Estimate(value, np.hypot(error, cloud.evaporation.error * totals[0] / totals.sum()))
+
+
+def _inflow(world, halo, rng, particles, floor, score):
+    """The rate at which particles enter, times their mean `score`."""
+    u = np.append(0.0, np.geomspace(0.01, 2500.0, 6000))
+    density = _speed_distribution(halo, u)
+    u, shares = (u[1:] + u[:-1]) / 2, np.diff(cumulative_trapezoid(density, u, initial=0.0))
+    focusing = 1 + 2 * (world.speed / u) ** 2
+    flux = np.pi * world.length**2 * 1e5 * u * focusing * shares / shares.sum()
+    flux *= float(halo.density) / world.mass
+
+    def sample(count, favour):
+        chances = flux * favour / np.sum(flux * favour)
+        cells = np.repeat(np.arange(len(u)), rng.multinomial(count, chances))
+        speed, sine2 = np.sqrt((u[cells] / world.speed) ** 2 + 2), rng.random(count)
+        states = np.stack([np.ones(count), -speed * (1 - sine2) ** 0.5, speed * sine2**0.5], 1)
+        scores = score(follow(world, states, rng, floor=floor))
+        return u[cells], scores * flux[cells] / chances[cells]
+
+    # Only slow heavy particles are caught. A trial run finds how slow, and those are drawn more.
+    speeds, scores = sample(particles // 10, 1 / (1 + u**2))
+    if not scores.any():
+        raise RuntimeError("no particle of the trial run was captured; follow more")
+    slow = speeds[np.searchsorted(np.cumsum(scores), 0.75 * scores.sum())]
+    favour = 1 / (1 + (u / (1.5 * slow)) ** 3)
+    chunks = -(-particles // 500_000)
+    scores = np.concatenate([sample(particles // chunks, favour)[1] for _ in range(chunks)])
+    return Estimate(scores.mean(), scores.std() / scores.mean() / np.sqrt(len(scores)))
+
+
+def _speed_distribution(halo, u):
+    """f(u) in the star's frame, in any normalisation, for u in km/s."""
+    if hasattr(halo, "distribution"):
+        table = PchipInterpolator(halo.speeds, halo.distribution, extrapolate=False)
+        return np.nan_to_num(table(u))
+    cosine = np.linspace(-1.0, 1.0, 401)
+    cosine, star = (cosine[1:] + cosine[:-1]) / 2, float(halo.v_star)
+    galactic = u[:, None] ** 2 + star**2 + 2 * star * u[:, None] * cosine
+    inside = True if halo.v_escape is None else galactic < float(halo.v_escape) ** 2
+    return u**2 * np.mean(inside * np.exp(-1.5 * galactic / float(halo.v_dispersion) ** 2), axis=1)

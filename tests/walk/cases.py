@@ -1,0 +1,56 @@
+"""The names in `reference/simulated.csv`, as jaxsun objects."""
+
+import csv
+from functools import cache
+from pathlib import Path
+from typing import NamedTuple
+
+import synthetic
+
+import jaxsun as js
+from walk import forces, world
+
+TABLE = Path(__file__).parents[1] / "reference" / "simulated.csv"
+
+HALOS = {
+    "default": js.Halo(),
+    "truncated": js.Halo(density=0.3, v_star=245.0, v_dispersion=290.0, v_escape=544.0),
+    "cold": js.Halo(density=1.0, v_star=50.0, v_dispersion=90.0),
+}
+
+
+@cache
+def named_star(name):
+    return synthetic.two_solar_masses().star() if name == "two_solar_masses" else js.sun(name)
+
+
+class Case(NamedTuple):
+    """The first columns of a row."""
+
+    star: str
+    halo: str
+    coupling: str
+    interaction: str
+    mass: float
+    sigma0: float
+
+    def objects(self):
+        """The particle, the star and the halo."""
+        dm = js.DarkMatter(self.mass, self.sigma0, self.interaction, self.coupling)
+        return dm, named_star(self.star), HALOS[self.halo]
+
+    def world(self, cut=0.05):
+        force = forces.power_law(self.mass, self.sigma0, self.interaction, self.coupling, cut)
+        return world.build(named_star(self.star), force)
+
+
+def simulated():
+    """{case: {column: number}}, without the columns that were not measured."""
+    with TABLE.open(newline="") as file:
+        names, *rows = csv.reader(file)
+    return {
+        Case(*row[:4], float(row[4]), float(row[5])): {
+            name: float(cell) for name, cell in zip(names[6:], row[6:], strict=True) if cell
+        }
+        for row in rows
+    }

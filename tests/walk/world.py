@@ -1,0 +1,169 @@
+"""A star and a force as tables, with the upper bounds on the collision rate that the walk needs."""
+
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+from scipy.integrate import cumulative_trapezoid
+
+from jaxsun.bodies.nuclei import targets
+from walk.forces import LIGHT
+
+# Numbers of cells: in r², in 1 − √(1 − r) for the gas and for the bounds, and in √speed.
+SQUARES, LAYERS, ZONES, TRANSFERS, SPEEDS = 8192, 4096, 256, 1024, 96
+RADII = 1 - (1 - np.linspace(0.0, 1.0, LAYERS + 1)) ** 2
+
+
+class Tables(NamedTuple):
+    """What the compiled walk reads."""
+
+    gravity: np.ndarray  # [r²]: m(r)/r³ and the potential
+    variance: np.ndarray  # [layer]: kT/m of the particle
+    nuclei: np.ndarray  # [layer, species]: R × number density [1/cm²]
+    ratio: np.ndarray  # [species]: the particle's mass over the nucleus's
+    lowest_power: int  # of v_r² in `integrals`
+    integrals: np.ndarray  # [species, p, k]: ∫ g_k dp² up to p = q/2μ
+    top_speed: float
+    heating: np.ndarray  # [speed, species]: nuclei are proposed this many times too hot
+    bounds: np.ndarray  # [zone, speed, species]: on the rate, summed up to each species
+    steps: np.ndarray  # [zone]: the longest path and time of a step, and the most gravity on it
+    step_bounds: np.ndarray  # [zone, speed]: on the rate anywhere on a step, at any lower speed
+
+
+class World(NamedTuple):
+    """The tables, the units, and what steers the estimators."""
+
+    tables: Tables
+    mass: float  # GeV
+    length: float  # cm
+    speed: float  # km/s
+    potential: np.ndarray  # [layer]
+    stopping: np.ndarray  # [layer]: e-folds of energy that an escaping particle loses above it
+
+    @property
+    def time(self):
+        """[s]."""
+        return self.length / (1e5 * self.speed)
+
+    @property
+    def power(self):
+        """[erg/s]."""
+        return self.mass * 1.602176634e-3 * (self.speed / LIGHT) ** 2 / self.time
+
+    @property
+    def core(self):
+        """The layer at which the potential has risen by 3kT/2: the size of a cloud that stays."""
+        rise = self.potential - self.potential[0]
+        return min(int(np.searchsorted(rise, 1.5 * self.tables.variance[0])), LAYERS)
+
+    def layer_under(self, stopping):
+        """The outermost layer with that much stopping power above it, or the centre."""
+        return max(int(np.sum(self.stopping > stopping)) - 1, 0)
+
+
+def build(star, force):
+    speed = np.sqrt(1.32712440018e26 * star.mass / star.radius) / 1e5
+    gravity, temperature, density, fractions = _profiles(star)
+    potential = np.interp(RADII**2, np.arange(len(gravity)) / SQUARES, gravity[:, 1])
+    variance = 8.617333262e-14 * temperature / force.mass * (LIGHT / speed) ** 2
+    columns, masses = star.columns(force.species), targets(force.species).mass
+    nuclei = star.radius * density[:, None] * fractions[:, columns] / (1.78266192e-24 * masses)
+    ratio = force.mass / masses
+
+    # No particle or relative speed comes near this: 2500 km/s from the halo, and 8σ of heat.
+    thermal = np.sqrt(variance.max() * (1 + ratio))
+    top = np.sqrt((2500 / speed) ** 2 - 2 * potential[0]) + 8 * thermal.max()
+    p = top * np.linspace(0.0, 1.0, TRANSFERS + 1) ** 2
+    cuts = force.cut * np.minimum(thermal, 1.0)
+    lowest, slices = _slices(force, masses, p, cuts, speed / LIGHT)
+    integrals = np.cumsum(slices, axis=1)
+    powers = np.maximum(p, p[1])[:, None] ** (2.0 * (lowest + np.arange(slices.shape[2])) - 1)
+    sigma_v = 2 * np.sum(integrals * powers, axis=2)
+
+    heating, rates = _rate_bounds(sigma_v, top, ratio, _zone_maximum(variance))
+    bounds = np.cumsum(rates * _zone_maximum(nuclei)[:, None, :], axis=2)
+    steps, step_bounds = _steps(bounds[:, :, -1], top, gravity, _zone_maximum(variance))
+
+    escape = np.searchsorted(p, np.sqrt(-2 * potential))
+    transfer = 4 * np.sum(np.cumsum(slices * p[:, None] ** 2, axis=1) * powers, axis=2)
+    loss = nuclei * (transfer[:, escape] / p[escape] ** 3).T @ (2 * ratio / (1 + ratio) ** 2)
+    stopping = -cumulative_trapezoid(loss[::-1], RADII[::-1], initial=0.0)[::-1]
+
+    arrays = gravity, variance, nuclei, ratio, integrals, heating, bounds, steps, step_bounds
+    arrays = [np.ascontiguousarray(array) for array in arrays]
+    tables = Tables(*arrays[:4], lowest, arrays[4], float(top), *arrays[5:])
+    return World(tables, force.mass, float(star.radius), float(speed), potential, stopping)
+
+
+@cache
+def _profiles(star):
+    enclosed, *gas = map(np.array, star.at(RADII))
+    squares = np.arange(3 * SQUARES // 2) / SQUARES
+    pull = np.interp(squares, RADII[1:] ** 2, enclosed[1:] / RADII[1:] ** 3)
+    pull[SQUARES:] = squares[SQUARES:] ** -1.5
+    potential = cumulative_trapezoid(pull / 2, squares, initial=0.0)
+    return np.stack([pull, potential - potential[SQUARES] - 1], 1), *gas
+
+
+def _slices(force, masses, p, cuts, unit):
+    """The lowest k, and ∫ g_k dp² over the cell below each p, for speeds in `unit` × c."""
+    tables = []
+    for name, nucleus, cut in zip(force.species, masses, cuts, strict=True):
+        edges = np.maximum(p, cut) ** 2
+        q2 = (2 * unit / (1 / force.mass + 1 / nucleus)) ** 2 * (edges[1:] + edges[:-1]) / 2
+        terms = force.terms(name, q2).items()
+        tables.append({k: np.asarray(g) * unit ** (2 * k) * np.diff(edges) for k, g in terms})
+    powers = set().union(*tables)
+    slices = np.zeros((len(tables), len(p), max(powers) - min(powers) + 1))
+    for row, table in zip(slices, tables, strict=True):
+        for k, values in table.items():
+            row[1:, k - min(powers)] = values
+    return min(powers), slices
+
+
+def _zone_maximum(values):
+    size = LAYERS // ZONES
+    inner = values[:-1].reshape(ZONES, size, *values.shape[1:]).max(1)
+    return np.maximum(inner, values[size::size])
+
+
+def _rate_bounds(sigma_v, top, ratio, variance):
+    """The best heating, and a bound on σv × the true over the proposed density of nuclei."""
+    rising = np.maximum.accumulate(sigma_v, axis=1)
+    falling = np.maximum.accumulate(sigma_v[:, ::-1], axis=1)[:, ::-1]
+    speeds = top * np.linspace(0.0, 1.0, SPEEDS + 1)[:, None, None] ** 2
+    x, species = np.linspace(0.0, 9.0, 61), np.arange(len(ratio))[:, None]
+
+    def node(speed):
+        return (TRANSFERS * np.sqrt(np.clip(speed / top, 0.0, 1.0))).astype(int)
+
+    def bound(level, heating):
+        reach = np.sqrt(level * ratio)[:, None] * x[1:]
+        fastest = np.minimum(node(speeds[1:] + reach) + 1, TRANSFERS)
+        most = np.minimum(rising[species, fastest], falling[species, node(speeds[:-1] - reach)])
+        tilt = heating**1.5 * np.exp(-0.5 * (1 - 1 / heating) * x[:-1] ** 2)
+        return 1.01 * np.max(most * tilt, axis=-1)
+
+    choices = np.array([1.05, 1.15, 1.3, 1.6, 2.0])
+    heating = choices[bound(variance.max(), choices[:, None, None, None]).argmin(0)]
+    levels = np.minimum(np.log(variance.max() / variance) // 0.35, 11).astype(int)
+    table = [bound(variance.max() * np.exp(-0.35 * n), heating[..., None]) for n in range(12)]
+    return heating, np.array(table)[levels]
+
+
+def _steps(rates, top, gravity, variance):
+    """Steps short enough for the orbit, and for a bound on the rate that wastes few draws."""
+    edges = RADII[:: LAYERS // ZONES]
+    inner, outer = edges[:-1], edges[1:]
+    typical = np.maximum(1.6 * np.sqrt(variance), 1.0)
+    free_path = typical / rates[np.arange(ZONES), (SPEEDS * np.sqrt(typical / top)).astype(int)]
+    thick = np.flatnonzero(free_path < 1 - inner)
+    skin = np.clip(1 - outer[thick[-1]], 1e-3, 0.1) if len(thick) else 0.1
+    path = np.minimum.reduce([0.03 + 0.25 * inner, 0.3 * (1 - outer + skin), 6 * free_path])
+    near = (outer >= (inner - path)[:, None]) & (inner <= (outer + path)[:, None])
+    pull = np.interp(inner**2, np.arange(len(gravity)) / SQUARES, gravity[:, 0])
+    strongest, fastest = np.max(near * pull * outer, axis=1), np.max(near * pull, axis=1) ** 0.5
+    # With these, v t + g t²/2 stays within the path if t ≤ path/(v + √(g path/2)).
+    steps = np.stack([path, np.sqrt(strongest * path / 2), 0.3 / fastest, strongest], 1)
+    rates = np.maximum.accumulate(rates, axis=1)
+    return steps, np.array([rates[zones].max(0) for zones in near])
