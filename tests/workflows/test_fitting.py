@@ -5,6 +5,7 @@ import optax
 import pytest
 
 import jaxsun as js
+from jaxsun.particles.contact import Contact
 
 GUESS = js.DarkMatter(5.0, 1e-36, "q2", "SD")
 COVARIANCE = np.array([[0.02**2, -0.9 * 0.02 * 0.3], [-0.9 * 0.02 * 0.3, 0.3**2]])
@@ -205,6 +206,56 @@ def test_a_noisy_loss_converges_with_a_loss_tolerance():
     result = js.fit(noisy, GUESS, loss_tolerance=1e-3)
     assert_at_truth(result, rtol=1e-2)
     assert len(result.minima) == 1
+
+
+def rippled(height, frequency, smooth):
+    return lambda dm: smooth(dm) + height * jnp.sin(frequency * logs(dm)[0])
+
+
+def round_bowl(dm):
+    x, y = logs(dm)
+    return (x / 0.1) ** 2 + (y / 0.2) ** 2
+
+
+@pytest.mark.parametrize(
+    ("height", "frequency", "options"),
+    [
+        (1e-3, 1e4, {"loss_tolerance": 1e-2}),
+        (1e-3, 1e4, {}),
+        (1e-3, 400, {"loss_tolerance": 1e-2}),
+        (1e-2, 1e3, {"loss_tolerance": 1e-2, "starts": 1}),
+        (1e-3, 1e4, {"loss_tolerance": 1e-2, "bounds": {"mass": (2.85, 6)}}),
+    ],
+)
+def test_ripples_do_not_shrink_the_errors(height, frequency, options):
+    result = js.fit(rippled(height, frequency, round_bowl), GUESS, **options)
+    assert_at_truth(result, rtol=0.02)
+    assert result.errors["mass"] == pytest.approx(0.3, rel=0.05)
+    assert result.log_errors["sigma0"] == pytest.approx(0.2, rel=0.05)
+
+
+def test_ripples_do_not_hide_a_correlation():
+    result = js.fit(rippled(1e-3, 1e4, chi2), GUESS, loss_tolerance=1e-2)
+    assert_at_truth(result, rtol=0.05)
+    np.testing.assert_allclose(result.covariance, COVARIANCE, rtol=0.05)
+
+
+def test_a_dip_that_never_rises_by_one_has_no_errors():
+    result = js.fit(
+        lambda dm: 0.1 * jnp.tanh(30 * round_bowl(dm)), GUESS.replace(mass=3.01, sigma0=1e-37)
+    )
+    assert_at_truth(result)
+    assert_no_errors(result)
+    assert "without errors" in result.message
+
+
+def test_the_strength_of_an_interaction_is_fitted():
+    def loss(dm):
+        return jnp.log(dm.mass / 3) ** 2 + (jnp.log(dm.strength / 1e-37) / 0.2) ** 2
+
+    result = js.fit(loss, js.DarkMatter(5.0, interaction=Contact(1e-36, neutron=-0.7)), starts=1)
+    assert result.best.scattering.neutron == -0.7
+    assert result.errors == pytest.approx({"mass": 3.0, "sigma0": 2e-38}, rel=1e-3, abs=0)
 
 
 def test_given_starts_and_a_survey():

@@ -1,24 +1,24 @@
 """Minimise any function of a `DarkMatter` by gradient."""
 
 from collections.abc import Callable, Collection, Mapping, Sequence
-from typing import Any
 
 import numpy as np
 import optax
+from jaxtyping import ArrayLike, Float
 from scipy.stats import qmc
 from tqdm.auto import tqdm
 
 from jaxsun.core import checks
 from jaxsun.particles.dark_matter import DarkMatter
 from jaxsun.workflows.fitting.descent import Descent
-from jaxsun.workflows.fitting.objective import PARAMETERS, Objective, Point
+from jaxsun.workflows.fitting.objective import Objective, Point
 from jaxsun.workflows.fitting.result import Fit, Run, collect
 
 __all__ = ["Fit", "Run", "fit"]
 
 
 def fit(
-    loss: Callable[[DarkMatter], Any],
+    loss: Callable[[DarkMatter], Float[ArrayLike, ""]],
     dm: DarkMatter,
     *,
     bounds: Mapping[str, tuple[float, float]] | None = None,
@@ -33,6 +33,7 @@ def fit(
 ) -> Fit:
     """Minimise `loss` over the logarithms of mass, σ₀ and, if `dm` has one, the annihilation.
 
+    For an `Interaction`, its `strength` stands in for σ₀.
     The loss is compiled once, with its gradient. The errors take it to be χ².
 
     Args:
@@ -101,14 +102,17 @@ def fit(
     return collect(objective, ends, descent.tolerance)
 
 
-def _count(name: str, value: Any, least: int) -> int:
+def _count(name: str, value: object, least: int) -> int:
     if not isinstance(value, int | np.integer) or value < least:
         raise ValueError(f"{name} must be an integer of {least} or more; got {value!r}")
     return int(value)
 
 
 def _candidates(
-    objective: Objective, starts: Any, survey: int, bounded: Collection[str]
+    objective: Objective,
+    starts: int | DarkMatter | Sequence[DarkMatter],
+    survey: int,
+    bounded: Collection[str],
 ) -> tuple[np.ndarray, int]:
     """The points to evaluate first, and how many of them to descend from."""
     particles = [starts] if isinstance(starts, DarkMatter) else starts
@@ -122,7 +126,9 @@ def _candidates(
 
     count = _count("starts", starts, 1)
     guess = objective.locate(objective.dm)
-    spreads = [np.inf if name in bounded else PARAMETERS[name].spread for name in objective.names]
+    spreads = [
+        np.inf if name in bounded else one.spread for name, one in objective.parameters.items()
+    ]
     width = np.log(spreads) / objective.strides
     lower = np.maximum(objective.lower, guess - width)
     upper = np.minimum(objective.upper, guess + width)

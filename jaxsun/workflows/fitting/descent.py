@@ -7,32 +7,35 @@ import jax
 import numpy as np
 import optax
 
-from jaxsun.workflows.fitting import curvature, line_search
+from jaxsun.workflows.fitting import bowl, curvature, line_search
 from jaxsun.workflows.fitting.objective import Objective, Point
 
-Status = Literal["converged", "bound", "plateau", "nan", "not converged"]
+Ending = Literal["converged", "bound", "plateau", "nan", "not converged"]
 
 _FLAT = 1e-7  # a curvature this far below the largest counts as none
 _NAN_GAP = 2e-3  # how closely a descent approaches a region of NaN
 _PATIENCE = 20  # steps between checks on an optimizer that may be crawling
 _PROBE = 0.5  # how far a plateau must extend
+_ON_THE_FLOOR = 1e-3  # a χ² this far above the lowest is 0.03 standard deviations from it
 
 
 class End(NamedTuple):
     """Where a descent stopped, and why."""
 
     path: list[Point]
-    status: Status
+    status: Ending
     hessian: np.ndarray  # with zeros where it is unknown
     slack: float  # how much lower the loss may be at the exact minimum
+    has_errors: bool = False  # whether the loss follows the Hessian on the scale of its errors
 
 
 class _Verdict(NamedTuple):
-    status: Status | None  # None: go on, from `lower` or along `direction`
+    status: Ending | None  # None: go on, from `lower` or along `direction`
     hessian: np.ndarray
     slack: float = 0.0
     direction: np.ndarray | None = None
     lower: Point | None = None
+    has_errors: bool = False
 
 
 @dataclass
@@ -71,7 +74,9 @@ class Descent:
             if direction is None:
                 verdict = self._judge(point)
                 if verdict.status is not None:
-                    return End(path, verdict.status, verdict.hessian, verdict.slack)
+                    return End(
+                        path, verdict.status, verdict.hessian, verdict.slack, verdict.has_errors
+                    )
                 if verdict.lower is not None:
                     path.append(verdict.lower)
                     self._restart(verdict.lower)
@@ -158,10 +163,12 @@ class Descent:
 
         # Beside a bent valley or on an exponential tail the curvature is positive too, but it is
         # no larger than the gradient that causes it.
-        bowl = values[0] > max(flat, noise) and np.abs(slopes).max() <= 3e-3 * values[0]
-        if bowl and settled.all():
-            status: Status = "converged" if free.all() else "bound" if pressed else "plateau"
-            return _Verdict(status, hessian, noise + 2 * gains.sum())
+        cupped = values[0] > max(flat, noise) and np.abs(slopes).max() <= 3e-3 * values[0]
+        if cupped and settled.all():
+            slack = noise + 2 * gains.sum()
+            if free.all():
+                return self._judge_minimum(point, hessian, slack)
+            return _Verdict("bound" if pressed else "plateau", hessian, slack)
 
         if (settled | level | (gains <= noise)).all():
             probes = [self._probe(point, sign * axes[:, 0]) for sign in (1, -1)]
@@ -177,6 +184,23 @@ class Descent:
         if direction @ point.gradient >= 0:
             direction = -point.gradient * free
         return _Verdict(None if direction.any() else "not converged", hessian, direction=direction)
+
+    def _judge_minimum(self, point: Point, hessian: np.ndarray, slack: float) -> _Verdict:
+        """A minimum may be that of a ripple, on the floor of a wider bowl or on its wall."""
+        noise = self._noise(point)
+        wide = bowl.measure(self.objective, point, hessian, noise)
+        if wide.hessian is None:
+            return _Verdict("converged", hessian, slack)
+        if wide.gradient is not None:
+            step = -np.linalg.solve(wide.hessian, wide.gradient)
+            gain = -(step @ wide.gradient) / 2
+            if gain > max(noise, _ON_THE_FLOOR):
+                x = np.clip(point.x + step, self.objective.lower, self.objective.upper)
+                floor = self.objective(x)
+                if floor.finite and floor.loss < point.loss - noise:
+                    return _Verdict(None, hessian, lower=floor)
+            slack += 2 * gain
+        return _Verdict("converged", wide.hessian, slack, has_errors=True)
 
     def _probe(self, point: Point, axis: np.ndarray) -> Point | None:
         """The loss some way along `axis`, if that is well inside the box and not NaN."""

@@ -1,13 +1,15 @@
 """A user's loss as a function of a few numbers in a box, compiled once."""
 
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jaxtyping import ArrayLike, Float
 
 from jaxsun.core import checks
+from jaxsun.core.types import Real
 from jaxsun.particles.dark_matter import DarkMatter
 
 
@@ -28,6 +30,24 @@ PARAMETERS = {
 }
 
 
+def values_of(dm: DarkMatter) -> dict[str, Real]:
+    """The numbers that can be fitted: the mass, the interaction's strength, any annihilation."""
+    values = {"mass": dm.mass, dm.scattering.strength_name: dm.strength}
+    return values if dm.annihilation is None else values | {"annihilation": dm.annihilation}
+
+
+def parameter(dm: DarkMatter, name: str) -> Parameter:
+    """How to treat one of `values_of(dm)`. A strength other than σ₀ is scaled as σ₀ would be."""
+    if name in PARAMETERS:
+        return PARAMETERS[name]
+    like, power = PARAMETERS["sigma0"], dm.scattering.strength_power
+    guess, reach = float(dm.strength), 1e12 ** (1 / power)
+    bounds = guess / reach, guess * reach
+    return Parameter(
+        dm.scattering.strength_unit, bounds, like.spread ** (1 / power), like.stride / power
+    )
+
+
 class Point(NamedTuple):
     """The loss and its gradient at x."""
 
@@ -45,30 +65,32 @@ class Objective:
 
     def __init__(
         self,
-        loss: Callable[[DarkMatter], Any],
+        loss: Callable[[DarkMatter], Float[ArrayLike, ""]],
         dm: DarkMatter,
         bounds: Mapping[str, tuple[float, float]],
         fixed: Sequence[str],
     ) -> None:
-        present = [name for name in PARAMETERS if getattr(dm, name) is not None]
+        present = values_of(dm)
         for name in (*bounds, *fixed):
             checks.choice("parameter", name, present)
-        if any(np.ndim(getattr(dm, name)) for name in present):
+        if any(np.ndim(leaf) for leaf in jax.tree.leaves(dm)):
             raise ValueError("dm must be one particle; pass an array of them as starts")
         # An annihilation of zero has no logarithm, and stays zero.
-        self.names = tuple(n for n in present if n not in fixed and getattr(dm, n) > 0)
+        self.names = tuple(n for n in present if n not in fixed and present[n] > 0)
         if not self.names:
             raise ValueError("every parameter is fixed: there is nothing to fit")
         self.dm = dm
-        self.strides = np.array([PARAMETERS[name].stride for name in self.names])
-        self.bounds = np.array([_checked_bounds(name, bounds) for name in self.names]).T
+        self.parameters = {name: parameter(dm, name) for name in self.names}
+        self.strides = np.array([one.stride for one in self.parameters.values()])
+        self.bounds = np.array(
+            [_checked_bounds(*item, bounds) for item in self.parameters.items()]
+        ).T
         self.lower, self.upper = np.log(self.bounds) / self.strides
         self.evaluations = 0
         self.on_evaluation: Callable[[Point], None] = lambda point: None
 
         def scalar_loss(x: jax.Array) -> jax.Array:
-            values = dict(zip(self.names, jnp.exp(x * self.strides), strict=True))
-            value = jnp.asarray(loss(dm.replace(**values)), dtype=float)
+            value = jnp.asarray(loss(self._with(jnp.exp(x * self.strides))), dtype=float)
             if value.shape:
                 raise ValueError(f"loss must return one number; got an array of {value.shape}")
             return value
@@ -87,26 +109,31 @@ class Objective:
         values = np.clip(np.exp(x * self.strides), *self.bounds)
         values = np.where(x <= self.lower, self.bounds[0], values)
         values = np.where(x >= self.upper, self.bounds[1], values)
-        return self.dm.replace(**dict(zip(self.names, np.moveaxis(values, -1, 0), strict=True)))
+        return self._with(np.moveaxis(values, -1, 0))
+
+    def _with(self, values: np.ndarray | jax.Array) -> DarkMatter:
+        changes = dict(zip(self.names, values, strict=True))
+        strength = changes.pop(self.dm.scattering.strength_name, None)
+        return (self.dm if strength is None else self.dm.with_strength(strength)).replace(**changes)
 
     def locate(self, dm: DarkMatter) -> np.ndarray:
         """One row of x for each element of `dm`; `ValueError` if one is out of bounds."""
-        columns = []
+        columns, given = [], values_of(self.dm) | values_of(dm)
         for name, (lower, upper) in zip(self.names, self.bounds.T, strict=True):
-            given = getattr(self.dm if getattr(dm, name) is None else dm, name)
             inside = checks.Domain(
                 f"within the bounds {lower:g} to {upper:g}",
                 lambda value, lower=lower, upper=upper: (value >= lower) & (value <= upper),  # type: ignore[misc]
             )
             columns.append(
-                checks.number(f"a starting {name}", given, PARAMETERS[name].unit, inside)
+                checks.number(f"a starting {name}", given[name], self.parameters[name].unit, inside)
             )
         values = np.stack(np.broadcast_arrays(*columns), axis=-1).reshape(-1, len(self.names))
         return np.clip(np.log(values) / self.strides, self.lower, self.upper)
 
 
-def _checked_bounds(name: str, bounds: Mapping[str, tuple[float, float]]) -> np.ndarray:
-    parameter = PARAMETERS[name]
+def _checked_bounds(
+    name: str, parameter: Parameter, bounds: Mapping[str, tuple[float, float]]
+) -> np.ndarray:
     given = bounds.get(name, parameter.bounds)
     pair = checks.number(f"the bounds of {name}", given, parameter.unit)
     if pair.shape != (2,) or pair[0] >= pair[1]:

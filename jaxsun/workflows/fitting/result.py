@@ -1,13 +1,12 @@
 """What a fit returns."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from jaxsun.particles.dark_matter import DarkMatter
-from jaxsun.workflows.fitting.descent import End, Status
-from jaxsun.workflows.fitting.objective import PARAMETERS, Objective
+from jaxsun.workflows.fitting.descent import End, Ending
+from jaxsun.workflows.fitting.objective import Objective, parameter, values_of
 
 _MESSAGES = {
     "converged": "a minimum inside the bounds",
@@ -17,6 +16,7 @@ _MESSAGES = {
     "not converged": "stopped short of a minimum: raise max_evaluations, or for a noisy loss "
     "loss_tolerance",
 }
+_NO_PARABOLA = "the loss is rough, or levels off before it has risen by 1"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -24,21 +24,21 @@ class Run:
     """The end of the descent from one start.
 
     The errors take the loss to be χ², or −2 ln(likelihood). They are NaN unless the status is
-    "converged".
+    "converged", and also if the loss rises far less than its Hessian says and is no parabola.
 
     Attributes:
         best: the particle at the end.
         loss: the loss there.
         status: "converged", "bound", "plateau", "nan" or "not converged"; see `message`.
         parameters: the names of the parameters that were free.
-        covariance: of their natural logarithms, 2 H⁻¹ for the Hessian H.
+        covariance: of their natural logarithms, 2 H⁻¹ for the Hessian H, without any ripples.
         path: the particle at each step, in arrays; the first is the start.
         path_loss: the loss at each step.
     """
 
     best: DarkMatter
     loss: float
-    status: Status
+    status: Ending
     parameters: tuple[str, ...]
     covariance: np.ndarray
     path: DarkMatter
@@ -47,6 +47,8 @@ class Run:
     @property
     def message(self) -> str:
         """The status in words."""
+        if self.status == "converged" and np.isnan(self.covariance).any():
+            return f"{_MESSAGES[self.status]}, without errors: {_NO_PARABOLA}"
         return _MESSAGES[self.status]
 
     @property
@@ -57,15 +59,14 @@ class Run:
     @property
     def errors(self) -> dict[str, float]:
         """One standard deviation of each parameter in its own unit, to first order."""
-        return {n: error * float(getattr(self.best, n)) for n, error in self.log_errors.items()}
+        return {n: error * float(values_of(self.best)[n]) for n, error in self.log_errors.items()}
 
     def __repr__(self) -> str:
         lines = [f"{self.status}: {self.message}", f"  loss = {self.loss:.6g}"]
         for name, error in self.errors.items():
             spread = f" ± {error:.2g}" if np.isfinite(error) else ""
-            lines.append(
-                f"  {name} = {getattr(self.best, name):.6g}{spread} {PARAMETERS[name].unit}"
-            )
+            value, unit = values_of(self.best)[name], parameter(self.best, name).unit
+            lines.append(f"  {name} = {value:.6g}{spread} {unit}")
         return "\n".join(lines)
 
 
@@ -90,7 +91,7 @@ class Fit(Run):
 
 def collect(objective: Objective, ends: list[End], tolerance: float) -> Fit:
     """Rank the ends of the descents, and merge those that found the same minimum."""
-    runs = [Run(**_describe(objective, end)) for end in ends]
+    runs = [_run(objective, end) for end in ends]
     losses = np.array([np.inf if not np.isfinite(run.loss) else run.loss for run in runs])
     # Among equals, a true minimum beats any other end, and an earlier start a later one.
     lowest = [i for i, end in enumerate(ends) if losses[i] <= losses.min() + end.slack]
@@ -116,16 +117,16 @@ def collect(objective: Objective, ends: list[End], tolerance: float) -> Fit:
     )
 
 
-def _describe(objective: Objective, end: End) -> dict[str, Any]:
+def _run(objective: Objective, end: End) -> Run:
     covariance = np.full_like(end.hessian, np.nan)
-    if end.status == "converged":
+    if end.has_errors:
         covariance = 2 * np.linalg.inv(end.hessian) * np.outer(objective.strides, objective.strides)
-    return {
-        "best": objective.particle(end.path[-1].x),
-        "loss": end.path[-1].loss,
-        "status": end.status,
-        "parameters": objective.names,
-        "covariance": covariance,
-        "path": objective.particle(np.array([point.x for point in end.path])),
-        "path_loss": np.array([point.loss for point in end.path]),
-    }
+    return Run(
+        best=objective.particle(end.path[-1].x),
+        loss=end.path[-1].loss,
+        status=end.status,
+        parameters=objective.names,
+        covariance=covariance,
+        path=objective.particle(np.array([point.x for point in end.path])),
+        path_loss=np.array([point.loss for point in end.path]),
+    )
