@@ -8,7 +8,7 @@ from scipy.integrate import cumulative_trapezoid, solve_ivp
 from scipy.interpolate import PchipInterpolator
 
 import jaxsun as js
-from jaxsun.bodies.nuclei import MASS_NUMBERS
+from jaxsun.bodies.nuclei import targets
 from jaxsun.bodies.suns import solar_mixture
 from jaxsun.core.constants import GRAVITATIONAL_CONSTANT, SOLAR_AGE, SOLAR_MASS, SOLAR_RADIUS
 
@@ -53,7 +53,7 @@ class Rows(NamedTuple):
 
 def _particles(fractions):
     """1/μ of the ionised gas."""
-    return fractions @ (1 / MASS_NUMBERS) + (1 + fractions[..., 0]) / 2
+    return fractions @ (1 / targets(js.SPECIES).mass_number) + (1 + fractions[..., 0]) / 2
 
 
 @cache
@@ -77,8 +77,8 @@ def polytrope(mass, radius, core=0.0, core_hydrogen=0.7, age=1e9):
 
     def layer(fall):
         hydrogen = np.where(fall < core, core_hydrogen, 0.7)[..., None]
-        fractions = 0.02 * solar_mixture() + hydrogen * np.eye(29)[0]
-        fractions = fractions + (0.98 - hydrogen) * np.eye(29)[1]
+        fractions = 0.02 * solar_mixture() + hydrogen * np.eye(len(js.SPECIES))[0]
+        fractions = fractions + (0.98 - hydrogen) * np.eye(len(js.SPECIES))[1]
         temperature = np.exp(-0.25 * fall - 0.15 * np.minimum(fall, core))
         return temperature, np.exp(-fall) / temperature / _particles(fractions), fractions
 

@@ -1,14 +1,15 @@
-"""JAX's persistent compilation cache, in the user's cache folder."""
+"""JAX's persistent compilation cache, in the user's cache folder, kept whole and bounded.
+
+JAX's own bound needs another package, and makes every reader take a lock.
+"""
 
 import contextlib
 import os
-import re
-import warnings
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
 
-_FAILURE = re.compile(r"Error (reading|writing) persistent compilation cache entry for '([\w-]+)'")
+MAX_BYTES = 500 * 10**6
+_CLOCK_STEP = 2.0  # s, the coarsest in which a file system keeps times
 
 
 @contextlib.contextmanager
@@ -22,20 +23,49 @@ def enabled() -> Iterator[None]:
         return
     jax.config.update("jax_compilation_cache_dir", str(folder))
     jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.1)
-    show = warnings.showwarning
+    remove_damaged(folder)
+    try:
+        yield
+    finally:
+        trim(folder, MAX_BYTES)
 
-    def repair(message: Warning | str, *args: Any, **kwargs: Any) -> None:
-        """JAX recompiles when an entry is damaged, but never replaces it. So remove it."""
-        if not (failure := _FAILURE.match(str(message))):
-            return show(message, *args, **kwargs)
-        for entry in folder.glob(f"{failure[2]}*"):
+
+def remove_damaged(folder: Path) -> None:
+    """Remove the entries that a killed run or a full disk cut off: JAX never replaces them.
+
+    Each is checked once, by the first run after it changed.
+    """
+    try:  # JAX picks the compression by what is installed, and has no public name for it
+        from jax._src.compilation_cache import decompress_executable
+    except ImportError:
+        return
+    stamp = folder / "checked"
+    with contextlib.suppress(OSError):
+        checked = stamp.stat().st_mtime - _CLOCK_STEP if stamp.exists() else 0.0
+        stamp.touch()
+        for entry, status in _entries(folder):
+            if status.st_mtime >= checked:
+                try:
+                    decompress_executable(entry.read_bytes())
+                except Exception:  # each compressor has its own class
+                    entry.unlink(missing_ok=True)
+
+
+def trim(folder: Path, limit: int) -> None:
+    """Keep the entries that were used last, up to `limit` bytes."""
+    size = 0
+    for entry, status in sorted(_entries(folder), key=lambda e: -max(e[1].st_atime, e[1].st_mtime)):
+        if (size := size + status.st_size) > limit:
             with contextlib.suppress(OSError):
                 entry.unlink()
 
-    with warnings.catch_warnings():
-        warnings.filterwarnings("always", _FAILURE.pattern)
-        warnings.showwarning = repair
-        yield
+
+def _entries(folder: Path) -> list[tuple[Path, os.stat_result]]:
+    entries = []
+    for entry in folder.glob("*-cache"):
+        with contextlib.suppress(OSError):  # another run has just removed it
+            entries.append((entry, entry.stat()))
+    return entries
 
 
 def _usable_folder() -> Path | None:

@@ -4,10 +4,12 @@ import argparse
 from pathlib import Path
 
 import jaxsun as js
-from jaxsun.cli import options
+from jaxsun.cli import options, terminal
 from jaxsun.core.text import printable
 from jaxsun.io import files
 from jaxsun.particles.power_laws import CONVENTION, COUPLINGS, INTERACTIONS
+
+_FORMATS = ("png", "pdf")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -15,7 +17,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "-o", "--output", default="figures", metavar="FOLDER", help="(default: figures)"
     )
     parser.add_argument(
-        "--format", choices=("png", "pdf"), nargs="+", default=["png"], help="(default: png)"
+        "--format", choices=_FORMATS, nargs="+", default=["png"], help="(default: png)"
     )
     options.add_types(parser.add_argument_group("particle"), "all", "all")
     options.add_star(parser)
@@ -48,6 +50,12 @@ def run(args: argparse.Namespace) -> None:
         figure = js.plot.paper_figure(name, data)
         for suffix in args.format:
             pages.save(figure, folder / f"{name}.{suffix}")
+    terminal.warn_of_earlier(
+        folder / f"{name}.{suffix}"
+        for name in pages.FIGURES
+        for suffix in ("csv", *_FORMATS)
+        if name not in figures or suffix not in ("csv", *args.format)
+    )
     if not args.quiet:
         print(printable(f"wrote {len(figures)} figures and their numbers to {folder}"))
         print(CONVENTION)

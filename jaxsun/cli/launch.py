@@ -13,6 +13,7 @@ _LAUNCHERS = (
     ("slurm", "SLURM_PROCID", "SLURM_STEP_NUM_TASKS", "SLURM_LOCALID"),
     ("slurm", "SLURM_PROCID", "SLURM_NTASKS", "SLURM_LOCALID"),
 )
+_VISIBLE = ("CUDA_VISIBLE_DEVICES", "HIP_VISIBLE_DEVICES", "ROCR_VISIBLE_DEVICES")
 _LOOPBACK = ("localhost", "127.", "[::1]")
 
 
@@ -59,7 +60,7 @@ def settings(args: argparse.Namespace, environment: Mapping[str, str]) -> dict[s
         return None
     plan: dict[str, Any] = {"num_processes": size, "process_id": rank}
     if local is not None and "JAX_LOCAL_DEVICE_IDS" not in environment:
-        plan["local_device_ids"] = [local]  # one accelerator each, as JAX itself arranges
+        plan["local_device_ids"] = _own_devices(local, environment)
     coordinator = coordinator or environment.get("JAX_COORDINATOR_ADDRESS")
     if coordinator is None:
         if method is None:
@@ -71,6 +72,21 @@ def settings(args: argparse.Namespace, environment: Mapping[str, str]) -> dict[s
     if host.startswith(_LOOPBACK):  # JAX would listen on every interface
         plan["coordinator_bind_address"] = coordinator
     return plan | {"coordinator_address": coordinator, "cluster_detection_method": "deactivate"}
+
+
+def _own_devices(local: int, environment: Mapping[str, str]) -> list[int]:
+    """This process's accelerators, numbered among those that it can see.
+
+    A launcher that binds devices to tasks, as `srun --gpus-per-task` does, shows each task only its
+    own, from 0. Otherwise all see the node's, and take them in the order of their `local` ranks.
+    """
+    asked = environment.get("SLURM_GPUS_PER_TASK", "").rpartition(":")[2]  # as in "a100:2"
+    each = max(int(asked), 1) if asked.isdecimal() else 1
+    listed = next((environment[name] for name in _VISIBLE if environment.get(name)), None)
+    if listed is None:
+        return list(range(each)) if asked else [local]
+    visible = len(listed.strip(",").split(","))
+    return sorted({(local * each + i) % visible for i in range(each)})
 
 
 def _launcher(environment: Mapping[str, str]) -> tuple[str | None, int, int, int | None]:

@@ -1,15 +1,28 @@
 """The options that commands share. `add_*` needs no JAX; the functions that read them do."""
 
+from __future__ import annotations
+
 import argparse
 import math
 import os
+import re
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING
 
 import jaxsun as js
+from jaxsun.io import notation
 from jaxsun.particles.power_laws import COUPLINGS, INTERACTIONS
 
+if TYPE_CHECKING:
+    from jaxsun.bodies.star import Star
+    from jaxsun.halos.halo import AnyHalo
+    from jaxsun.numerics.quadrature import Quadrature
+    from jaxsun.particles.dark_matter import DarkMatter
+
 SUNS = ("AGSS09ph", "GS98", "B16-AGSS09met", "B16-GS98")
+NO_ANNIHILATION = (
+    "the depletion factor counts evaporation alone; the population includes annihilation"
+)
 _MAXWELLIAN = ("v_star", "v_dispersion", "v_escape")
 
 
@@ -29,14 +42,30 @@ def non_negative(text: str) -> float:
     return value
 
 
+def age(text: str) -> float:
+    """An argparse type: a positive time [yr], which may end in its unit, as 4.57Gyr does."""
+    parts = re.fullmatch(r"(.*[\d.])\s*([a-z]+)", text.strip().lower())
+    if parts is None:
+        return positive(text)
+    if parts[2] not in notation.YEARS:
+        raise argparse.ArgumentTypeError(f"the unit must be yr, kyr, Myr or Gyr; got {text!r}")
+    return positive(parts[1]) * notation.YEARS[parts[2]]
+
+
 def _number(text: str) -> float:
     try:
         return float(text)
     except ValueError:
+        if notation.is_number(text.strip()) and "d" not in text.lower():
+            raise argparse.ArgumentTypeError(
+                f"write a decimal point, and no thousands separator; got {text.strip()!r}"
+            ) from None
         return math.nan
 
 
-def add_particle(parser: argparse.ArgumentParser, *, required: bool = True) -> Any:
+def add_particle(
+    parser: argparse.ArgumentParser, *, required: bool = True
+) -> argparse._ArgumentGroup:
     """--mass and --sigma0 or --sigma-total, then `add_interaction`. Returns their group."""
     group = parser.add_argument_group("particle")
     group.add_argument("--mass", type=positive, required=required, metavar="GEV", help="[GeV]")
@@ -54,7 +83,7 @@ def add_particle(parser: argparse.ArgumentParser, *, required: bool = True) -> A
     return group
 
 
-def add_types(group: Any, interaction: str, coupling: str) -> None:
+def add_types(group: argparse._ArgumentGroup, interaction: str, coupling: str) -> None:
     """--interaction and --coupling, each a list for `chosen`, or None for the stated default."""
     for flag, names, default in (
         ("--interaction", INTERACTIONS, interaction),
@@ -70,7 +99,7 @@ def add_types(group: Any, interaction: str, coupling: str) -> None:
         )
 
 
-def add_interaction(group: Any, *, several: bool = False) -> None:
+def add_interaction(group: argparse._ArgumentGroup, *, several: bool = False) -> None:
     """--interaction, --coupling, --targets and --annihilation."""
     if several:
         add_types(group, "const", "SI")
@@ -104,7 +133,10 @@ def add_star(parser: argparse.ArgumentParser) -> None:
         f"(default: {SUNS[0]})",
     )
     group.add_argument(
-        "--star-age", type=positive, metavar="YR", help="[yr] (default: the star's own)"
+        "--star-age",
+        type=age,
+        metavar="AGE",
+        help="in years, or with a unit, as in 4.57Gyr or 300Myr (default: the star's own)",
     )
 
 
@@ -147,14 +179,14 @@ def targets(args: argparse.Namespace) -> list[str] | str | None:
     return "all" if args.targets == ["all"] else args.targets
 
 
-def particle(args: argparse.Namespace) -> Any:
+def particle(args: argparse.Namespace) -> DarkMatter:
     """The `DarkMatter` of `add_particle`."""
     return js.DarkMatter(
         args.mass, sigma0(args), args.interaction, args.coupling, targets(args), args.annihilation
     )
 
 
-def star(args: argparse.Namespace) -> Any:
+def star(args: argparse.Namespace) -> Star:
     """The `Star` of `add_star`. A built-in name wins over a file of that name."""
     if args.star in SUNS:
         sun = js.sun(args.star)
@@ -164,7 +196,7 @@ def star(args: argparse.Namespace) -> Any:
     return js.read_star(os.path.expanduser(args.star), age=args.star_age)
 
 
-def halo(args: argparse.Namespace) -> Any:
+def halo(args: argparse.Namespace) -> AnyHalo:
     """The halo of `add_halo`."""
     density = {} if args.halo_density is None else {"density": args.halo_density}
     speeds = {name: speed for name in _MAXWELLIAN if (speed := getattr(args, name)) is not None}
@@ -176,9 +208,9 @@ def halo(args: argparse.Namespace) -> Any:
     return js.read_halo(os.path.expanduser(args.halo), **density)
 
 
-def quadrature(args: argparse.Namespace) -> Any:
-    """The `Quadrature` of `add_quadrature`, or None for the default."""
-    return js.Quadrature().doubled() if args.double_quadrature else None
+def quadrature(args: argparse.Namespace) -> Quadrature:
+    """The `Quadrature` of `add_quadrature`."""
+    return js.Quadrature().doubled() if args.double_quadrature else js.Quadrature()
 
 
 def input_files(args: argparse.Namespace) -> list[str]:

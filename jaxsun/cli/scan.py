@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import jaxsun as js
-from jaxsun.cli import launch, options
+from jaxsun.cli import launch, options, terminal
 from jaxsun.core.text import printable
 from jaxsun.io import files
 from jaxsun.particles.power_laws import CONVENTION, COUPLINGS, INTERACTIONS
@@ -22,7 +22,13 @@ class _Range(NamedTuple):
 class _ReadRange(argparse.Action):
     """MIN MAX N, MIN MAX, or one value."""
 
-    def __call__(self, parser: Any, namespace: Any, values: Any, option: Any = None) -> None:
+    def __call__(
+        self,
+        parser: argparse.ArgumentParser,
+        namespace: argparse.Namespace,
+        values: Any,
+        option: str | None = None,
+    ) -> None:
         if len(values) == 1:
             return setattr(namespace, self.dest, _Range(values[0], values[0], 1))
         if len(values) > 3:
@@ -49,7 +55,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "particle",
         f"A RANGE is MIN MAX N, even in the logarithm; MIN MAX for {_POINTS} points; or one value.",
     )
-    ranged: Any = {"action": _ReadRange, "type": options.positive, "nargs": "+", "metavar": "RANGE"}
+    ranged: dict[str, Any] = {
+        "action": _ReadRange,
+        "type": options.positive,
+        "nargs": "+",
+        "metavar": "RANGE",
+    }
     group.add_argument(
         "--mass", default=_Range(0.5, 10.0, _POINTS), help="[GeV] (default: 0.5 10 128)", **ranged
     )
@@ -109,13 +120,21 @@ def run(args: argparse.Namespace) -> None:
     with processes.together():
         if writes:
             js.write_scan(dataset, args.output)
+            if picture is None:
+                terminal.warn_of_earlier([Path(args.output).expanduser().with_suffix(".png")])
         if picture is not None:
             from jaxsun.plot import pages
 
-            pages.save(pages.scan(dataset), picture)
+            try:
+                pages.save(pages.scan(dataset), picture)
+            except Exception:
+                terminal.warn_of_earlier([picture])
+                raise
     if writes and not args.quiet:
         print(printable(f"wrote {args.output}" + (f" and {picture}" if picture else "")))
         print(CONVENTION)
+        if args.annihilation:
+            print(options.NO_ANNIHILATION)
 
 
 def _check_memory(points: int, gradients: bool) -> None:

@@ -7,8 +7,9 @@ import signal
 import sys
 import threading
 import warnings
-from collections.abc import Callable, Iterator
-from typing import Any
+from collections.abc import Callable, Iterable, Iterator
+from pathlib import Path
+from types import FrameType
 
 from jaxsun.core.text import printable
 from jaxsun.io import files
@@ -24,12 +25,26 @@ def say(message: str) -> None:
             print(f"jaxsun: {printable(message)}", file=sys.stderr, flush=True)
 
 
+def warn_of_earlier(paths: Iterable[Path]) -> None:
+    """Name those of `paths` that exist: this run did not write them, but might seem to have."""
+    if earlier := [repr(str(path)) for path in paths if os.path.isfile(path)]:
+        names = ", ".join(earlier)
+        warnings.warn(f"left from an earlier run, and not of the new data: {names}", stacklevel=2)
+
+
 def supervise(command: Callable[[], int]) -> int:
     """Run `command`, and turn whatever stops it into one line and an exit status."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
+    shown: set[str] = set()
+
+    def show_once(message: Warning | str, *_: object, **__: object) -> None:
+        if str(message) not in shown:
+            shown.add(str(message))
+            say(f"warning: {message}")
+
     with _stopping_on_signals(), warnings.catch_warnings():
-        warnings.showwarning = lambda message, *_, **__: say(f"warning: {message}")
+        warnings.showwarning = show_once
         try:
             try:
                 return command()
@@ -77,7 +92,7 @@ def _stopping_on_signals() -> Iterator[None]:
             signal.signal(number, handler)
 
 
-def _stop(number: int, _: Any) -> None:
+def _stop(number: int, _: FrameType | None) -> None:
     """Clean up and die of the signal, so that a shell's loop stops too.
 
     An exception would not do: it is swallowed if it lands in JAX's garbage-collection callback,

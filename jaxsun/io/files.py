@@ -1,16 +1,23 @@
 """Output files: refused before the work if they cannot be written, and never left half-written."""
 
 import contextlib
+import hashlib
 import os
+import platform
+import re
 import secrets
 import shutil
 import stat
+import time
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 PathLike = str | os.PathLike[str]
 
 _unfinished: set[Path] = set()
+
+_DRAFT = re.compile(r"\.jaxsun-[0-9a-f]{16}(?:-(?P<host>[0-9a-f]{8})-(?P<pid>\d{1,9}))?(\.[^.]*)?")
+_ABANDONED_AFTER = 86400.0  # s without a change, where the writer cannot be asked
 
 
 def check_writable(path: PathLike, *, size: int = 0, inputs: Iterable[PathLike] = ()) -> Path:
@@ -37,10 +44,12 @@ def check_writable(path: PathLike, *, size: int = 0, inputs: Iterable[PathLike] 
 def atomic(path: PathLike) -> Iterator[Path]:
     """A temporary file with the suffix of `path`, which replaces it if the block succeeds.
 
-    An earlier file keeps its permissions, and a symbolic link is written through.
+    An earlier file keeps its permissions, and a symbolic link is written through. The temporary
+    files that killed runs left in the same folder are removed.
     """
     with _blaming(path):
         target = _target(path)
+        _discard_abandoned(target.parent)
         with _draft_of(target, Path(path).suffix) as draft:
             yield draft
             with open(draft, "rb+") as written:
@@ -61,6 +70,35 @@ def discard_unfinished() -> None:
     for draft in tuple(_unfinished):
         with contextlib.suppress(OSError):
             draft.unlink()
+
+
+def _discard_abandoned(folder: Path) -> None:
+    for draft in folder.glob(".jaxsun-*"):
+        with contextlib.suppress(OSError):
+            if (name := _DRAFT.fullmatch(draft.name)) is None:
+                continue
+            if name["host"] == _host() and os.name == "posix":
+                abandoned = not _is_running(int(name["pid"]))
+            else:
+                abandoned = time.time() - draft.stat().st_mtime > _ABANDONED_AFTER
+            if abandoned:
+                draft.unlink()
+
+
+def _is_running(pid: int) -> bool:
+    try:
+        os.kill(pid, 0)  # on POSIX, this sends nothing
+    except ProcessLookupError:
+        return False
+    return True
+
+
+def _host() -> str:
+    """A tag for where this process's id is valid: a cluster's nodes and containers share disks."""
+    place = platform.node()
+    with contextlib.suppress(OSError):
+        place += os.readlink("/proc/self/ns/pid")
+    return hashlib.sha256(os.fsencode(place)).hexdigest()[:8]
 
 
 def _target(path: PathLike) -> Path:
@@ -86,7 +124,8 @@ def _target(path: PathLike) -> Path:
 @contextlib.contextmanager
 def _draft_of(target: Path, suffix: str = "") -> Iterator[Path]:
     # In the same folder, since only a rename within one file system is atomic.
-    draft = target.with_name(f".jaxsun-{secrets.token_hex(8)}{suffix[:16]}")
+    writer = f"{_host()}-{os.getpid()}"
+    draft = target.with_name(f".jaxsun-{secrets.token_hex(8)}-{writer}{suffix[:16]}")
     _unfinished.add(draft)
     try:
         draft.touch(exist_ok=False)

@@ -2,7 +2,6 @@
 
 import hashlib
 from collections.abc import Sequence
-from typing import Any
 
 import jax
 import numpy as np
@@ -11,20 +10,23 @@ import jaxsun
 from jaxsun.bodies.star import Star
 from jaxsun.core import constants
 from jaxsun.core.text import printable
+from jaxsun.halos.halo import AnyHalo, Halo
 from jaxsun.numerics.quadrature import Quadrature
 from jaxsun.particles.dark_matter import DarkMatter
 from jaxsun.particles.power_laws import CONVENTION
 
 # Raised only when an existing name changes its meaning or unit. Every earlier version stays
-# readable: tests/scanning/formats holds a file of each.
+# readable: tests/io/formats holds a file of each.
 FORMAT_VERSION = 1
+
+Attributes = dict[str, object]
 
 
 def describe(
-    particles: Sequence[DarkMatter], star: Star, halo: Any, quadrature: Quadrature | None = None
-) -> dict[str, Any]:
+    particles: Sequence[DarkMatter], star: Star, halo: AnyHalo, quadrature: Quadrature | None = None
+) -> Attributes:
     """The attributes of a result for `particles`, which differ in their type alone."""
-    targets = {dm.coupling: " ".join(dm.species) for dm in particles}
+    targets = {_kind(dm): " ".join(dm.scattering.species(star.species)) for dm in particles}
     annihilation = particles[0].annihilation
     orders = vars(quadrature or Quadrature())
     return {
@@ -40,14 +42,14 @@ def describe(
         "star_mass_Msun": float(star.mass),
         "star_radius_cm": float(star.radius),
         "star_age_yr": float(star.age),
-        "star_central_temperature_K": float(star.temperature[0]),
+        "star_central_temperature_K": float(np.asarray(star.temperature)[0]),
         "star_sha256": fingerprint(star),
         **_halo(halo),
         "quadrature": " ".join(f"{name}={order}" for name, order in orders.items()),
     }
 
 
-def fingerprint(tree: Any) -> str:
+def fingerprint(tree: object) -> str:
     """A digest of the numbers in a pytree. It tells apart two stars of the same name."""
     digest = hashlib.sha256()
     for leaf in jax.tree.leaves(tree):
@@ -55,9 +57,14 @@ def fingerprint(tree: Any) -> str:
     return digest.hexdigest()
 
 
-def _halo(halo: Any) -> dict[str, Any]:
-    density = {"halo_density_GeV_cm3": float(halo.density)}
-    if not isinstance(halo, jaxsun.Halo):
+def _kind(dm: DarkMatter) -> str:
+    """SI or SD, or the class of an interaction that is neither."""
+    return getattr(dm.scattering, "coupling", type(dm.scattering).__name__)
+
+
+def _halo(halo: AnyHalo) -> Attributes:
+    density: Attributes = {"halo_density_GeV_cm3": float(halo.density)}
+    if not isinstance(halo, Halo):
         return {"halo": "tabulated", **density, "halo_sha256": fingerprint(halo)}
     speeds = {
         f"halo_{name}_km_s": float(speed)

@@ -1,17 +1,20 @@
 """Scans on disk, as netCDF or CSV."""
 
 import io
+import numbers
 import os
 from pathlib import Path
-from typing import Any
+from typing import BinaryIO
 
 import numpy as np
 import xarray as xr
 
 from jaxsun.core.text import printable
-from jaxsun.io import files
+from jaxsun.io import files, saved_tables
 from jaxsun.io import scan_tables as table
+from jaxsun.io.datasets import require_plain
 from jaxsun.io.provenance import FORMAT_VERSION
+from jaxsun.io.readers.text import wide_encoding
 
 _NETCDF_VALUES = (2**31 - 4) // 8  # the most that SciPy writes in one variable
 
@@ -24,10 +27,13 @@ def write_scan(dataset: xr.Dataset, path: files.PathLike) -> None:
     if not isinstance(dataset, xr.Dataset):
         raise TypeError(f"write_scan takes a Dataset, then a path; got {type(dataset).__name__}")
     check_output(path, max((v.size for v in dataset.variables.values()), default=0))
+    require_plain(dataset)
     dataset = dataset.drop_encoding()
     dataset.attrs = {"format_version": FORMAT_VERSION} | {
         name: _encodable(value) for name, value in dataset.attrs.items()
     }
+    if not _is_csv(path):
+        _check_netcdf(dataset, path)
     with files.atomic(path) as draft:
         if _is_csv(path):
             with open(draft, "w", encoding="utf-8", newline="\n") as file:
@@ -39,23 +45,21 @@ def write_scan(dataset: xr.Dataset, path: files.PathLike) -> None:
 def read_scan(path: files.PathLike) -> xr.Dataset:
     """The scan in a file that this or an earlier version of jaxsun wrote, loaded into memory.
 
-    The content tells netCDF from CSV. A damaged file, or one of a later format, raises
-    `ValueError`.
+    The content tells netCDF from CSV, which a spreadsheet may have saved again. A damaged file, or
+    one of a later format, raises `ValueError`.
     """
     with open(Path(path).expanduser(), "rb") as file:
-        start = file.read(64).removeprefix(b"\xef\xbb\xbf")
+        start = file.read(64)
         file.seek(0)
         try:
             if start.startswith(b"CDF"):
                 dataset = _read_netcdf(file)
                 _check_version(dataset.attrs)
                 return dataset
-            if not start.startswith(table.SIGNATURE.encode()):
-                raise ValueError("it is neither netCDF-3 nor a CSV file with jaxsun's header")
-            with io.TextIOWrapper(file, encoding="utf-8-sig") as text:
-                header, columns = table.read_header(text)
-                _check_version(header.get("attributes", {}))
-                return table.read(header, columns, text)
+            try:
+                return _read_table(file, wide_encoding(start) or "utf-8-sig")
+            except UnicodeDecodeError:  # Excel's plain CSV is in the code page of Windows
+                return _read_table(file, "cp1252")
         except ValueError as error:
             raise ValueError(f"cannot read the scan {os.fspath(path)!r}: {error}") from error
 
@@ -80,14 +84,46 @@ def _is_csv(path: files.PathLike) -> bool:
     return Path(path).suffix.lower() == ".csv"
 
 
-def _encodable(value: Any) -> Any:
+def _encodable(value: object) -> object:
     """A file name that was not valid UTF-8 holds surrogates, which no file can."""
     if isinstance(value, str) and any("\ud800" <= c <= "\udfff" for c in value):
         return printable(value)
     return value
 
 
-def _read_netcdf(file: Any) -> xr.Dataset:
+def _check_netcdf(dataset: xr.Dataset, path: files.PathLike) -> None:
+    """Name what netCDF-3 cannot hold, since SciPy's writer does not."""
+    refusal = f"cannot write {os.fspath(path)!r}: in netCDF-3,"
+    attributes = list(dataset.attrs.items())
+    attributes += [item for part in dataset.variables.values() for item in part.attrs.items()]
+    for name in (*dataset.variables, *dataset.dims, *(name for name, _ in attributes)):
+        if isinstance(name, str) and max(name, default="") > "\xff":
+            raise ValueError(f"{refusal} the name {name!r} cannot be stored; rename it in ASCII")
+    for name, value in attributes:
+        if isinstance(value, list | tuple | np.ndarray | complex):
+            items = np.atleast_1d(np.array(value, dtype=object))
+            if items.ndim > 1 or not all(isinstance(item, numbers.Real) for item in items):
+                raise ValueError(
+                    f"{refusal} an attribute is one text, or one list of real numbers, and "
+                    f"{name!r} is {value!r}; join a list of texts into one, or write CSV"
+                )
+    for name, variable in dataset.variables.items():
+        if variable.dtype.kind == "c":
+            raise ValueError(f"{refusal} {name!r} cannot be complex; save its two parts")
+
+
+def _read_table(file: BinaryIO, encoding: str) -> xr.Dataset:
+    file.seek(0)
+    text = io.TextIOWrapper(file, encoding, errors="replace" if encoding == "cp1252" else "strict")
+    try:
+        head = saved_tables.read_head(text)
+        _check_version(head.header.get("attributes", {}))
+        return table.read(head, text)
+    finally:
+        text.detach()
+
+
+def _read_netcdf(file: BinaryIO) -> xr.Dataset:
     try:
         dataset = xr.load_dataset(file, engine="scipy").drop_encoding()
     except (ValueError, TypeError, LookupError, OverflowError, OSError) as error:
@@ -100,7 +136,7 @@ def _read_netcdf(file: Any) -> xr.Dataset:
     return dataset.assign_coords(labels)
 
 
-def _check_version(attributes: Any) -> None:
+def _check_version(attributes: object) -> None:
     version = attributes.get("format_version") if isinstance(attributes, dict) else None
     if not isinstance(version, int) or version < 1:
         raise ValueError("it has no valid format_version, so jaxsun did not write it")

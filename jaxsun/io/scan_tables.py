@@ -2,15 +2,15 @@
 
 import math
 import re
-import tomllib
-from collections.abc import Iterator
-from typing import Any, TextIO
+from collections.abc import Hashable, Iterator, Mapping
+from typing import TextIO
 from urllib.parse import quote, unquote
 
 import numpy as np
 import xarray as xr
 
-SIGNATURE = "## jaxsun table"
+from jaxsun.io.saved_tables import SIGNATURE, Head, read_rows
+
 _TYPES = {"f": "float", "i": "integer", "u": "integer", "b": "boolean", "U": "text", "O": "text"}
 _DTYPES = {"float": np.float64, "integer": np.int64, "boolean": np.bool_, "text": object}
 _NAME = re.compile(r"[A-Za-z_]\w*", re.ASCII)
@@ -37,30 +37,20 @@ def write(dataset: xr.Dataset, file: TextIO) -> None:
         file.writelines(",".join(row) + "\n" for row in zip(*cells, strict=True))
 
 
-def read_header(file: TextIO) -> tuple[dict[str, Any], list[str]]:
-    """The header and the column names. `file` is left at the first row."""
-    lines = []
-    while (line := file.readline()).startswith("#"):
-        lines.append(line[1:])
-    try:
-        return tomllib.loads("".join(lines)), line.strip().split(",")
-    except tomllib.TOMLDecodeError as error:
-        raise ValueError(f"its header is damaged: {error}") from error
-
-
-def read(header: dict[str, Any], names: list[str], file: TextIO) -> xr.Dataset:
+def read(head: Head, file: TextIO) -> xr.Dataset:
     """The dataset in the rest of `file`."""
+    header = head.header
     try:
         sizes, coordinates = header["sizes"], header["coordinates"]
         columns = coordinates | header["variables"]
-        dtype = [(name, _DTYPES[column["type"]]) for name, column in columns.items()]
+        types = {name: _DTYPES[column["type"]] for name, column in columns.items()}
         dimensions = {name: column["dimensions"].split() for name, column in columns.items()}
-        expected = math.prod(sizes.values())
+        expected, attributes = math.prod(sizes.values()), header["attributes"]
     except (KeyError, TypeError, AttributeError) as error:
         raise ValueError(f"its header is incomplete: {error}") from error
-    if names != list(columns):
+    if sorted(head.names) != sorted(columns):
         raise ValueError(f"its columns are not those of its header, {', '.join(columns)}")
-    rows = np.loadtxt(_whole_lines(file), dtype=dtype, delimiter=",", comments=None, ndmin=1)
+    rows = read_rows(head, file, np.dtype([(name, types[name]) for name in head.names]))
     if rows.size != expected:
         raise ValueError(f"it has {rows.size} rows, and its header promises {expected}")
     variables = {
@@ -68,10 +58,12 @@ def read(header: dict[str, Any], names: list[str], file: TextIO) -> xr.Dataset:
         for name, column in columns.items()
     }
     coords = {name: variables.pop(name) for name in coordinates}
-    return xr.Dataset(variables, coords=coords, attrs=header["attributes"])
+    return xr.Dataset(variables, coords=coords, attrs=attributes)
 
 
-def _header(dataset: xr.Dataset, sizes: dict, columns: dict) -> Iterator[str]:
+def _header(
+    dataset: xr.Dataset, sizes: Mapping[Hashable, int], columns: Mapping[Hashable, xr.Variable]
+) -> Iterator[str]:
     for title, entries in (("attributes", dataset.attrs), ("sizes", sizes)):
         yield f"[{title}]"
         yield from (f"{_name(key)} = {_toml(value)}" for key, value in entries.items())
@@ -81,17 +73,20 @@ def _header(dataset: xr.Dataset, sizes: dict, columns: dict) -> Iterator[str]:
             column = columns[name]
             if column.dtype.kind not in _TYPES:
                 raise ValueError(f"CSV cannot hold {name}, of type {column.dtype}; use netCDF")
-            entry = {"dimensions": " ".join(column.dims), "type": _TYPES[column.dtype.kind]}
+            entry = {
+                "dimensions": " ".join(map(str, column.dims)),
+                "type": _TYPES[column.dtype.kind],
+            }
             yield f"{_name(name)} = {_toml(entry | {'attributes': column.attrs})}"
 
 
-def _name(name: Any) -> str:
+def _name(name: object) -> str:
     if not isinstance(name, str) or not _NAME.fullmatch(name):
         raise ValueError(f"a name in CSV has only ASCII letters, digits and _; got {name!r}")
     return name
 
 
-def _toml(value: Any) -> str:
+def _toml(value: object) -> str:
     if isinstance(value, np.generic | np.ndarray):
         value = value.tolist()
     if isinstance(value, str):
@@ -117,15 +112,6 @@ def _cells(values: np.ndarray) -> list[str]:
         cells = {text: re.sub("^-", "%2D", quote(str(text))) for text in set(values.tolist())}
         return [cells[text] for text in values.tolist()]
     return list(map(repr, (values.astype(int) if values.dtype == bool else values).tolist()))
-
-
-def _whole_lines(file: TextIO) -> Iterator[str]:
-    """The lines of `file`. A cut in the last number would otherwise read as another number."""
-    line = ""
-    for line in file:
-        yield line
-    if not line.endswith("\n"):
-        raise ValueError("it is cut off")
 
 
 def _variable(name: str, cells: np.ndarray, sizes: dict, dims: list, attrs: dict) -> xr.Variable:

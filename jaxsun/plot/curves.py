@@ -6,8 +6,10 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
+from matplotlib.typing import LineStyleType
 
 from jaxsun.core.constants import KNUDSEN_TRANSITION
+from jaxsun.io.datasets import require_plain
 from jaxsun.plot import style
 from jaxsun.plot.selection import along, each
 
@@ -43,7 +45,7 @@ def capture(scan: xr.Dataset, ax: Axes | None = None) -> Axes:
     With it go the thin rate, the geometric limit, and `capture_saturation` if `scan` has it.
     """
     data = along(scan, "capture", "sigma0", several=True)
-    limits: dict[str, Any] = {
+    limits: dict[str, tuple[LineStyleType, str]] = {
         "capture_thin": ("dashed", "thin"),
         "capture_saturation": ("dotted", "saturation"),
     }
@@ -108,6 +110,7 @@ def of_mass(scan: xr.Dataset) -> xr.Dataset:
     """T_χ/T_c and the Knudsen transition, which do not depend on σ₀, from a scan."""
     if not isinstance(scan, xr.Dataset) or "sigma0" not in scan.coords:
         return scan
+    require_plain(scan)
     scan = scan.isel(sigma0=0, missing_dims="ignore")
     fields = {}
     if "temperature" in scan and (centre := scan.attrs.get("star_central_temperature_K")):

@@ -1,11 +1,12 @@
 """Quantities over a plane."""
 
-from typing import Any
+from collections.abc import Callable
 
 import numpy as np
 import xarray as xr
 from matplotlib import colors
 from matplotlib.axes import Axes
+from matplotlib.collections import QuadMesh
 from matplotlib.lines import Line2D
 from scipy.special import logit
 
@@ -85,8 +86,14 @@ def _plane(ax: Axes, data: xr.Dataset, x: str, y: str) -> None:
 
 
 def _mesh(
-    ax: Axes, data: xr.Dataset, values: np.ndarray, x: str, y: str, norm: Any, cmap: str
-) -> Any:
+    ax: Axes,
+    data: xr.Dataset,
+    values: np.ndarray,
+    x: str,
+    y: str,
+    norm: colors.Normalize,
+    cmap: str,
+) -> QuadMesh:
     _plane(ax, data, x, y)
     edges = [_edges(data[name].values, name in ("mass", "sigma0")) for name in (x, y)]
     return ax.pcolormesh(*edges, values, norm=norm, cmap=cmap, rasterized=True)
@@ -117,7 +124,14 @@ def _note_if_uniform(ax: Axes, depletion: np.ndarray) -> None:
             style.note(ax, rf"{word} $50\%$ depleted everywhere")
 
 
-def _isolines(ax: Axes, x: Any, y: Any, values: np.ndarray, levels: np.ndarray, undo: Any) -> None:
+def _isolines(
+    ax: Axes,
+    x: xr.DataArray,
+    y: xr.DataArray,
+    values: np.ndarray,
+    levels: np.ndarray,
+    undo: Callable[[float], float],
+) -> None:
     levels = levels[(levels > np.nanmin(values)) & (levels < np.nanmax(values))]
     if levels.size:
         lines = ax.contour(

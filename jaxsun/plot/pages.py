@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
 
 import matplotlib
 import xarray as xr
@@ -13,11 +12,11 @@ from matplotlib.figure import Figure
 import jaxsun
 from jaxsun.core import checks
 from jaxsun.io import files
-from jaxsun.particles.power_laws import POWERS
+from jaxsun.particles.power_laws import LAWS
 from jaxsun.plot import curves, maps, style
 from jaxsun.plot.selection import each
 
-_Panel = tuple[Callable[..., Any], xr.Dataset]
+_Panel = tuple[Callable[[xr.Dataset, Axes], object], xr.Dataset]
 
 
 def _capture_near_saturation(data: xr.Dataset, ax: Axes) -> None:
@@ -86,7 +85,7 @@ def _capture_rows(data: xr.Dataset) -> list[list[_Panel]]:
     """Powers of v above and of q below, each with const."""
     names = [name for name, _ in each(data, "interaction")]
     data = data if "interaction" in data.dims else data.expand_dims("interaction")
-    groups = [[n for n in names if POWERS[n][0] == x or n == "const"] for x in ("v", "q")]
+    groups = [[n for n in names if LAWS[n].variable == x or n == "const"] for x in ("v", "q")]
     groups = [group for group in groups if set(group) - {"const"}] or [names]
     return [
         [
@@ -101,7 +100,7 @@ def _evaporation_rows(data: xr.Dataset) -> list[list[_Panel]]:
     """One row for each power, v on the left and q on the right."""
     rows: dict[int, list[_Panel]] = {}
     for name, part in each(data, "interaction"):
-        rows.setdefault(POWERS[name][1], []).append((curves.evaporation, part))
+        rows.setdefault(LAWS[name].n, []).append((curves.evaporation, part))
     return list(rows.values())
 
 

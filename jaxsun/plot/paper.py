@@ -1,15 +1,16 @@
 """The numbers in the figures of Busoni et al., arXiv:1703.07784."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import xarray as xr
 
 import jaxsun as js
+from jaxsun.bodies.star import Star
 from jaxsun.core.quantities import describe
+from jaxsun.halos.halo import AnyHalo
 from jaxsun.io import provenance
-from jaxsun.particles.power_laws import COUPLINGS, INTERACTIONS
+from jaxsun.particles.power_laws import COUPLINGS, INTERACTIONS, LAWS
 from jaxsun.plot.curves import of_mass
 
 _MASSES = np.logspace(-1, 2, 121)  # GeV
@@ -19,8 +20,8 @@ _RADII = np.sin(np.linspace(0, np.pi / 2, 151))  # crowded at the surface, where
 
 
 def paper_data(
-    star: Any = None,
-    halo: Any = None,
+    star: Star | None = None,
+    halo: AnyHalo | None = None,
     *,
     interaction: str | Sequence[str] = INTERACTIONS,
     coupling: str | Sequence[str] = COUPLINGS,
@@ -63,7 +64,7 @@ def evaporation_name(coupling: str) -> str:
     return f"evaporation_{coupling.lower()}"
 
 
-def _opacity(star: Any, halo: Any) -> dict[str, xr.Dataset]:
+def _opacity(star: Star, halo: AnyHalo) -> dict[str, xr.Dataset]:
     dm = js.DarkMatter(1.0, 1e-36, "const", "SD")
     cosines, sigmas = np.linspace(-1, 1, 81), np.logspace(-40, -28, 121)
     # Radius by radius: for the whole map XLA folds constants for seconds, and warns of it.
@@ -85,9 +86,9 @@ def _opacity(star: Any, halo: Any) -> dict[str, xr.Dataset]:
     }
 
 
-def _saturation(capture: xr.Dataset, star: Any, halo: Any) -> xr.Variable:
+def _saturation(capture: xr.Dataset, star: Star, halo: AnyHalo) -> xr.Variable:
     def limit(coupling: str, interaction: str) -> float:
-        if interaction == "q-2":  # it has none: capture and τ use different cross-sections
+        if LAWS[interaction].momentum_power < 0:  # none: capture and τ use different cross-sections
             return np.nan
         dm = js.DarkMatter(float(capture.mass), _SIGMAS[-1], interaction, coupling)
         return float(js.saturation_capture_rate(dm, star, halo))

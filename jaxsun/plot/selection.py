@@ -4,11 +4,14 @@ from collections.abc import Iterator
 
 import xarray as xr
 
+from jaxsun.io.datasets import require_plain
+
 
 def along(data: xr.Dataset, field: str, *axes: str, several: bool = False) -> xr.Dataset:
     """`data` sorted on `axes`, with no other dimension but, if `several`, the interaction."""
     if not isinstance(data, xr.Dataset):
         raise TypeError(f"a plot takes a Dataset, as scan returns; got {type(data).__name__}")
+    require_plain(data)
     if field not in data:
         raise ValueError(f"this plot needs {field}; the data have {', '.join(map(str, data))}")
     for axis in axes:

@@ -5,9 +5,10 @@ from typing import Any
 import xarray as xr
 from matplotlib import font_manager, ticker
 from matplotlib.axes import Axes
+from matplotlib.axis import XAxis, YAxis
 
 from jaxsun.core.text import printable
-from jaxsun.particles.power_laws import POWERS
+from jaxsun.particles.power_laws import LAWS
 
 # The palette of Okabe & Ito, which the colour-blind can tell apart.
 BLUE, SKY, VERMILION, ORANGE = "#0072B2", "#56B4E9", "#D55E00", "#E69F00"
@@ -39,7 +40,7 @@ def axis(ax: Axes | None) -> Axes:
     return pyplot.subplots(layout="constrained")[1]
 
 
-def label(target: Any, name: str) -> None:
+def label(target: XAxis | YAxis, name: str) -> None:
     """Give `target`, which is `ax.xaxis` or `ax.yaxis`, the scale and label of a coordinate."""
     target.set_label_text(_AXES[name])
     if name in ("mass", "sigma0"):
@@ -69,14 +70,18 @@ def note(ax: Axes, text: str) -> None:
 
 def line(interaction: str) -> dict[str, Any]:
     """The colour, dashes and legend entry of an interaction."""
-    dashes = "dashed" if POWERS[interaction][0] == "q" else "solid"
-    return {"color": COLOURS[interaction], "linestyle": dashes, "label": name(interaction)}
+    dashes = "dashed" if LAWS[interaction].momentum_power else "solid"
+    return {
+        "color": COLOURS.get(interaction, GREY),
+        "linestyle": dashes,
+        "label": name(interaction),
+    }
 
 
 def name(interaction: str) -> str:
     """An interaction as mathematics."""
-    variable, power = POWERS[interaction]
-    return f"${variable}^{{{2 * power}}}$" if power else "const"
+    law = LAWS[interaction]
+    return f"${law.variable}^{{{2 * law.n}}}$" if law.n else "const"
 
 
 def title(data: xr.Dataset) -> str:

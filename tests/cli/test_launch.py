@@ -103,6 +103,22 @@ def test_mpirun_inside_a_slurm_job_counts_mpi_ranks():
     assert plan["cluster_detection_method"] == "ompi"
 
 
+@pytest.mark.parametrize(
+    ("environment", "devices"),
+    [
+        ({}, [3]),
+        ({"CUDA_VISIBLE_DEVICES": "0,1,2,3"}, [3]),
+        ({"SLURM_GPUS_PER_TASK": "1", "CUDA_VISIBLE_DEVICES": "0"}, [0]),
+        ({"SLURM_GPUS_PER_TASK": "1"}, [0]),
+        ({"ROCR_VISIBLE_DEVICES": "3"}, [0]),
+        ({"SLURM_GPUS_PER_TASK": "a100:2", "CUDA_VISIBLE_DEVICES": "6,7"}, [0, 1]),
+        ({"SLURM_GPUS_PER_TASK": "2", "CUDA_VISIBLE_DEVICES": "0,1,2,3,4,5,6,7"}, [6, 7]),
+    ],
+)
+def test_a_task_takes_devices_that_it_can_see(environment, devices):
+    assert settings(slurm(3, size=4) | environment)["local_device_ids"] == devices
+
+
 def test_mpich_gives_the_ranks_and_a_loopback_coordinator_stays_on_loopback():
     assert settings({"PMI_RANK": "2", "PMI_SIZE": "3"}, coordinator="127.0.0.1:5000") == {
         "process_id": 2,

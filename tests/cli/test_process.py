@@ -44,6 +44,14 @@ def test_a_second_run_is_light_and_a_damaged_cache_heals(start, finish, cache_ho
     assert not [entry for entry in entries if entry.exists() and entry.stat().st_size == 100]
 
 
+def test_the_cache_keeps_what_was_used_last(tmp_path):
+    for name, used, written in (("old", 2, 2), ("favourite", 4, 1), ("new", 3, 3)):
+        (entry := tmp_path / f"{name}-cache").write_bytes(bytes(100))
+        os.utime(entry, (used, written))
+    cache.trim(tmp_path, 250)
+    assert {entry.name for entry in tmp_path.iterdir()} == {"favourite-cache", "new-cache"}
+
+
 def test_an_unusable_cache_folder_is_no_error(monkeypatch, tmp_path):
     (tmp_path / "file").touch()
     monkeypatch.delenv("JAX_COMPILATION_CACHE_DIR", raising=False)

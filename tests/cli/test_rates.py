@@ -56,6 +56,20 @@ def test_the_other_options_reach_rates(command, received):
     assert quadrature == js.Quadrature().doubled()
 
 
+@pytest.mark.parametrize(("age", "years"), [("4.57Gyr", 4.57e9), ("3e2 myr", 3e8), ("2e9", 2e9)])
+def test_an_age_may_have_a_unit(command, received, age, years):
+    assert "age" not in command(f"{RATES} --sigma0 1e-37 --star-age", age).err
+    assert received[1].age == pytest.approx(years)
+
+
+def test_the_depletion_is_said_to_ignore_annihilation(command, received):
+    words = f"{RATES} --sigma0 1e-37 --annihilation 3e-26"
+    (row,) = [line for line in command(words).out.splitlines() if line.startswith("depletion")]
+    assert "ignores annihilation" in row
+    assert json.loads(command(f"{words} --json").out)["notes"] == [options.NO_ANNIHILATION]
+    assert "annihilation" not in command(f"{RATES} --sigma0 1e-37").out
+
+
 def test_a_missing_value_is_null_in_json_and_a_warning(command, received):
     _, out, err = command(f"{RATES} --sigma0 1e-37 --json")
     assert json.loads(out, parse_constant=pytest.fail)["capture"] is None
@@ -94,6 +108,9 @@ def test_a_warning_is_one_line(command, received, monkeypatch):
         ("--sigma0 -1e-37", 2, "--sigma0: must be a positive, finite number; got '-1e-37'"),
         ("--sigma0 nan", 2, "got 'nan'"),
         ("--sigma0 1,5e-37", 2, "got '1,5e-37'"),
+        ("--sigma0 1e-37 --v-escape 1,000", 2, "no thousands separator; got '1,000'"),
+        ("--sigma0 1e-37 --star-age 4,570Myr", 2, "no thousands separator"),
+        ("--sigma0 1e-37 --star-age 4eons", 2, "yr, kyr, Myr or Gyr"),
         ("", 2, "--sigma0 --sigma-total is required"),
         ("--sigma 1e-37", 2, "required"),
         ("--sigma0 1e-37 --sigma-total 1e-37", 2, "not allowed with"),

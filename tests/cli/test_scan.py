@@ -40,6 +40,14 @@ def test_ranges_and_options_reach_the_file(command, tmp_path):
     assert written.attrs == expected.attrs
 
 
+def test_an_earlier_picture_beside_new_data_is_named_and_kept(command, tmp_path):
+    (tmp_path / "scan.png").write_text("earlier")
+    status, _, err = command(f"{SCAN} -q --no-plot -o scan.nc --mass 3")
+    assert status == 0
+    assert "warning: left from an earlier run" in err and "scan.png" in err
+    assert (tmp_path / "scan.png").read_text() == "earlier"
+
+
 def test_several_interactions_along_one_axis(command):
     assert command(f"{SCAN} -o line.nc --interaction v2 const v2 --mass 3").status == 0
     written = js.read_scan("line.nc")

@@ -1,6 +1,8 @@
 import errno
 import os
 import stat
+import subprocess
+import sys
 
 import pytest
 
@@ -43,6 +45,24 @@ def test_a_dying_process_can_discard_its_drafts(earlier):
         files.discard_unfinished()
         assert list(earlier.parent.iterdir()) == [earlier]
         raise SystemExit
+
+
+def test_the_drafts_of_killed_runs_are_removed_and_no_others(earlier, tmp_path):
+    dying = (
+        "import os, sys\nfrom jaxsun.io import files\nwith files.atomic(sys.argv[1]): os._exit(9)"
+    )
+    assert subprocess.run([sys.executable, "-c", dying, earlier]).returncode == 9
+    (killed,) = tmp_path.glob(".jaxsun-*")
+    old, recent = (tmp_path / f".jaxsun-{digit * 16}-00000000-1.nc" for digit in "01")
+    users = tmp_path / ".jaxsun-notes"
+    for path in (old, recent, users):
+        path.touch()
+    for path in (old, users):
+        os.utime(path, (0, 0))
+    with files.atomic(tmp_path / "other.csv") as running:
+        files.write_text(earlier, "later")
+        assert set(tmp_path.glob(".jaxsun-*")) == {running, recent, users}
+    assert not killed.exists()
 
 
 def test_permissions_and_links_survive(earlier, tmp_path):

@@ -1,4 +1,7 @@
 import csv
+import io
+import json
+import re
 from pathlib import Path
 
 import numpy as np
@@ -11,12 +14,19 @@ from jaxsun.io import scan_files as storage
 from jaxsun.io.provenance import FORMAT_VERSION
 
 AWKWARD = '=1+1,=cmd();@x, -y "a" \\ $\\frac$ #\nsoleil é 太陽 🌞\r\t\u2028,'
+FORMATS = Path(__file__).parent / "formats"
 both = pytest.mark.parametrize("name", ["scan.nc", "scan.csv"])
 
 
 @pytest.fixture(scope="module")
 def dataset():
     return js.scan([1, 3, 2], [1e-40, 1e-37], ["const"], "SD", progress=False)
+
+
+@pytest.fixture
+def released():
+    """What release 0.1.0 held in memory when it wrote `release_0.1.0.nc` and `.csv`."""
+    return xr.Dataset.from_dict(json.loads((FORMATS / "release_0.1.0.values.json").read_text()))
 
 
 def round_trip(dataset, path):
@@ -81,7 +91,7 @@ def test_no_text_becomes_a_formula_or_a_row_in_a_spreadsheet(dataset, delimiter,
 @pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
 def test_files_of_every_released_format_still_open(version, suffix):
     """Never rewrite these files: they stand for those on users' disks."""
-    old = js.read_scan(Path(__file__).parent / "formats" / f"version{version}{suffix}")
+    old = js.read_scan(FORMATS / f"version{version}{suffix}")
     assert old.attrs["format_version"] == version
     assert (old.attrs["star"], old.coupling.item()) == ("AGSS09ph", "SD")
     assert old.depletion.dims == ("interaction", "mass", "sigma0")
@@ -92,7 +102,7 @@ def test_files_of_every_released_format_still_open(version, suffix):
 
 @pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
 def test_a_new_scan_keeps_the_released_names_and_units(dataset, version):
-    old = js.read_scan(Path(__file__).parent / "formats" / f"version{version}.nc")
+    old = js.read_scan(FORMATS / f"version{version}.nc")
     assert set(old.attrs) <= set(dataset.attrs)
     for name, variable in old.variables.items():
         assert dataset[name].attrs.get("units") == variable.attrs.get("units")
@@ -130,6 +140,75 @@ def test_an_edited_table_is_refused(dataset, edit, message, tmp_path):
     path.write_text("".join(edit(path.read_text().splitlines(keepends=True))))
     with pytest.raises(ValueError, match=message):
         js.read_scan(path)
+
+
+@pytest.mark.parametrize("suffix", [".nc", ".csv"])
+def test_a_scan_of_the_first_release_opens_whole(released, suffix):
+    assert {"dln_depletion_dln_mass", "dln_depletion_dln_sigma0"} < set(released)
+    xr.testing.assert_identical(js.read_scan(FORMATS / f"release_0.1.0{suffix}"), released)
+
+
+def resaved(text, number=lambda cell: cell, **dialect):
+    """As a spreadsheet saves it: split at commas, padded, and quoted."""
+    rows, out = list(csv.reader(text.splitlines())), io.StringIO()
+    rows = [row if row[0].startswith("#") else list(map(number, row)) for row in rows]
+    csv.writer(out, **dialect).writerows(row + [""] * (20 - len(row)) for row in rows)
+    return out.getvalue()
+
+
+SAVED = {
+    "commas": resaved,
+    "semicolons": lambda text: resaved(text, delimiter=";"),
+    "decimal commas": lambda text: resaved(text, lambda c: c.replace(".", ","), delimiter=";"),
+    "tabs in utf-16": lambda text: resaved(text, delimiter="\t").encode("utf-16"),
+    "code page": lambda text: resaved(text).encode("cp1252"),
+    "all quoted": lambda text: resaved(text, quoting=csv.QUOTE_ALL),
+    "rows alone": lambda text: re.sub(r"(?m)^[^#].*", lambda m: m[0].replace(",", ";"), text),
+    "columns reversed": lambda text: re.sub(
+        r"(?m)^[^#].*", lambda m: ",".join(m[0].split(",")[::-1]), text
+    ),
+    "a remark": lambda text: text.replace("# [sizes]", "# Checked: Monday\n# [sizes]"),
+    "blank lines": lambda text: "\n" + text.replace("\n", "\n\n"),
+    "empty rows": lambda text: text.replace("\n", "\n,,,\n"),
+}
+
+
+@pytest.mark.parametrize("way", SAVED)
+def test_a_table_that_a_spreadsheet_saved_reads_the_same(released, way, tmp_path):
+    released.attrs["note"] = "modèle; one, two"
+    js.write_scan(released, path := tmp_path / "scan.csv")
+    content = SAVED[way](path.read_text(encoding="utf-8"))
+    path.write_bytes(content if isinstance(content, bytes) else content.encode())
+    xr.testing.assert_identical(js.read_scan(path), released)
+
+
+def test_what_a_spreadsheet_does_to_numbers_is_not_silent(released, tmp_path):
+    def saved_with(form):
+        text = (FORMATS / "release_0.1.0.csv").read_text()
+        text = resaved(text, lambda cell: form(float(cell)) if cell[0] in "-0123456789" else cell)
+        (tmp_path / "scan.csv").write_text(text)
+        return js.read_scan(tmp_path / "scan.csv")
+
+    grouped = saved_with(lambda x: f"{x:,.0f}" if 1e3 < x < 1e9 else repr(x))
+    np.testing.assert_allclose(grouped.knudsen, released.knudsen, rtol=1e-3)
+    with pytest.warns(UserWarning, match="only 3 digits"):
+        saved_with("{:.2E}".format)
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        (lambda d: d.assign_attrs(tags=["a", "b"]), "'tags' is .*join a list"),
+        (lambda d: d.assign(x=d.capture.assign_attrs(grid=[[1], [2]])), "'grid' is"),
+        (lambda d: d.assign({"χ2": d.capture}), "'χ2' cannot be stored"),
+        (lambda d: d.assign_attrs({"σ": 1.0}), "'σ' cannot be stored"),
+        (lambda d: d.assign_attrs(cut=np.ma.masked_less([1, 2], 2)), "cut is a masked array"),
+    ],
+)
+def test_what_netcdf_cannot_hold_is_named(released, change, message, tmp_path):
+    with pytest.raises(ValueError, match=message):
+        js.write_scan(change(released), tmp_path / "scan.nc")
+    assert not list(tmp_path.iterdir())
 
 
 def test_a_table_saved_on_windows_reads_the_same(dataset, tmp_path):

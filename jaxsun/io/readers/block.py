@@ -1,10 +1,14 @@
 """The block of rows in a file, between any preamble and any trailer."""
 
+import re
 from collections import Counter
+from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import pairwise, zip_longest
 
 import numpy as np
 
+from jaxsun.io import notation
 from jaxsun.io.readers import cells
 from jaxsun.io.readers.text import Text
 
@@ -36,10 +40,21 @@ class Block:
         return numbers(self.text, self.indices, column, name)
 
     def headings(self) -> list[tuple[int, list[str]]]:
-        """The readings of the lines above the rows as column names, nearest first."""
+        """The readings of the lines above the rows as column names, nearest first.
+
+        The cells of a row of units are joined to the names above them, as in "radius [km]".
+        """
         above = range(self.indices[0] - 1, max(self.indices[0] - 100, -1), -1)
-        readings = ((i, names) for i in above for names in cells.split_names(self.text.lines[i]))
-        return [(i, names) for i, names in readings if not cells.mostly_numbers(names)]
+        lines = ((i, names) for i in above for names in cells.split_names(self.text.lines[i]))
+        readings = [(i, names) for i, names in lines if names and not cells.mostly_numbers(names)]
+        for index, units in readings:
+            if cells.are_units(units) and len(units) <= self.width:
+                higher = [(i, names) for i, names in readings if index - 3 <= i < index]
+                if named := [(i, names) for i, names in higher if len(names) == self.width]:
+                    return [(i, _with_units(names, units)) for i, names in named] + readings
+            if len(units) == self.width and any(map(cells.unit, units)):
+                break
+        return readings
 
     def surroundings(self) -> list[int]:
         """The indices of the lines before and after the rows."""
@@ -48,18 +63,15 @@ class Block:
 
 def numbers(text: Text, indices: np.ndarray, column: list[str], name: str) -> np.ndarray:
     """The cells `column`, from the lines `indices`, as numbers."""
-    for index, cell in zip(indices, column, strict=True):
-        if not cells.is_number(cell):
-            found = f"{cell[:40]!r}, which is not a number" if cell else "empty"
-            raise text.error(f"{name} is {found}", index)
-    commas = [row for row, cell in enumerate(column) if "," in cell]
-    if commas and any("." in cell for cell in column):
-        raise text.error(
-            f"{name} is {column[commas[0]]!r} here and has a decimal point elsewhere, so the comma "
-            "is ambiguous; use one decimal mark and no thousands separator",
-            indices[commas[0]],
-        )
-    return np.array([cells.to_number(cell) for cell in column])
+
+    def context() -> Iterator[str]:
+        rows = (row for row in map(cells.split, text.lines) if cells.mostly_numbers(row))
+        return (cell for row in rows for cell in row)
+
+    try:
+        return np.array(notation.to_numbers(column, name, context))
+    except notation.CellError as error:
+        raise text.error(str(error), indices[error.row]) from None
 
 
 def split_lines(text: Text, start: int) -> dict[int, list[str]]:
@@ -76,7 +88,7 @@ def split_lines(text: Text, start: int) -> dict[int, list[str]]:
 
 def find_block(text: Text, start: int = 0) -> Block:
     """The rows from line `start` on, or `ValueError` at the first one that is damaged."""
-    lines = split_lines(text, start)
+    lines = _with_one_delimiter(text, split_lines(text, start))
     numeric = {i: row for i, row in lines.items() if cells.mostly_numbers(row)}
     numeric = {i: row for i, row in numeric.items() if not _counts_columns(row)}
     if not numeric:
@@ -91,10 +103,13 @@ def find_block(text: Text, start: int = 0) -> Block:
             belongs = index in numeric and 2 * len(row) >= width
         else:
             belongs = index <= indices[-1] or index in numeric or _begins_like_row(row)
-        if index in (before, after) and not _counts_columns(row):  # a damaged first or last row
-            belongs |= len(row) == width <= 2 * sum(map(cells.is_number, row))
+        # A damaged first or last row.
+        if index in (before, after) and not _counts_columns(row) and not cells.are_units(row):
+            belongs |= len(row) == width <= 2 * sum(map(notation.is_number, row))
         if belongs and len(row) != width:
             cause = "the file is cut off" if index > indices[-1] else "the line is damaged"
+            if _may_hold_split_number(max(row, lines[indices[0]], key=len)):
+                cause += ", or thousands separators split a number in two; remove them"
             raise text.error(f"{len(row)} cells where the other rows have {width}: {cause}", index)
         if belongs and index not in numeric:
             raise text.error(f"expected a row of numbers; got {' '.join(row)[:40]!r}", index)
@@ -112,6 +127,30 @@ def check_last_cell(text: Text, index: int, column: list[str]) -> None:
         raise text.error(f"the file is cut off inside the number {column[-1]!r}", index)
 
 
+def _with_one_delimiter(text: Text, lines: dict[int, list[str]]) -> dict[int, list[str]]:
+    """Where commas separate the cells of other rows, "100,3 618" is not 100.3 and 618."""
+    commas = {i: cells.uncommented(text.lines[i]) for i in lines if "," in text.lines[i]}
+    spaced = [i for i, line in commas.items() if "," in line and cells.delimiter(line) is None]
+    if spaced and any(
+        cells.delimiter(line) == "," and len(lines[i]) > 1 and cells.mostly_numbers(lines[i])
+        for i, line in commas.items()
+    ):
+        return lines | {i: cells.split_at(commas[i], ",") for i in spaced}
+    return lines
+
+
+def _with_units(names: list[str], units: list[str]) -> list[str]:
+    pairs = zip_longest(names, map(cells.unit, units), fillvalue="")
+    return [
+        f"{name} [{unit}]" if unit and not re.search(rf"[\W_]{re.escape(unit)}\W*$", name) else name
+        for name, unit in pairs
+    ]
+
+
+def _may_hold_split_number(row: list[str]) -> bool:
+    return any(notation.is_grouped(f"{a} {b}") for a, b in pairwise(row))
+
+
 def _counts_columns(row: list[str]) -> bool:
     """Whether the row is 1 2 3 …, as MESA writes above its names, or 0 1 2 …."""
     if len(row) < 3 or row[0] not in ("0", "1"):
@@ -120,4 +159,4 @@ def _counts_columns(row: list[str]) -> bool:
 
 
 def _begins_like_row(row: list[str]) -> bool:
-    return cells.is_number(row[0]) and not row[0].isdigit()
+    return notation.is_number(row[0]) and not row[0].isdigit()

@@ -1,36 +1,37 @@
 """The columns of a stellar model, found by their names and converted to cgs."""
 
+import math
 import re
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from jaxsun.bodies.nuclei import MASS_NUMBERS, SPECIES
+from jaxsun.bodies.nuclei import SPECIES, targets
 from jaxsun.core import checks
 from jaxsun.io.readers.block import Block
 from jaxsun.io.readers.text import Text
 
 # quantity: (its names, its units). A unit is a factor to cgs, or a key of the file's `scales`.
-_QUANTITIES: dict[str, tuple[str, dict[str, Any]]] = {
+_QUANTITIES: dict[str, tuple[str, dict[str, float | str]]] = {
     "radius": (
         "radius r",
         {"": "Rsun", "rsun": "Rsun", "sun": "Rsun", "cm": 1.0, "m": 1e2, "km": 1e5}
-        | {"r": "star_radius", "divr": "star_radius"},
+        | {"solar": "Rsun", "rrsun": "Rsun", "r": "star_radius", "divr": "star_radius"},
     ),
     "mass": (
         "mass m enclosedmass",
         {"": "Msun", "msun": "Msun", "sun": "Msun", "g": 1.0, "grams": 1.0, "kg": 1e3}
-        | {"m": "star_mass"},
+        | {"solar": "Msun", "mmsun": "Msun", "m": "star_mass"},
     ),
-    "temperature": ("temperature temp t", {"": 1.0, "k": 1.0}),
+    "temperature": ("temperature temp t", {"": 1.0, "k": 1.0, "kelvin": 1.0}),
     "density": ("density rho", {"": 1.0, "gcm3": 1.0, "gcc": 1.0, "cgs": 1.0, "kgm3": 1e-3}),
     "pressure": ("pressure pres p", {"": 1.0, "dyncm2": 1.0, "cgs": 1.0, "pa": 10.0}),
     "X": ("x xmassfractionh", {"": 1.0}),
     "Y": ("y ymassfractionhe", {"": 1.0}),
     "Z": ("z zmassfractionmetals", {"": 1.0}),
 }
-_SPELLINGS: dict[str, tuple[str, Any]] = {
+_SPELLINGS: dict[str, tuple[str, float | str]] = {
     name + unit: (quantity, factor)
     for quantity, (names, units) in _QUANTITIES.items()
     for name in names.split()
@@ -45,25 +46,32 @@ _BY_LOWER_CASE = {name.lower(): name for name in SPECIES}
 
 
 class Meaning(NamedTuple):
-    """What a column's name says: the quantity, its unit, and whether it holds log₁₀ of it."""
+    """What a column's name says: the quantity, its unit, and the base of any logarithm."""
 
     quantity: str
     unit: float | str
-    logarithmic: bool = False
+    base: float | None = None
 
 
 def meaning(name: str) -> Meaning | None:
     """The meaning of a column name, in any case and with any punctuation, or None."""
     plain = name.lower().replace("☉", "sun").replace("³", "3").replace("²", "2").replace("ρ", "rho")
-    if grams := re.fullmatch(r"(log(?:10)?[\W_]*)?m[\W_]+g\W*", plain):  # not magnesium
-        return Meaning("mass", 1.0, bool(grams[1]))
-    plain = re.sub(r"[\W_]", "", plain)
-    stem = re.sub(r"^log(10)?", "", plain)
-    if stem in _SPELLINGS and plain != "logq":  # MESA's logQ is log ρ − 2 log T + 12
+    logarithm = re.match(r"\W*(log[\W_]*10|log|lg|ln)?", plain)
+    assert logarithm is not None
+    base = {None: None, "ln": math.e}.get(logarithm[1], 10.0)
+    plain = plain[logarithm.end() :] if base else plain
+    if re.fullmatch(r"[\W_]*m[\W_]+g\W*", plain):  # not magnesium
+        return Meaning("mass", 1.0, base)
+    stem = re.sub(r"[\W_]", "", plain)
+    share = 0.01 if "%" in plain else 1.0
+    if stem in _SPELLINGS and not (base and stem == "q"):  # MESA's logQ is log ρ − 2 log T + 12
         quantity, unit = _SPELLINGS[stem]
-        return Meaning(quantity, unit, stem != plain)
-    if _species(stem):
-        return Meaning(stem, 1.0, stem != plain)
+        if quantity in ("X", "Y", "Z", "he4"):
+            return Meaning(quantity, share, base)
+        return None if "%" in plain else Meaning(quantity, unit, base)
+    # n_e is not neon, nor C/O cobalt.
+    if _species(stem) and not re.search(r"[a-z][\W_]+[a-z]", plain):
+        return Meaning(stem, share, base)
     return None
 
 
@@ -81,7 +89,8 @@ def _species(nuclide: str) -> str | None:
         return None
     if _CHARGES[match[1]] < 6:  # deuterium, lithium, beryllium and boron are traces
         return None
-    return _BY_LOWER_CASE.get(match[1]) or SPECIES[np.abs(MASS_NUMBERS - int(match[2])).argmin()]
+    closest = np.abs(targets(SPECIES).mass_number - int(match[2])).argmin()
+    return _BY_LOWER_CASE.get(match[1]) or SPECIES[closest]
 
 
 def checked(
@@ -149,19 +158,22 @@ class Columns:
             return values
         names, units = _QUANTITIES[quantity]
         listed = ", ".join(self.names[:12]) + (", …" if len(self.names) > 12 else "")
+        name = names.split()[0]
         raise self.block.text.error(
-            f"the {quantity} column is missing from {listed}; it is named {names.split()[0]} or "
-            f"log_{names.split()[0]}, with no unit or one of {', '.join(filter(None, units))}",
+            f"the {quantity} column is missing from {listed}; it is named {name}, log_{name} or "
+            f"ln_{name}, with no unit or one of {', '.join(filter(None, units))}",
             self.heading,
         )
 
     def abundances(self) -> dict[str, np.ndarray]:
         """Mass fractions under "X", "Y", "Z" and the names of `SPECIES`, as far as given."""
         abundances: dict[str, np.ndarray] = {}
-        for quantity in self.found:
+        for quantity, (_, meant) in self.found.items():
             if name := quantity if quantity in ("X", "Y", "Z") else _species(quantity):
                 text, indices = self.block.text, self.block.indices
-                values = mass_fraction(text, indices, name, self._values(quantity))
+                values = mass_fraction(
+                    text, indices, name, self._values(quantity) * float(meant.unit)
+                )
                 abundances[name] = abundances.get(name, 0.0) + values
         return abundances
 
@@ -169,9 +181,9 @@ class Columns:
         position, meant = self.found[quantity]
         values = self.block.column(position, self.names[position])
         with np.errstate(over="ignore"):
-            return 10**values if meant.logarithmic else values
+            return meant.base**values if meant.base else values
 
 
 def _rank(meant: Meaning) -> tuple[bool, bool]:
     """Of two columns for one quantity, the one to use ranks lower."""
-    return meant.unit in ("star_radius", "star_mass"), meant.logarithmic
+    return meant.unit in ("star_radius", "star_mass"), meant.base is not None

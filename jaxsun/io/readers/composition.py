@@ -1,4 +1,4 @@
-"""The 29 mass fractions, from whichever abundances a file has."""
+"""The mass fraction of each of `SPECIES`, from whichever abundances a file has."""
 
 from collections.abc import Mapping
 

@@ -5,16 +5,18 @@ import re
 import numpy as np
 
 from jaxsun.core.constants import SOLAR_MASS
+from jaxsun.io.notation import is_number
 from jaxsun.io.readers import cells
-from jaxsun.io.readers.block import find_block
+from jaxsun.io.readers.block import Block, find_block, numbers
 from jaxsun.io.readers.columns import Columns, is_element
 from jaxsun.io.readers.composition import METALS
 from jaxsun.io.readers.model import Model, outward_order
-from jaxsun.io.readers.text import Text
+from jaxsun.io.readers.text import MAX_LINES, Text
 
 # For profiles that do not state their units. Old versions had M☉ and R☉ both 0.04% larger.
 NOMINAL_SOLAR_RADIUS = 6.957e10  # cm, IAU 2015
 
+_USED = ("num_zones", "rsun", "msun", "photosphere_r", "star_mass", "star_age", "initial_z")
 _HEADER = re.compile(r"\bmodel_number\b.*\b(num_zones|star_age)\b", re.IGNORECASE)
 
 
@@ -34,11 +36,6 @@ def read(text: Text, start: int) -> Model:
             "a MESA history and not a profile",
             block.indices[0],
         )
-    if (zones := header.get("num_zones", len(block.rows))) != len(block.rows):
-        cause = "the file is cut off or thinned" if len(block.rows) < zones else "rows were added"
-        raise text.error(
-            f"{len(block.rows)} rows where num_zones is {zones:.0f}: {cause}", block.indices[-1]
-        )
 
     scales = {
         "Rsun": header.get("rsun", NOMINAL_SOLAR_RADIUS),
@@ -49,10 +46,9 @@ def read(text: Text, start: int) -> Model:
     if header.get("star_mass", 0) > 0:
         scales["star_mass"] = header["star_mass"] * scales["Msun"]
     heading, names = named[0]
-    # MESA names isotopes, never elements: its logS is the entropy, not sulphur.
-    columns = Columns(
-        block, [name if not is_element(name) else "" for name in names], heading, scales
-    )
+    # MESA names isotopes, never elements: its logS is the entropy, not sulphur. Its lnR is in cm.
+    known = ["" if is_element(name) or name.lower().startswith("ln") else name for name in names]
+    columns = Columns(block, known, heading, scales)
 
     abundances = columns.abundances()
     # A network lists isotopes that the star was never given.
@@ -62,14 +58,20 @@ def read(text: Text, start: int) -> Model:
         abundances["Z"] = np.full(len(block.rows), header["initial_z"])
 
     density = columns.required("density")
-    order, radius, mass = _faces(columns, density)
+    face = "mass" if "mass" in columns.found and "radius" not in columns.found else "radius"
+    order = outward_order(text, block.indices, columns.required(face), face)
+    zones = int(header.get("num_zones", len(block.rows)))
+    kept, note = _cells_kept(block, names, order, zones)
+    radius, mass = _faces(columns, face, order, kept)
+    if note and radius[kept[0] + 1] > 0.8 * radius[kept[1] + 1]:  # not the cell at the centre
+        raise _miscounted(block, zones)
     temperature, pressure = columns.required("temperature")[order], columns.optional("pressure")
     # T and ρ belong to the middle of a cell's mass, while r and m are those of its outer face.
     return Model(
         text=text,
         indices=block.indices[order],
-        radius=np.cbrt((radius[1:] ** 3 + radius[:-1] ** 3) / 2),
-        mass=(mass[1:] + mass[:-1]) / 2,
+        radius=np.cbrt((radius[kept + 1] ** 3 + radius[kept] ** 3) / 2),
+        mass=(mass[kept + 1] + mass[kept]) / 2,
         temperature=temperature,
         density=density[order],
         pressure=None if pressure is None else pressure[order],
@@ -78,6 +80,7 @@ def read(text: Text, start: int) -> Model:
         star_mass=scales.get("star_mass", mass[-1]),
         age=header.get("star_age"),
         surface_temperature=temperature[-1],
+        note=note,
     )
 
 
@@ -90,21 +93,70 @@ def _header(text: Text, start: int) -> tuple[dict[str, float], int]:
     values = cells.split(line)
     if len(values) != len(names) or end == start:
         raise text.error(f"MESA's header has {len(names)} names and {len(values)} values", end)
-    pairs = zip(names, values, strict=True)
-    return {name: cells.to_number(value) for name, value in pairs if cells.is_number(value)}, end
+    header = {
+        name: float(numbers(text, np.array([end]), [value], name)[0])
+        for name, value in zip(names, values, strict=True)
+        if name in _USED and is_number(value)
+    }
+    return header, end
 
 
-def _faces(columns: Columns, density: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The outward order of the rows, and r [cm] and m [g] at the centre and at each face.
+def _cells_kept(
+    block: Block, names: list[str], order: np.ndarray, zones: int
+) -> tuple[np.ndarray, str | None]:
+    """Which cell each row is, from 0 at the centre, and a warning if that had to be assumed.
 
-    A cell's mass is its density times its volume, so either of r and m gives the other.
+    With `max_num_profile_zones`, MESA writes evenly spaced cells from the first to the last.
     """
-    name = "mass" if "mass" in columns.found and "radius" not in columns.found else "radius"
-    values = columns.required(name)
-    order = outward_order(columns.block.text, columns.block.indices, values, name)
-    faces, per_cube = np.append(0.0, values[order]), 4 * np.pi / 3 * density[order]
-    if name == "mass":
-        return order, np.cbrt(np.append(0.0, np.cumsum(np.diff(faces) / per_cube))), faces
-    mass = columns.optional("mass")
-    mass = np.cumsum(np.diff(faces**3) * per_cube) if mass is None else mass[order]
-    return order, faces, np.append(0.0, mass)
+    rows = len(order)
+    if rows == zones:
+        return np.arange(rows), None
+    if not 3 < rows < zones <= MAX_LINES:
+        raise _miscounted(block, zones)
+    names = [name.lower() for name in names]
+    if "zone" not in names:
+        note = f"{rows} rows where num_zones is {zones}; taken as thinned by max_num_profile_zones"
+        return np.linspace(0, zones - 1, rows).round().astype(int), note
+    kept = (zones - block.column(names.index("zone"), "zone")[order]).astype(int)
+    steps, ends = np.diff(kept), np.array([kept[0], zones - 1 - kept[-1]])
+    even = steps.min() > 0 and steps.max() <= steps[1:-1].min() + 1
+    if not even or ends.min() < 0 or ends.max() >= steps.max():
+        raise _miscounted(block, zones)
+    return kept, None
+
+
+def _miscounted(block: Block, zones: int) -> ValueError:
+    rows = len(block.rows)
+    cause = "the file is cut off, or rows are missing" if rows < zones else "rows were added"
+    return block.text.error(f"{rows} rows where num_zones is {zones}: {cause}", block.indices[-1])
+
+
+def _faces(
+    columns: Columns, face: str, order: np.ndarray, kept: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """r [cm] and m [g] at the centre and at the outer face of each cell, kept or not.
+
+    A cell's mass is its density times its volume, so the column `face` alone gives both.
+    """
+    every = np.arange(kept[-1] + 1)
+
+    def filled(known: np.ndarray, values: np.ndarray, wanted: np.ndarray) -> np.ndarray:
+        if len(known) == len(wanted):
+            return values
+        from scipy.interpolate import PchipInterpolator  # slow to import, and rarely needed
+
+        return PchipInterpolator(known, values)(wanted)
+
+    def at_faces(name: str, power: int) -> np.ndarray:
+        """The `power`-th root is smooth at the centre."""
+        roots = np.append(0.0, columns.required(name)[order]) ** (1 / power)
+        return filled(np.append(-1, kept), roots, np.append(-1, every)) ** power
+
+    per_cube = 4 * np.pi / 3 * filled(kept, columns.required("density")[order], every)
+    if face == "mass":
+        mass = at_faces("mass", 3)
+        return np.cbrt(np.append(0.0, np.cumsum(np.diff(mass) / per_cube))), mass
+    radius = at_faces("radius", 1)
+    if "mass" in columns.found:
+        return radius, at_faces("mass", 3)
+    return radius, np.append(0.0, np.cumsum(np.diff(radius**3) * per_cube))

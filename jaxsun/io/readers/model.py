@@ -1,10 +1,11 @@
 """What every reader hands over: the rows of a star in cgs, checked as a whole."""
 
 import dataclasses
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 
+from jaxsun.bodies.nuclei import SPECIES
 from jaxsun.bodies.resampling import Table
 from jaxsun.bodies.tables import MIN_ROWS
 from jaxsun.core.constants import GRAVITATIONAL_CONSTANT, SOLAR_AGE, SOLAR_MASS, SOLAR_RADIUS
@@ -37,6 +38,7 @@ class Model:
         star_mass: [g], or None if it is the last row's.
         age: [yr], if given.
         surface_temperature: [K], for rows that stop short of the surface.
+        note: a warning about what the reader had to assume.
     """
 
     text: Text
@@ -51,10 +53,11 @@ class Model:
     star_mass: float | None
     age: float | None
     surface_temperature: float = SURFACE_TEMPERATURE
+    note: str | None = None
 
     def take(self, rows: np.ndarray) -> Self:
         """The model with only these rows, in this order."""
-        fields: dict[str, Any] = {k: v[rows] for k, v in vars(self).items() if np.ndim(v) == 1}
+        fields = {k: v[rows] for k, v in vars(self).items() if np.ndim(v) == 1}
         abundances = {name: values[rows] for name, values in self.abundances.items()}
         return dataclasses.replace(self, abundances=abundances, **fields)
 
@@ -70,11 +73,15 @@ class Model:
         if len(self.radius) < MIN_ROWS:
             cause = f"{len(self.radius)} radii, where a star takes {MIN_ROWS}: the file is cut off"
             raise self.text.error(cause, self.indices.max())
-        balance.check(self, fractions)
+        gas = balance.gas_pressure(self.temperature, self.density, fractions, SPECIES)
+        if fault := balance.first_fault(self.radius, self.mass, self.density, self.pressure, gas):
+            raise self.text.error(fault[0], self.indices[fault[1]])
         radius, mass = self._size(notes)
         if self.radius[-1] < USUAL_REACH * radius:
             reach = self.radius[-1] / radius
             notes.append(f"the rows stop at {reach:.3f} R; continued adiabatically to the surface")
+        if self.note:
+            notes.append(self.note)
         if self.age is None:
             notes.append(f"the file gives no age; using the Sun's, {SOLAR_AGE:.3g} yr")
         table = Table(

@@ -4,11 +4,13 @@ import dataclasses
 import re
 from collections.abc import Mapping
 
+import numpy as np
+
 from jaxsun.bodies.nuclei import SPECIES
 from jaxsun.bodies.tables import MIN_LAST_RADIUS
 from jaxsun.core.constants import SOLAR_AGE, SOLAR_MASS, SOLAR_RADIUS
-from jaxsun.io.readers import cells
-from jaxsun.io.readers.block import Block, find_block
+from jaxsun.io import notation
+from jaxsun.io.readers.block import Block, find_block, numbers
 from jaxsun.io.readers.columns import Columns, meaning
 from jaxsun.io.readers.model import USUAL_REACH, Model
 from jaxsun.io.readers.text import Text
@@ -25,12 +27,13 @@ _STATEMENTS: dict[str, Mapping[str, float | None]] = {
     "Rsun": {"": 1.0} | _LENGTHS,
     "star_radius": {"": None, "rsun": None} | _LENGTHS,
     "star_mass": {"": SOLAR_MASS, "msun": SOLAR_MASS, "g": 1.0, "kg": 1e3},
-    "age": {"": 1.0, "yr": 1.0, "years": 1.0, "myr": 1e6, "gyr": 1e9},
+    "age": {"": 1.0} | notation.YEARS,
 }
-_KEYS = r"(?<![/\w])(?<![\[(])(rsun)|^\W*(star[_ ]radius|star[_ ]mass|(?:star[_ ])?age)"
-_UNIT = r"(?: ?[\[(](\w+)[\])])?"
+_KEYS = r"(?<![/\w])(?<![\[(])(?P<rsun>rsun)|^\W*(?P<key>star[_ ](?:radius|mass|age)|age)"
 _STATEMENT = re.compile(
-    rf"(?:{_KEYS}){_UNIT}[\s=:,;\"]+({cells.NUMBER})(?![\d.])[ \t,;\"]*[\[(]?([a-z_☉]*)",
+    rf"(?:{_KEYS})(?: ?[\[(](?P<before>\w+)[\])])?[\s=:,;\"]+"
+    rf"(?P<value>{notation.GROUPED}(?![ed][+-]?\d)|{notation.NUMBER})(?![\d.])"
+    r"(?P<more> ?[*×·^/x] ?\d+)?[ \t,;\"]*[\[(]?(?P<after>[a-z_☉]*)",
     re.IGNORECASE,
 )
 
@@ -117,10 +120,10 @@ def _statements(block: Block) -> dict[str, float]:
     matches = [
         (i, m) for i in block.surroundings() for m in _STATEMENT.finditer(block.text.lines[i])
     ]
-    for index, match in sorted(matches, key=lambda found: not found[1][1]):  # Rsun first
-        key = "Rsun" if match[1] else match[2].lower().replace(" ", "_").replace("star_age", "age")
-        value, units = cells.to_number(match[4]), _STATEMENTS[key]
-        unit = (match[3] or match[5]).lower().replace("☉", "sun").replace("_", "")
+    for index, match in sorted(matches, key=lambda found: not found[1]["rsun"]):  # Rsun first
+        key = (match["key"] or "").lower().replace(" ", "_").replace("star_age", "age") or "Rsun"
+        value, units = _stated_value(block.text, index, key, match), _STATEMENTS[key]
+        unit = (match["before"] or match["after"]).lower().replace("☉", "sun").replace("_", "")
         if key == "Rsun" and unit not in units:  # the next word of a sentence
             unit = ""
         if unit not in units:
@@ -134,3 +137,14 @@ def _statements(block: Block) -> dict[str, float]:
         if stated.setdefault(key, value) != value:
             raise block.text.error(f"{key} is stated twice, with different values", index)
     return stated
+
+
+def _stated_value(text: Text, index: int, key: str, match: re.Match[str]) -> float:
+    cell = match["value"]
+    if match["more"]:
+        cause = f"{key} begins {cell + match['more']!r}; write one number, such as 4.57e9"
+        raise text.error(cause, index)
+    # In free text, a space or a comma may as well separate two numbers.
+    if notation.is_grouped(cell) and not notation.is_doubtful(cell):
+        raise text.error(f"{key} is {cell!r}; write it without a thousands separator", index)
+    return float(numbers(text, np.array([index]), [cell], key)[0])

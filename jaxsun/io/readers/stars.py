@@ -8,7 +8,7 @@ from pathlib import Path
 from jaxsun.bodies.star import Star
 from jaxsun.bodies.tables import RowError
 from jaxsun.core import checks
-from jaxsun.io.readers import fgong, mesa, plain
+from jaxsun.io.readers import fgong, foreign, mesa, plain
 from jaxsun.io.readers.model import Model
 from jaxsun.io.readers.text import read_text
 
@@ -32,12 +32,14 @@ def read_star(path: str | os.PathLike[str], *, age: float | None = None) -> Star
         model = dataclasses.replace(model, age=checks.number("age", age, "yr"))
     table, notes = model.table()
     try:
-        star = Star.from_arrays(**table._asdict(), name=Path(path).name)
+        with warnings.catch_warnings(record=True) as doubts:  # to add the file's name
+            warnings.simplefilter("always")
+            star = Star.from_arrays(**table._asdict(), name=Path(path).name)
     except RowError as error:
         raise model.text.error(error.cause, model.indices[error.row]) from None
     except ValueError as error:
         raise model.text.error(str(error)) from None
-    for note in notes:
+    for note in (*notes, *(doubt.message for doubt in doubts)):
         warnings.warn(f"{model.text.path}: {note}", stacklevel=2)
     return star
 
@@ -48,4 +50,9 @@ def read_model(path: str | os.PathLike[str]) -> Model:
     for layout in (mesa, fgong):
         if (start := layout.find(text)) is not None:
             return layout.read(text, start).outward()
-    return plain.read(text).outward()
+    try:
+        return plain.read(text).outward()
+    except ValueError:
+        if kind := foreign.identify(text):
+            raise text.error(f"this layout is not read: it is {kind}") from None
+        raise

@@ -19,11 +19,22 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_BINARY = {
+    b"\x89HDF": "HDF5, such as GYRE's GSM; give a MESA profile, FGONG or CSV",
+    b"CDF\x01": "netCDF; save the rows as CSV",
+    b"CDF\x02": "netCDF; save the rows as CSV, or open a scan with read_scan",
+    b"SIMPLE  =": "FITS; save the rows as CSV",
+    b"\x93NUMPY": "a NumPy array; save the rows as CSV",
+    b"BZh9": "compressed with bzip2; unpack it first",
+    b"\xfd7zXZ": "compressed with xz; unpack it first",
+}
 _STAND_INS = {
     "\r\n": "\n",
     "\r": "\n",
     "\N{MINUS SIGN}": "-",
     "\N{NO-BREAK SPACE}": " ",
+    "\N{NARROW NO-BREAK SPACE}": " ",
+    "\N{THIN SPACE}": " ",
     "\N{ZERO WIDTH NO-BREAK SPACE}": "",
     "\N{ZERO WIDTH SPACE}": "",
     "\x1a": "",  # the end-of-file mark of DOS
@@ -55,11 +66,17 @@ def read_text(path: str | os.PathLike[str]) -> Text:
     if len(data) > MAX_BYTES:
         raise text.error(f"it holds more than the limit of {MAX_BYTES // 10**6} MB, uncompressed")
 
+    for signature, kind in _BINARY.items():
+        if data.startswith(signature):
+            raise text.error(f"it is not text, but {kind}")
     content = _decode(data, text)
     for stand_in, plain in _STAND_INS.items():
         content = content.replace(stand_in, plain)
     if re.search("[\x00-\x08]", content[:4096]):
-        raise text.error("it is not text; unpack an archive first, and save a spreadsheet as CSV")
+        raise text.error(
+            "it is not text; unpack an archive first, save a spreadsheet as CSV, and give FGONG in "
+            "place of a binary model such as AMDL"
+        )
     if content.count("\n") > MAX_LINES:
         raise text.error(f"it has more than the limit of {MAX_LINES} lines")
     if not content.strip():
@@ -71,12 +88,18 @@ def read_text(path: str | os.PathLike[str]) -> Text:
     return text
 
 
-def _decode(data: bytes, text: Text) -> str:
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
+def wide_encoding(start: bytes) -> str | None:
+    """UTF-16 or UTF-32, if a file that begins with these bytes is in one of them."""
+    encoding = next((name for mark, name in _MARKS if start.startswith(mark)), None)
     if encoding is None:  # without its mark, UTF-16 shows as a zero in every other byte
         for offset, name in ((1, "utf-16-le"), (0, "utf-16-be")):
-            if data[offset:64:2].count(0) > 24 > data[1 - offset : 64 : 2].count(0):
+            if start[offset:64:2].count(0) > 24 > start[1 - offset : 64 : 2].count(0):
                 encoding = name
+    return encoding
+
+
+def _decode(data: bytes, text: Text) -> str:
+    encoding = wide_encoding(data[:64])
     try:
         return data.decode(encoding or "utf-8")
     except UnicodeDecodeError:

@@ -7,7 +7,6 @@ therefore bounded, and all grids share one compilation.
 
 from collections.abc import Callable, Iterator
 from functools import cache
-from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -15,6 +14,7 @@ import numpy as np
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 from jaxsun.bodies.star import Star
+from jaxsun.halos.halo import AnyHalo
 from jaxsun.models.paper.population import Rates, rates
 from jaxsun.numerics.quadrature import Quadrature
 from jaxsun.particles.dark_matter import DarkMatter
@@ -34,7 +34,7 @@ def strips(
     sigmas: np.ndarray,
     dm: DarkMatter,
     star: Star,
-    halo: Any,
+    halo: AnyHalo,
     quadrature: Quadrature,
     gradients: bool,
 ) -> Iterator[tuple[int, slice, np.ndarray]]:
@@ -59,8 +59,12 @@ def strips(
 
 
 @cache
-def _compiled(devices: tuple, quadrature: Quadrature, gradients: bool) -> Callable[..., jax.Array]:
-    def scan_chunk(mass: jax.Array, sigma0: jax.Array, model: tuple) -> jax.Array:
+def _compiled(
+    devices: tuple[jax.Device, ...], quadrature: Quadrature, gradients: bool
+) -> Callable[..., jax.Array]:
+    def scan_chunk(
+        mass: jax.Array, sigma0: jax.Array, model: tuple[DarkMatter, Star, AnyHalo]
+    ) -> jax.Array:
         dm, star, halo = model
 
         def at(mass: jax.Array, sigma0: jax.Array) -> Rates:

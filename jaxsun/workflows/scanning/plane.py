@@ -3,7 +3,6 @@
 import sys
 import warnings
 from collections.abc import Iterable, Sequence
-from typing import Any
 
 import jax
 import numpy as np
@@ -14,6 +13,7 @@ from jaxsun.bodies.star import Star
 from jaxsun.bodies.suns import sun
 from jaxsun.core import checks
 from jaxsun.core.quantities import describe
+from jaxsun.core.types import Numbers
 from jaxsun.halos.halo import Halo, TabulatedHalo
 from jaxsun.io import provenance
 from jaxsun.numerics.quadrature import Quadrature
@@ -23,8 +23,8 @@ from jaxsun.workflows.scanning import chunks, memory, processes
 
 
 def scan(
-    masses: Any,
-    sigmas: Any,
+    masses: Numbers,
+    sigmas: Numbers,
     interaction: str | Sequence[str] = "const",
     coupling: str | Sequence[str] = "SI",
     star: Star | None = None,
@@ -109,7 +109,7 @@ def scan(
     return dataset.isel({axis: 0 for axis, names in given.items() if isinstance(names, str)})
 
 
-def _axis(name: str, values: Any, unit: str) -> np.ndarray:
+def _axis(name: str, values: Numbers, unit: str) -> np.ndarray:
     axis = np.array(checks.number(name, values, unit), ndmin=1)
     if axis.ndim != 1 or axis.size == 0:
         raise ValueError(
@@ -119,7 +119,7 @@ def _axis(name: str, values: Any, unit: str) -> np.ndarray:
     return axis
 
 
-def _names(kind: str, given: Any, allowed: Sequence[str]) -> list[str]:
+def _names(kind: str, given: str | Sequence[str], allowed: Sequence[str]) -> list[str]:
     listed = isinstance(given, Iterable) and not isinstance(given, str)
     names = [str(checks.choice(kind, name, allowed)) for name in (given if listed else [given])]
     if not names or len(set(names)) < len(names):
@@ -127,7 +127,9 @@ def _names(kind: str, given: Any, allowed: Sequence[str]) -> list[str]:
     return names
 
 
-def _require_one_model(dm: DarkMatter, star: Any, halo: Any, quadrature: Any) -> None:
+def _require_one_model(
+    dm: DarkMatter, star: Star, halo: Halo | TabulatedHalo, quadrature: Quadrature
+) -> None:
     for name, value, kinds in (
         ("star", star, (Star,)),
         ("halo", halo, (Halo, TabulatedHalo)),
@@ -138,11 +140,14 @@ def _require_one_model(dm: DarkMatter, star: Any, halo: Any, quadrature: Any) ->
             raise TypeError(f"{name} must be a {wanted}; got {type(value).__name__}")
     # An array here would broadcast against the chunks, and mix up the points.
     numbers = {"annihilation": dm.annihilation, "the star's age": star.age}
-    for name in ("density", "v_star", "v_dispersion", "v_escape"):
-        numbers[f"the halo's {name}"] = getattr(halo, name, None)
-    for name, value in numbers.items():
-        if np.ndim(value) != 0:
-            raise ValueError(f"in a scan, {name} must be one number; got shape {np.shape(value)}")
+    numbers |= {
+        f"the halo's {name}": number
+        for name in ("density", "v_star", "v_dispersion", "v_escape")
+        if (number := getattr(halo, name, None)) is not None
+    }
+    for name, number in numbers.items():
+        if shape := np.shape(number):
+            raise ValueError(f"in a scan, {name} must be one number; got shape {shape}")
 
 
 def _progress_bar(points: int, columns: int, wanted: bool) -> tqdm:

@@ -3,10 +3,10 @@
 import contextlib
 import hashlib
 from collections.abc import Iterator
-from typing import Any
 
 import jax
 import numpy as np
+from numpy.typing import ArrayLike
 
 
 @contextlib.contextmanager
@@ -21,7 +21,7 @@ def together() -> Iterator[None]:
         raise RuntimeError(f"stopped, because process {failed[0]} failed: see its message")
 
 
-def require_same(work: Any) -> None:
+def require_same(work: object) -> None:
     """Raise `ValueError` unless the pytree `work` is the same in all processes."""
     if jax.process_count() == 1:
         return
@@ -40,7 +40,7 @@ def require_same(work: Any) -> None:
             )
 
 
-def _gather(numbers: Any) -> np.ndarray:
+def _gather(numbers: ArrayLike) -> np.ndarray:
     """`numbers` from every process, one row each."""
     row = np.array(numbers, dtype=float)
     if jax.process_count() == 1:

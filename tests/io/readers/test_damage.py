@@ -139,6 +139,11 @@ def test_two_decimal_marks(refused):
     "old, new, line, cause",
     [
         ("4.57 Gyr", "4.57", 2, "needs a unit"),
+        ("4.57 Gyr", "4,570 Myr", 2, "ambiguous"),
+        ("4.57 Gyr", "500,000,000 yr", 2, "thousands separator"),
+        ("4.57 Gyr", "4.570.000.000 yr", 2, "thousands separator"),
+        ("69598000000.0 cm", "201 834 km", 1, "thousands separator"),
+        ("69598000000.0 cm", "6.96*10^10 cm", 1, "write one number"),
         ("4.57 Gyr", "4.57 eons", 2, "use one of yr"),
         ("# age", "# star_radius = 2 Rsun\n# age", 2, "stated twice"),
         ("He3", "He4", 3, "two columns hold 'He4'"),
@@ -164,6 +169,9 @@ def test_a_core_without_hydrogen(refused):
     [
         (b" \n", "empty"),
         (b"PK\x03\x04\x14\x00\x06\x00", "not text"),
+        (b"\x89HDF\r\n\x1a\n", "HDF5, such as GYRE"),
+        (b"2 2e33 7e10 4e33 101\n" + b"1" + b" 0.5" * 18 + b"\n2" + b" 0.5" * 18, "GYRE's layout"),
+        (b"! saved\n  n_shells 2\n lnd lnT lnR\n1 0.5 0.5 0.5\n", "saved MESA model"),
         (b"<html>Not found</html>", "no rows of numbers"),
         (gzip.compress(b"1 2 3\n" * 99)[:-9], "gzip data is cut off"),
         ("1 2 3".encode("utf-16")[:-1], "UTF-16 text is cut off"),

@@ -61,6 +61,72 @@ def test_refusals(saved, text, message):
         js.read_halo(saved(text))
 
 
+CENTRES = SPEEDS[1:] - 5
+AT_CENTRES = np.interp(CENTRES, SPEEDS, MAXWELLIAN)
+EDGES = np.append(0.0, np.geomspace(10, 1200, 60))
+MIDDLES = (EDGES[1:] + EDGES[:-1]) / 2
+AT_MIDDLES = np.interp(MIDDLES, SPEEDS, MAXWELLIAN)
+HEADINGS = {
+    "speed,log10 f": (CENTRES, np.log10(AT_CENTRES)),
+    "v [km/s],ln(f(v))": (CENTRES, np.log(AT_CENTRES)),
+    "log10(v),f": (np.log10(CENTRES), AT_CENTRES),
+    "ln v,pdf [s/km]": (np.log(CENTRES), AT_CENTRES),
+    "v,f(v)/v": (CENTRES, AT_CENTRES / CENTRES),
+    "# v  f(v)/v": (CENTRES, AT_CENTRES / CENTRES),
+    "# v  log10 f": (CENTRES, np.log10(AT_CENTRES)),
+    "u,f_over_u": (CENTRES, AT_CENTRES / CENTRES),
+    "v,f(v)/v²": (CENTRES, AT_CENTRES / CENTRES**2),
+    "v,4πv²f(v)": (CENTRES, AT_CENTRES),
+    "v,dN/dlnv": (CENTRES, AT_CENTRES * CENTRES),
+    "v,error,f/v": (CENTRES, CENTRES, AT_CENTRES / CENTRES),
+    "speed,distribution\nm/s,s/m": (1e3 * CENTRES, AT_CENTRES),
+    "speed,distribution\nkm/s,1": (CENTRES, AT_CENTRES),
+    "bin_centre,counts": (CENTRES, AT_CENTRES),
+    "bin_left,counts": (CENTRES - 5, 10 * AT_CENTRES),
+    "v_high [km/s],density": (CENTRES + 5, AT_CENTRES),
+    "vmin,vmax,N": (EDGES[:-1], EDGES[1:], AT_MIDDLES * np.diff(EDGES)),
+    "v_low,v_high,pdf": (EDGES[:-1], EDGES[1:], AT_MIDDLES),
+}
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("heading", HEADINGS)
+def test_a_heading_is_honoured(saved, heading):
+    gap = " " if heading.startswith("#") else ","
+    halo = js.read_halo(saved(heading + "\n" + table(*HEADINGS[heading], gap=gap)))
+    assert_allclose(halo.speeds, MIDDLES if len(halo.speeds) == 60 else CENTRES, rtol=1e-8)
+    assert_allclose(halo.distribution, np.interp(halo.speeds, SPEEDS, MAXWELLIAN), rtol=1e-7)
+
+
+@pytest.mark.parametrize(
+    "heading, message",
+    [
+        ("v,log f", "does not give the base"),
+        ("v,cdf", "not one that is read"),
+        ("v,v*f(v)", "not one that is read"),
+        ("v,v^2 f(v)", "not one that is read"),
+        ("v,1/f", "not one that is read"),
+        ("v,f (cumulative)", "not one that is read"),
+        ("v,f [log10]", "not one that is read"),
+        ("vmin,eta", "not one that is read"),
+        ("v_min,f", "halo integral"),
+        ("v^2,f", "the speed is in"),
+        ("energy,f", "must be the speed"),
+        ("bin_edge,counts", "which edge"),
+        ("speed,counts", "differ in width"),
+    ],
+)
+def test_a_heading_that_cannot_be_honoured_is_refused(saved, heading, message):
+    with pytest.raises(ValueError, match=message):
+        js.read_halo(saved(heading + "\n" + table(MIDDLES, AT_MIDDLES, gap=",")))
+
+
+def test_an_unknown_name_is_read_with_a_warning(saved):
+    with pytest.warns(UserWarning, match="'Eris' is taken as the probability per unit speed"):
+        halo = js.read_halo(saved("v,Eris\n" + table(SPEEDS, MAXWELLIAN, gap=",")))
+    assert_allclose(halo.distribution, MAXWELLIAN, rtol=1e-9)
+
+
 def test_a_table_that_stops_early_warns(saved):
     with pytest.warns(UserWarning, match="taken as zero beyond"):
         js.read_halo(saved(table(SPEEDS[:50], MAXWELLIAN[:50])))

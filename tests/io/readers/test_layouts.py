@@ -99,6 +99,37 @@ def test_mesa_with_other_columns(read, names):
     assert_same_structure(read(synthetic.mesa(synthetic.sun(), names)), js.sun("GS98"))
 
 
+def thinned(text, count):
+    """As MESA writes it with max_num_profile_zones."""
+    lines = text.splitlines(True)
+    kept = np.floor(0.5 + (len(lines) - 7) * np.arange(count) / (count - 1)).astype(int)
+    return "".join(lines[:6] + [lines[6 + k] for k in kept])
+
+
+@pytest.mark.parametrize(
+    "names", [synthetic.MESA_NAMES, "mass logR logT logRho h1 he4", "zone logR logT logRho h1 he4"]
+)
+def test_a_thinned_mesa_profile(read, names):
+    text = synthetic.mesa(synthetic.sun(900), names)
+    assert_same_structure(read(thinned(text, 130)), read(text))
+    with pytest.raises(ValueError, match="cut off"):
+        read("".join(thinned(text, 130).splitlines(True)[:-9]))
+
+
+def test_fgong_with_no_mass_at_the_centre(read):
+    rows = synthetic.sun_at(np.sin(np.linspace(0.0, np.pi / 2, 300)))
+    with np.errstate(divide="ignore"):
+        text = synthetic.fgong(rows).replace("     -INF", "-Infinity")
+    assert "-Infinity" in text
+    assert_same_structure(read(text), js.sun("GS98"))
+
+
+@pytest.mark.parametrize("other", [" 1.000000000E+00", "-2.500000000E+03", "             NaN"])
+def test_fgong_with_another_number_in_place_of_g(read, other):
+    text = synthetic.fgong(synthetic.sun()).replace(" 6.674300000E-08", other)
+    assert read(text).mass == pytest.approx(6.67232 / 6.6743)
+
+
 def test_mesa_without_radii(read):
     star = read(synthetic.mesa(synthetic.dwarf(), "mass logT logRho h1 he4"))
     assert_same_structure(star, synthetic.dwarf().star())
@@ -148,6 +179,8 @@ def test_fgong_keeps_gm_whatever_its_g(read):
     "heading, units",
     [
         ("radius,mass,temperature,density,X,Y", (SOLAR_RADIUS, SOLAR_MASS, 1, 1)),
+        ("radius,mass,T,rho,X,Y\nkm,kg,K,kg/m3,-,-", (1e5, 1e3, 1, 1e-3)),
+        ("radius,mass,T,rho,X,Y\n[cm],[g],[K],[g cm^-3],,", (1, 1, 1, 1)),
         ("r [km],m [kg],T [K],rho [kg/m3],X,Y", (1e5, 1e3, 1, 1e-3)),
         ("r/R,m/M,Temp (K),Density (g/cm^3),H1,He4", (0.29 * SOLAR_RADIUS, 0.3 * SOLAR_MASS, 1, 1)),
     ],
@@ -159,6 +192,15 @@ def test_csv_units(read, heading, units):
     star = read(with_columns(heading, *columns, *rows.xyz()[:2], above=above))
     assert_same_structure(star, rows.star(), 1e-7)
     assert star.age == 3e8
+
+
+def test_headings_that_change_the_meaning_of_a_column(read):
+    rows = synthetic.dwarf()
+    hydrogen, _, metals = rows.xyz()
+    columns = *rows[:2], *np.log(rows[2:4]), hydrogen, 100 * metals, metals / 4, metals / 5
+    star = read(with_columns("r_cm,m_g,ln T,ln(rho),X,Z [%],C/O,n_e", *columns))
+    assert_same_structure(star, rows.star(), 1e-5)
+    assert "lacks the elements beyond helium" in read.notes
 
 
 def test_csv_with_logarithms_and_nothing_stated(read):
