@@ -12,6 +12,7 @@ from jaxtyping import Array, Float
 
 from jaxsun.bodies import grid, nuclei
 from jaxsun.bodies.nuclei import SPECIES
+from jaxsun.bodies.resampling import interpolate
 from jaxsun.bodies.tables import ENVELOPE, MASS_TOLERANCE, Table, star_leaves
 from jaxsun.core import checks
 from jaxsun.core.constants import SOLAR_AGE, SOLAR_MASS, SOLAR_RADIUS, SOLAR_SURFACE_TEMPERATURE
@@ -189,7 +190,7 @@ class Star(Pytree):
         >>> print(f"{sun().at(0.5).density:.2f}")
         1.33
         """
-        return _interpolate(self, checks.number("radius", radius, "r/R", checks.FRACTION))
+        return _layer(self, checks.number("radius", radius, "r/R", checks.FRACTION))
 
     def __repr__(self) -> str:
         if not all(isinstance(value, float) for value in (self.mass, self.radius, self.age)):
@@ -209,9 +210,7 @@ def _zero_with_slope_jvp(primals: tuple, tangents: tuple) -> tuple[jax.Array, ja
 
 
 @jax.jit
-def _interpolate(star: Star, radius: jax.Array) -> Layer:
-    import interpax  # slow to import, and the built-in Suns load without
-
+def _layer(star: Star, radius: jax.Array) -> Layer:
     def stretched(x: Any) -> jax.Array:
         return -jnp.log(1 + 1e-7 - x)
 
@@ -221,16 +220,14 @@ def _interpolate(star: Star, radius: jax.Array) -> Layer:
     x, knots = jnp.ravel(radius), stretched(grid.KNOTS)
     # The monotone cubic keeps the composition positive beside a jump, but is less accurate.
     logs = jnp.log(profiles)
-    gas = interpax.interp1d(stretched(x), knots, logs[:, 1:], "cubic2", extrap=True)
-    fractions = interpax.interp1d(
-        stretched(x), knots, star.mass_fractions, "monotonic", extrap=True
-    )
+    gas = interpolate(stretched(x), knots, logs[:, 1:], "cubic2")
+    fractions = interpolate(stretched(x), knots, star.mass_fractions, "monotonic")
     valid = checks.FRACTION.contains(x)[:, None]
     temperature, density = checks.nan_unless(valid, jnp.exp(gas)).T
     # In the envelope, m changes by less than its rounding, so its slope is taken from the density.
     envelope = x > ENVELOPE
     held = jnp.where(envelope, jax.lax.stop_gradient(x), x)
-    log_mean = interpax.interp1d(stretched(held), knots, logs[:, 0], "cubic2", extrap=True)
+    log_mean = interpolate(stretched(held), knots, logs[:, 0], "cubic2")
     slope = 4 * np.pi * star.radius**3 / (star.mass * SOLAR_MASS) * density * x**2
     enclosed = jnp.exp(log_mean) * held**3 + _zero_with_slope(x, jnp.where(envelope, slope, 0.0))
     layer = Layer(

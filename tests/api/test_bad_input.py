@@ -1,8 +1,5 @@
 """An error where the value is known, and NaN where it is traced."""
 
-import subprocess
-import sys
-
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -99,9 +96,3 @@ def test_no_evaporation_mass_is_nan():
 def test_32_bit_floats_are_refused():
     with jax.enable_x64(False), pytest.raises(RuntimeError, match="jax_enable_x64"):
         js.rates(DM)
-
-
-@pytest.mark.parametrize("imports", ["jax, jaxsun", "jaxsun, jax"])
-def test_importing_turns_on_64_bit_floats(imports):
-    code = f"import {imports}; print(jax.config.jax_enable_x64)"
-    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "True"

@@ -1,5 +1,8 @@
 """Stars from arrays: their profiles, their checks and their derivatives."""
 
+import pickle
+import warnings
+
 import chex
 import jax
 import jax.numpy as jnp
@@ -94,13 +97,68 @@ def test_replace_checks_and_leaves_the_original():
         original.temperature[0] = 1.0
 
 
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"radius": 6.9598e8},
+        {"mass": 1.05},
+        {"mass": 0.99},
+        {"density": 1e3 * js.sun().density},
+        {"enclosed_mass": js.sun().fractional_radius ** 3},
+    ],
+    ids=lambda changes: next(iter(changes)),
+)
+def test_a_density_that_does_not_hold_the_mass_warns_once(changes):
+    with pytest.warns(UserWarning, match="no longer holds its mass") as caught:
+        js.sun().replace(**changes)
+    assert [warning.filename for warning in caught] == [__file__]
+
+
+def test_possible_stars_do_not_warn():
+    with warnings.catch_warnings(action="error"):
+        scaled = js.sun().replace(mass=2, radius=2 * SOLAR_RADIUS, density=js.sun().density / 4)
+        rough = star(density=1.015 * ARRAYS["density"]).replace(age=1e6)
+    assert (scaled.mass, rough.age) == (2, 1e6)
+
+
+def test_an_age_in_gigayears_warns():
+    with pytest.warns(UserWarning, match=r"4\.57 years.*4\.57e9"):
+        star(age=4.57)
+
+
+def test_the_slopes_at_the_centre_and_at_the_surface():
+    slopes = jax.vmap(jax.jacfwd(star().at))(np.array([0.0, 1.0]))
+    assert_allclose(slopes.temperature, [0, -1e7], atol=2e4)
+    assert_allclose(slopes.density, [0, -CENTRAL_DENSITY], atol=0.03 * CENTRAL_DENSITY)
+    assert_allclose(slopes.enclosed_mass, [0, np.pi**2 * 1.01e-3], atol=1e-4)
+    assert_allclose(slopes.mass_fractions, 0, atol=1e-6)
+    assert 0 < jax.grad(lambda x: js.sun().at(x).enclosed_mass)(1.0) < 1e-4
+
+
+def test_a_star_has_its_own_species():
+    own = star(mass_fractions={"He4": 0.98, "O16": 0.02}, species=["O16", "He4"])
+    assert own.species == ("O16", "He4")
+    assert_allclose(own.at(0.5).mass_fractions, [0.02, 0.98])
+    with pytest.raises(ValueError, match="holds C12, which species lacks"):
+        star(species=["H1", "He4"])
+    with pytest.raises(ValueError, match="each once"):
+        star(species=["H1", "H1"])
+
+
+def test_a_copy_starts_with_an_empty_memo():
+    original = star()
+    original.memo["work"] = 1
+    copies = original.replace(age=1e9), pickle.loads(pickle.dumps(original))
+    assert [x.memo for x in (*copies, jax.tree.map(abs, original))] == [{}] * 3
+
+
 def test_another_star_is_not_compiled_again():
     @jax.jit
     @chex.assert_max_traces(n=1)
     def central_temperature(star):
         return star.temperature[0]
 
-    stars = js.sun(), js.sun("GS98").replace(age=1), star(), synthetic.dwarf().star()
+    stars = js.sun(), js.sun("GS98").replace(age=10**9), star(), synthetic.dwarf().star()
     assert [central_temperature(s) for s in stars] == [s.temperature[0] for s in stars]
 
 
