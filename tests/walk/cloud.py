@@ -44,7 +44,7 @@ def cloud(world, rng, collisions):
 def peak(world, heat):
     """The peak of L and its radius, from batches of the energy taken per time in each layer.
 
-    A quartic in ln r, over a factor 1.8 to either side, averages the noise. It moves the peak of
+    A quintic in ln r, over a factor 1.8 to either side, averages the noise. It moves the peak of
     r³ exp(−r²) by less than 0.5%.
     """
     luminosity, x = world.power * np.cumsum(heat, axis=1), np.log(RADII[1:])
@@ -52,8 +52,8 @@ def peak(world, heat):
     centre = x[mean.argmax()]
     for _ in range(3):
         window = np.abs(x - centre) < 0.6
-        basis = np.vander(x[window] - centre, 5)
+        basis = np.vander(x[window] - centre, 6)
         fine = np.linspace(x[window][0], x[window][-1], 401)
-        smoother = np.vander(fine - centre, 5) @ np.linalg.pinv(basis)
+        smoother = np.vander(fine - centre, 6) @ np.linalg.pinv(basis)
         centre = fine[np.argmax(smoother @ mean[window])]
     return jackknife(np.max, luminosity[:, window] @ smoother.T), float(np.exp(centre))
