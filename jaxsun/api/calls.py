@@ -1,214 +1,139 @@
-"""What makes a kernel for one point a public function: defaults, checks, broadcasting and jit."""
+"""What makes a kernel for one point fit for users: defaults, checks, broadcasting and jit."""
 
 import functools
 import inspect
+import math
 from collections.abc import Callable
-from typing import Any, TypeVar, cast
+from typing import Any, TypeVar
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 
-from jaxsun.api.concrete import prepare
-from jaxsun.bodies.star import Star
+from jaxsun.api.arguments import KINDS, RADIUS, resolve  # noqa: F401
 from jaxsun.core import checks, precision
-from jaxsun.core.pytree import unchecked
-from jaxsun.halos.halo import Halo, TabulatedHalo
-from jaxsun.models.paper.shells import has_targets, is_valid
 from jaxsun.numerics.derivatives import forward_in_scalars
-from jaxsun.numerics.quadrature import Quadrature
-from jaxsun.particles.dark_matter import DarkMatter
 
-Function = TypeVar("Function", bound=Callable[..., Any])
+Result = TypeVar("Result")
+Arguments = dict[str, Any]
 
-# The default of `star`, `halo` and `quadrature`. The kernel gets the real thing in its place.
 DEFAULT: Any = None
 
-RADIUS = ("r/R", checks.FRACTION)
-SPEED = ("km/s", checks.POSITIVE)
-TEMPERATURE = ("K", checks.POSITIVE)
-
-_PARTICLE = {
-    "mass": checks.POSITIVE,
-    "sigma0": checks.POSITIVE,
-    "annihilation": checks.NON_NEGATIVE,
-}
+# The arguments whose own numbers broadcast, with the prefix of their names in a message.
+_DESCRIBED = {"dm": "", "halo": "halo."}
 
 
-def _sun() -> Star:
-    from jaxsun.bodies.suns import sun
+def pointwise(
+    *, sequential: bool = False, forward: bool = True, **numbers: tuple[str, checks.Domain]
+) -> Callable[[Callable[..., Result]], Callable[..., Result]]:
+    """Decorate a kernel that is written for scalars. A bad traced number makes its results NaN.
 
-    return sun()
+    Arguments are known by name, and `dm`, `star`, `halo` and `quadrature` get their defaults. The
+    numbers of `dm` and `halo` broadcast. Any other pytree with a `valid` method, such as a star or
+    its prepared form, is shared by all the points. The remaining arguments are static.
 
-
-@functools.cache
-def _halo() -> Halo:
-    """The default halo, on the device, so that no call has to copy it there."""
-    with jax.ensure_compile_time_eval():
-        return jax.device_put(Halo())
-
-
-_KINDS: dict[str, tuple[Any, Callable[[], Any] | None, str]] = {
-    "dm": (DarkMatter, None, "a DarkMatter"),
-    "star": (Star, _sun, "a Star, as from sun() or read_star()"),
-    "halo": ((Halo, TabulatedHalo), _halo, "a Halo or a TabulatedHalo"),
-    "quadrature": (Quadrature, functools.cache(Quadrature), "a Quadrature"),
-}
-
-
-def resolve(name: str, value: Any) -> Any:
-    """The argument `dm`, `star`, `halo` or `quadrature`, with its default in place of None."""
-    kind, default, words = _KINDS[name]
-    if value is None and default is not None:
-        return default()
-    if not isinstance(value, kind):
-        shown = repr(value) if np.isscalar(value) or value is None else type(value).__name__
-        raise TypeError(f"{name} must be {words}; got {shown}")
-    return value
-
-
-def pointwise(**numbers: tuple[str, checks.Domain]) -> Callable[[Function], Function]:
-    """Decorate a kernel that is written for scalars.
-
-    Arguments are known by name. `dm`, `star`, `halo` and `quadrature` get their defaults. Each of
-    `numbers`, given as (unit, domain), is checked, and broadcasts with the numbers of `dm` and
-    `halo`. All other arguments are static. A bad traced number makes its results NaN.
+    Args:
+        sequential: run the points one after another, in the memory of one, also for gradients.
+            Otherwise they are mapped together, and share the work that they have in common.
+        forward: take derivatives in the particle's numbers in forward mode, even under `jax.grad`.
+        numbers: the (unit, domain) of each argument that is a number. They broadcast too.
     """
 
-    def decorate(kernel: Function) -> Function:
+    def decorate(kernel: Callable[..., Result]) -> Callable[..., Result]:
         signature = inspect.signature(kernel)
 
-        def broadcast(traced: dict[str, Any], static: tuple) -> Any:
-            point = functools.partial(_guarded, kernel, numbers, dict(static))
-            return _broadcast(functools.partial(_differentiable, point), traced, numbers)
+        def broadcast(traced: Arguments, static: tuple) -> Any:
+            point: Any = functools.partial(_guarded, kernel, numbers, dict(static))
+            if forward and "dm" in traced:
+                point = functools.partial(_forward_in_particle, point)
+            return _broadcast(point, traced, numbers, _in_turn if sequential else _together)
 
         broadcast.__name__ = kernel.__name__
         compiled = jax.jit(broadcast, static_argnums=1)
 
         @functools.wraps(kernel)
-        def public(*args: Any, **kwargs: Any) -> Any:
+        def public(*args: Any, **kwargs: Any) -> Result:
             precision.require()
             bound = signature.bind(*args, **kwargs)
             bound.apply_defaults()
-            traced: dict[str, Any] = {}
+            traced: Arguments = {}
             static: list[tuple[str, Any]] = []
             for name, value in bound.arguments.items():
-                if name in _KINDS:
+                if name in KINDS:
                     value = resolve(name, value)
                 elif name in numbers and not (value is signature.parameters[name].default is None):
                     value = checks.number(name, value, *numbers[name])
-                if name in numbers or name in ("dm", "star", "halo"):
+                if name in numbers or hasattr(value, "valid"):
                     traced[name] = value
                 else:
                     static.append((name, tuple(value) if isinstance(value, list) else value))
-            if "dm" in traced and "star" in traced and "quadrature" in bound.arguments:
-                traced["star"], traced["prepared"] = prepare(
-                    traced["star"], traced["dm"].species, dict(static)["quadrature"]
-                )
             return compiled(traced, tuple(static))
 
-        return cast(Function, public)
+        return public
 
     return decorate
 
 
-def speed_is(words: str, holds: Callable[[Any, Any], Any]) -> Callable[[Function], Function]:
-    """Refuse a concrete `speed` on the wrong side of `escape_speed`."""
+def _broadcast(
+    kernel: Callable[[Arguments], Any], traced: Arguments, numbers: dict, over: Callable[..., Any]
+) -> Any:
+    """`kernel` at each point of the broadcast scalars."""
+    given = {name: traced[name] for name in (*numbers, *KINDS) if traced.get(name) is not None}
+    traced = traced | jax.tree.map(checks.widened, given)
+    described = {name: prefix for name, prefix in _DESCRIBED.items() if name in traced}
+    scalars = {name: traced[name] for name in numbers if name in given}
+    for name, prefix in described.items():
+        entries = traced[name]._entries()
+        scalars |= {prefix + key: x for key, x, declared in entries if not declared.profile}
 
-    def decorate(function: Function) -> Function:
-        @functools.wraps(function)
-        def checked(*args: Any, **kwargs: Any) -> Any:
-            given = inspect.signature(function).bind(*args, **kwargs).arguments
-            names = "speed", "escape_speed"
-            speeds = {n: checks.number(n, given[n], "km/s", checks.NON_NEGATIVE) for n in names}
-            checks.broadcastable(speeds)
-            if not checks.is_traced(speeds) and not holds(*speeds.values()).all():
-                raise ValueError(
-                    f"speed must be {words} escape_speed; got {speeds['speed']} and "
-                    f"{speeds['escape_speed']} [km/s]"
-                )
-            return function(*args, **kwargs)
+    def point(values: Arguments) -> Any:
+        arguments = traced | {name: values[name] for name in numbers if name in given}
+        for name, prefix in described.items():
+            arguments[name] = traced[name]._mapped(lambda key, x, _: values.get(key, x), prefix)
+        return kernel(arguments)
 
-        return cast(Function, checked)
-
-    return decorate
+    shape = checks.broadcastable(scalars)
+    padded = {n: x.reshape((1,) * (len(shape) - x.ndim) + x.shape) for n, x in scalars.items()}
+    return over(point, padded, shape) if shape else point(scalars)
 
 
-def _broadcast(kernel: Callable[..., Any], traced: dict[str, Any], numbers: dict) -> Any:
-    """`kernel` over the broadcast scalars, each mapped along its own axes alone.
+def _together(point: Callable[..., Any], scalars: Arguments, shape: tuple[int, ...]) -> Any:
+    """Each scalar is mapped along its own axes alone.
 
     So the work that depends only on the mass is done once for all the cross-sections.
     """
-    traced = jax.tree.map(lambda leaf: jnp.asarray(leaf, dtype=float), traced)
-    scalars = {name: traced[name] for name in numbers}
-    if "dm" in traced:
-        scalars |= {name: getattr(traced["dm"], name) for name in _PARTICLE}
-    if "halo" in traced:
-        scalars |= {f"halo.{n}": getattr(traced["halo"], n) for n in traced["halo"]._SCALARS}
-    scalars = {name: value for name, value in scalars.items() if value is not None}
-    shape = checks.broadcastable(scalars)
-
-    def point(values: dict[str, jax.Array]) -> Any:
-        arguments = traced | {name: values[name] for name in numbers if name in values}
-        if "dm" in traced:
-            own = {name: values[name] for name in _PARTICLE if name in values}
-            arguments["dm"] = _with(traced["dm"], own)
-        if "halo" in traced:
-            own = {name[5:]: value for name, value in values.items() if name.startswith("halo.")}
-            arguments["halo"] = _with(traced["halo"], own)
-        return kernel(arguments)
-
-    mapped: Callable[..., Any] = point
-    padded = {n: (1,) * (len(shape) - value.ndim) + value.shape for n, value in scalars.items()}
     for axis in reversed(range(len(shape))):
-        axes = {name: None if sizes[axis] == 1 else 0 for name, sizes in padded.items()}
-        mapped = jax.vmap(mapped, in_axes=(axes,), axis_size=shape[axis])
-    return mapped({name: jnp.squeeze(value) for name, value in scalars.items()})
+        axes = {name: None if x.shape[axis] == 1 else 0 for name, x in scalars.items()}
+        point = jax.vmap(point, in_axes=(axes,), axis_size=shape[axis])
+    return point({name: jnp.squeeze(x) for name, x in scalars.items()})
 
 
-def _with(tree: Any, fields: dict[str, Any]) -> Any:
-    return unchecked(type(tree), **(tree.__dict__ | fields))
+def _in_turn(point: Callable[..., Any], scalars: Arguments, shape: tuple[int, ...]) -> Any:
+    rows = {n: jnp.broadcast_to(x, shape).reshape(math.prod(shape)) for n, x in scalars.items()}
+    results = jax.lax.map(jax.checkpoint(point), rows)
+    return jax.tree.map(lambda leaf: leaf.reshape(shape + leaf.shape[1:]), results)
 
 
-def _guarded(kernel: Callable[..., Any], numbers: dict, static: dict, arguments: dict) -> Any:
+def _guarded(kernel: Callable[..., Any], numbers: dict, static: dict, arguments: Arguments) -> Any:
     """`kernel`, with NaN in its results and their derivatives if an argument is bad."""
-    flags = []
-
-    def guard(tree: Any, valid: Any) -> Any:
-        flags.append(valid)
-        return jax.tree.map(lambda leaf: checks.nan_unless(valid, leaf), tree)
-
-    safe = dict(arguments)
-    prepared = safe.pop("prepared", None)
+    safe, flags = dict(arguments), []
     for name, value in arguments.items():
-        if name == "dm":
-            fields = {n: x for n in _PARTICLE if (x := getattr(value, n)) is not None}
-            guarded = {n: guard(x, _PARTICLE[n].contains(x)) for n, x in fields.items()}
-            safe[name] = _with(value, guarded)
-        elif name == "star" and prepared is None:
-            flags.append(is_valid(value))
-            if "prepared" in arguments:
-                flags.append(has_targets(value, arguments["dm"].species))
-        elif name == "star":
-            flags.append(prepared[0] > 0)
-            key = arguments["dm"].species, static["quadrature"]
-            safe[name] = _with(value, {"interiors": {key: prepared[1]}})
-        elif name == "halo":
-            safe[name] = guard(value, value._valid())
-        elif name in numbers and value is not None:
-            safe[name] = guard(value, numbers[name][1].contains(value))
+        if name not in numbers:
+            flags.append(value.valid())
+            safe[name] = value.guarded() if name in _DESCRIBED else value
+        elif value is not None:
+            flags.append(numbers[name][1].contains(value))
+            safe[name] = checks.nan_unless(flags[-1], value)
     valid = functools.reduce(jnp.logical_and, flags)
-    return jax.tree.map(lambda leaf: checks.nan_unless(valid, leaf), kernel(**safe, **static))
+
+    def guard(leaf: Any) -> Any:
+        # A flag or a count has no NaN.
+        inexact = jnp.issubdtype(jnp.result_type(leaf), jnp.inexact)
+        return checks.nan_unless(valid, leaf) if inexact else leaf
+
+    return jax.tree.map(guard, kernel(**safe, **static))
 
 
-def _differentiable(kernel: Callable[[dict], Any], arguments: dict[str, Any]) -> Any:
+def _forward_in_particle(kernel: Callable[[Arguments], Any], arguments: Arguments) -> Any:
     """`kernel`, with the cheap derivatives in the particle's numbers."""
-    if "dm" not in arguments:
-        return kernel(arguments)
-
-    def at(scalars: tuple, rest: dict[str, Any]) -> Any:
-        return kernel(rest | {"dm": _with(rest["dm"], dict(zip(_PARTICLE, scalars, strict=True)))})
-
-    dm = arguments["dm"]
-    rest = arguments | {"dm": _with(dm, dict.fromkeys(_PARTICLE))}
-    return forward_in_scalars(at)(tuple(getattr(dm, name) for name in _PARTICLE), rest)
+    others = {name: value for name, value in arguments.items() if name != "dm"}
+    return forward_in_scalars(lambda dm, rest: kernel(rest | {"dm": dm}))(arguments["dm"], others)

@@ -7,18 +7,22 @@ import jax
 import jax.numpy as jnp
 from jax.custom_derivatives import SymbolicZero
 
+# Tracing the nested derivatives takes twice as long for each scalar more.
+_FEW = 4
 
-def forward_in_scalars(kernel: Callable[[tuple, Any], Any]) -> Callable[[tuple, Any], Any]:
+
+def forward_in_scalars(kernel: Callable[[Any, Any], Any]) -> Callable[[Any, Any], Any]:
     """`kernel(scalars, rest)`, differentiated in forward mode whenever `rest` is held fixed.
 
     `jax.grad` then stores nothing, and a scalar that enters late, as σ₀ does, costs next to
-    nothing. The derivatives are the same, and those in `rest` are left to JAX.
+    nothing. The derivatives are the same, and those in `rest`, or in many scalars at once, are
+    left to JAX.
 
     Every result must depend on every scalar, if only through a check of its validity: `vmap`
     needs a result and its tangent to be mapped along the same axes.
     """
 
-    def function(scalars: tuple, rest: Any) -> Any:
+    def function(scalars: Any, rest: Any) -> Any:
         leaves, structure = jax.tree.flatten((scalars, rest))
         count = len(jax.tree.leaves(scalars))
         traced_once = jax.jit(lambda *xs: kernel(*jax.tree.unflatten(structure, xs)))
@@ -31,7 +35,7 @@ def forward_in_scalars(kernel: Callable[[tuple, Any], Any]) -> Callable[[tuple, 
                 return traced_once(*(given.get(i, x) for i, x in enumerate(primals)))
 
             points, steps = ([xs[i] for i in moving] for xs in (primals, tangents))
-            if not moving or moving[-1] >= count:
+            if not 0 < len(moving) <= _FEW or moving[-1] >= count:
                 return jax.jvp(at, points, steps)
             # In units of each scalar, since a derivative in σ₀ itself may overflow.
             units = [jax.lax.stop_gradient(jnp.where(x > 0, x, 1.0)) for x in points]

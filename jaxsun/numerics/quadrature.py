@@ -1,6 +1,7 @@
 """Gauss rules, and the orders at which the rates use them."""
 
 import dataclasses
+import math
 from collections.abc import Callable
 from functools import cache
 from typing import Any, Self
@@ -8,7 +9,7 @@ from typing import Any, Self
 import jax
 import jax.numpy as jnp
 import numpy as np
-from numpy.polynomial import legendre
+from numpy.polynomial import laguerre, legendre
 
 
 @dataclasses.dataclass(frozen=True)
@@ -54,6 +55,14 @@ def unit_rule(order: int) -> tuple[np.ndarray, np.ndarray]:
     """Gauss–Legendre nodes and weights on [0, 1]."""
     nodes, weights = legendre.leggauss(order)
     return (nodes + 1) / 2, weights / 2
+
+
+@cache
+def laplace_rule(order: int) -> tuple[np.ndarray, np.ndarray]:
+    """s and w with Σ w exp(−sx) ≈ 1/x: Gauss–Laguerre, stretched to reach small x as well."""
+    y, weights = laguerre.laggauss(order)
+    stretch = 0.47 / math.sqrt(order)
+    return 1.4 / stretch * np.expm1(stretch * y), 1.4 * np.exp((1 + stretch) * y) * weights
 
 
 def gauss_legendre(lower: Any, upper: Any, order: int) -> tuple[Any, Any]:

@@ -80,10 +80,12 @@ exp1.defjvps(lambda dx, _, x: -jnp.exp(-x) / x * dx)
 
 @partial(jax.jit, static_argnums=0)
 def decay_moment(n: int, y: jax.Array) -> jax.Array:
-    """∫₀¹ tⁿ exp(−yt) dt for y ≥ 0 and n ≤ 2. For n = 0 it is (1 − exp(−y))/y."""
-    small = y < 0.1
+    """∫₀¹ tⁿ exp(−yt) dt for y ≥ 0 and n ≤ 8. For n = 0 it is (1 − exp(−y))/y."""
+    # The closed form cancels to order yⁿ⁺¹.
+    limit, terms = (0.1, 9) if n <= 2 else (2.0, 22)
+    small = y < limit
     near, far = jnp.where(small, y, 0.0), jnp.where(small, 1.0, y)
-    series = _horner([(-1) ** k / (math.factorial(k) * (n + k + 1)) for k in range(9)], near)
+    series = _horner([(-1) ** k / (math.factorial(k) * (n + k + 1)) for k in range(terms)], near)
     head = _horner([1 / math.factorial(k) for k in range(n + 1)], far)
     closed = math.factorial(n) * (1 - head * jnp.exp(-far)) / far ** (n + 1)
     return jnp.where(small, series, closed)

@@ -1,4 +1,4 @@
-"""Cross-sections on nuclei, and their thermal averages (section "Cross-sections and kinematics").
+"""The paper's cross-sections on nuclei, and their thermal averages (sections 2.1 and 2.2).
 
 The kernels work per unit σ₀, with the particle's targets along the last axis.
 """
@@ -10,111 +10,92 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxsun.api.calls import TEMPERATURE, pointwise
 from jaxsun.bodies import nuclei
 from jaxsun.core import checks
-from jaxsun.core.constants import (
-    CM_PER_KM,
-    HBAR_C,
-    PROTON_MASS,
-    REFERENCE_MOMENTUM,
-    REFERENCE_SPEED,
-    SPEED_OF_LIGHT,
-    THERMAL,
-)
+from jaxsun.core.constants import REFERENCE_MOMENTUM, REFERENCE_SPEED, THERMAL
 from jaxsun.core.pytree import unchecked
+from jaxsun.particles.contact import Contact
 from jaxsun.particles.dark_matter import DarkMatter
+from jaxsun.particles.power_laws import LAWS, PowerLaw
+
+_PAPER_LAWS = {(law.speed_power, law.momentum_power): law for law in LAWS.values()}
+
+
+def contact(dm: DarkMatter) -> Contact:
+    """The particle's interaction, or `ValueError` unless it is one power law."""
+    interaction = dm.scattering
+    if not isinstance(interaction, Contact):
+        raise ValueError(
+            f"the paper does not define a {type(interaction).__name__} interaction, which is "
+            'not one power law; use model="kinetic"'
+        )
+    return interaction
+
+
+def paper_law(dm: DarkMatter) -> PowerLaw:
+    """Which of the paper's seven laws the particle has, under whatever name."""
+    law = contact(dm).power_law
+    if (powers := (law.speed_power, law.momentum_power)) not in _PAPER_LAWS:
+        raise ValueError(
+            f"the paper does not define the optical depth, the cloud or evaporation for {law}, "
+            f"with n = {law.n}: n must be from -1 to 2. `thin_capture_rate` takes higher powers"
+        )
+    return _PAPER_LAWS[powers]
+
+
+def on_targets(dm: DarkMatter, names: tuple[str, ...]) -> DarkMatter:
+    """The particle with these as its only targets, which it must be able to scatter on."""
+    return unchecked(DarkMatter, **(dm.__dict__ | {"targets": names}))
 
 
 def on_target(dm: DarkMatter, target: str) -> DarkMatter:
     """The particle with `target` as its only one."""
-    checks.choice(f"{dm.coupling} target", target, dm._possible_targets)
-    return unchecked(DarkMatter, **(dm.__dict__ | {"targets": (target,)}))
+    interaction = contact(dm)
+    possible = interaction.on("all").species(nuclei.KNOWN)
+    return on_targets(dm, (checks.choice(f"{interaction.coupling} target", target, possible),))
+
+
+def targets(dm: DarkMatter) -> nuclei.Targets:
+    """The nuclei that the particle scatters on; `on_targets` narrows them to those of a star."""
+    return nuclei.targets(contact(dm).species(nuclei.KNOWN))
 
 
 def target_masses(dm: DarkMatter) -> np.ndarray:
     """mᵢ [GeV]."""
-    return nuclei.MASSES[nuclei.indices(dm.species)]
+    return targets(dm).mass
 
 
 def enhancement(dm: DarkMatter) -> jax.Array:
-    """σᵢ/σ₀."""
-    if dm.coupling == "SI":
-        coherence = nuclei.MASS_NUMBERS[nuclei.indices(dm.species)] ** 2
-    else:
-        j, proton, neutron = np.array([nuclei.SPINS[name] for name in dm.species]).T
-        coherence = 4 * (j + 1) / (3 * j) * (proton + neutron) ** 2
-    masses = target_masses(dm)
-    return coherence * (masses / PROTON_MASS * (dm.mass + PROTON_MASS) / (dm.mass + masses)) ** 2
-
-
-def form_factor_slope(dm: DarkMatter, masses: np.ndarray) -> np.ndarray:
-    """Λ²/3 [GeV⁻²] in the Helm form factor |F|² = exp(−q²Λ²/3). It is 0 for hydrogen and for SD."""
-    size = (0.91 * np.cbrt(masses) + 0.3) / HBAR_C
-    return size**2 / 3 * (masses > 2 * PROTON_MASS) * (dm.coupling == "SI")
+    """σᵢ/σ₀ (eqs. 2.8 and 2.12)."""
+    return jnp.asarray(contact(dm).enhancement(dm.mass, targets(dm)))
 
 
 def total_coefficient(dm: DarkMatter) -> jax.Array:
-    """cᵢ in the total cross-section σ₀ cᵢ v^2n, for a relative speed v in km/s and no form factor.
+    """cᵢ in the total cross-section σ₀ cᵢ v^2n: see `Contact.total_coefficient`."""
+    return jnp.asarray(contact(dm).total_coefficient(dm.mass, targets(dm)))
 
-    As in the paper, q⁻² has the momentum-transfer cross-section, because its total diverges.
-    """
-    n = dm.power
-    if not dm.momentum_dependent:
-        return 2 * enhancement(dm) / REFERENCE_SPEED ** (2 * n)
-    masses = target_masses(dm)
-    reduced = dm.mass * masses / (dm.mass + masses)
-    angular = 2**n / (n + 1) if n > 0 else 1.0
-    scale = 2 * (reduced / (REFERENCE_MOMENTUM * SPEED_OF_LIGHT)) ** 2
-    return 2 * angular * enhancement(dm) * scale**n
+
+def power_factor(law: PowerLaw, speed2: Any, momentum2: Any) -> Any:
+    """(v/v₀)^2n or (q/q₀)^2n (eqs. 2.1 and 2.2), from v² [(km/s)²] and q² [GeV²]."""
+    of_speed = (speed2 / REFERENCE_SPEED**2) ** law.speed_power
+    return of_speed * (momentum2 / REFERENCE_MOMENTUM**2) ** law.momentum_power
 
 
 def maxwell_moment(power: int, variance: Any) -> jax.Array:
-    """⟨v^power⟩ of a Maxwellian with this variance per component (eq. `momdistr`)."""
+    """⟨v^power⟩ of a Maxwellian with this variance per component (eq. 2.14)."""
     scale = 2 * variance
     root = jnp.sqrt(scale) if power % 2 else 1.0
     return 2 / math.sqrt(math.pi) * math.gamma((3 + power) / 2) * scale ** (power // 2) * root
 
 
 def thermal_average(dm: DarkMatter, dm_temperature: Any, temperature: Any, extra: int) -> jax.Array:
-    """⟨σᵢ v^extra⟩/σ₀ [(km/s)^extra] between two Maxwellians."""
+    """⟨σᵢ v^extra⟩/σ₀ [(km/s)^extra] between two Maxwellians (eqs. 2.15 to 2.19)."""
     dm_temperature, temperature = jnp.broadcast_arrays(dm_temperature, temperature)
     gas = temperature[..., None] * _last(1 / target_masses(dm), temperature.ndim)
     variance = THERMAL * (dm_temperature[..., None] / dm.mass + gas)
     coefficient = _last(total_coefficient(dm), temperature.ndim)
-    return coefficient * maxwell_moment(2 * dm.power + extra, variance)
+    return coefficient * maxwell_moment(2 * contact(dm).power_law.n + extra, variance)
 
 
 def _last(per_target: Any, leading: int) -> Any:
     return per_target.reshape((1,) * leading + (-1,))
-
-
-@pointwise(momentum=("GeV", checks.NON_NEGATIVE))
-def nuclear_cross_section(dm: DarkMatter, target: str, momentum: Any = 0.0) -> jax.Array:
-    """σᵢ |Fᵢ(q)|² [cm²]: what σ₀ becomes on the nucleus `target` (eq. `nucleoncrosssection`).
-
-    Args:
-        target: a name from `SPECIES`.
-        momentum: the momentum transfer q [GeV] at which the form factor is taken.
-    """
-    dm = on_target(dm, target)
-    slope = form_factor_slope(dm, target_masses(dm))[0]
-    return dm.sigma0 * enhancement(dm)[0] * jnp.exp(-slope * momentum**2)
-
-
-@pointwise(dm_temperature=TEMPERATURE, temperature=TEMPERATURE)
-def thermal_cross_section(
-    dm: DarkMatter, target: str, dm_temperature: Any, temperature: Any
-) -> jax.Array:
-    """The total ⟨σᵢ⟩ [cm²] between dark matter and nuclei at these temperatures [K].
-
-    Eqs. `sigmavrelav` and `sigmaqtrav`: no form factor, and for q⁻² the momentum-transfer one.
-    """
-    return dm.sigma0 * thermal_average(on_target(dm, target), dm_temperature, temperature, 0)[0]
-
-
-@pointwise(dm_temperature=TEMPERATURE, temperature=TEMPERATURE)
-def thermal_rate(dm: DarkMatter, target: str, dm_temperature: Any, temperature: Any) -> jax.Array:
-    """⟨σᵢv⟩ [cm³/s], likewise (eqs. `sigmavrela` and `sigmaqtra`)."""
-    average = thermal_average(on_target(dm, target), dm_temperature, temperature, 1)[0]
-    return dm.sigma0 * CM_PER_KM * average

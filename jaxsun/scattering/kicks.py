@@ -12,19 +12,20 @@ polynomial to P, and 1/v_r² = ∫ ds exp(−s v_r²) keeps it Gaussian. Speeds 
 
 import math
 from collections.abc import Callable
-from functools import cache, partial
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from numpy.polynomial import laguerre
 
-from jaxsun.core.constants import REFERENCE_MOMENTUM, REFERENCE_SPEED, SPEED_OF_LIGHT, THERMAL
-from jaxsun.numerics.quadrature import Quadrature, accumulate, integrate
+from jaxsun.core.constants import SPEED_OF_LIGHT, THERMAL
+from jaxsun.numerics.quadrature import Quadrature, accumulate, integrate, laplace_rule
 from jaxsun.numerics.special import erfcx
 from jaxsun.particles.dark_matter import DarkMatter
-from jaxsun.scattering.cross_sections import form_factor_slope
+from jaxsun.scattering.cross_sections import contact, paper_law, power_factor
+
+_laplace_rule = laplace_rule  # its former name
 
 
 class _End(NamedTuple):
@@ -89,25 +90,17 @@ def _speed_weight(n: int, along: jax.Array, b: jax.Array, a: Any = 0.0) -> list:
     return [mean, 1.0] if n == 1 else [1.0]
 
 
-@cache
-def _laplace_rule(order: int) -> tuple[np.ndarray, np.ndarray]:
-    """s and w with Σ w exp(−sx) ≈ 1/x: Gauss–Laguerre, stretched to reach small x as well."""
-    y, weights = laguerre.laggauss(order)
-    stretch = 0.47 / math.sqrt(order)
-    return 1.4 / stretch * np.expm1(stretch * y), 1.4 * np.exp((1 + stretch) * y) * weights
-
-
 class _Collisions:
     """The parts of Γ that do not depend on how the particles' speeds are distributed."""
 
     def __init__(self, dm: DarkMatter, masses: np.ndarray, temperature: jax.Array) -> None:
-        self.dm = dm
+        self.mass, self.law = dm.mass, paper_law(dm)
         self.mu = dm.mass / masses
         self.mu_plus = (1 + self.mu) / 2
         self.b = THERMAL * temperature / masses
-        slope = form_factor_slope(dm, masses)
+        slope = contact(dm).form_factor_slope(masses)
         self.damping = slope * (dm.mass / SPEED_OF_LIGHT) ** 2 if slope.any() else None
-        self.speed_power = 0 if dm.momentum_dependent else dm.power
+        self.speed_power = self.law.speed_power
         self.degree = 2 * max(self.speed_power, 0)
 
     def integral(
@@ -124,25 +117,22 @@ class _Collisions:
         `chance` has the weight exp(−s v_r²), unless s is None. `speed` is a typical particle's.
         `unroll` is for the loop over s.
         """
-        dm = self.dm
 
         def at(kick: jax.Array) -> jax.Array:
-            factor = kick ** (1 + 2 * (dm.power - self.speed_power))
+            factor = kick ** (1 + 2 * self.law.momentum_power)
             if self.damping is not None:
                 factor *= jnp.exp(-self.damping * kick**2)
             weighted = chance(kick)
             if self.speed_power >= 0:
                 return factor * weighted(None)
             scale = 1 / (jnp.sqrt((self.mu_plus * kick) ** 4 + speed**4) + 3 * self.b)
-            rule = _laplace_rule(laplace_order)
+            rule = laplace_rule(laplace_order)
             terms = accumulate(lambda s, w: w * weighted(s * scale), kick, *rule, unroll=unroll)
             return factor * scale * terms
 
-        unit = REFERENCE_SPEED
-        if dm.momentum_dependent:
-            unit = REFERENCE_MOMENTUM * SPEED_OF_LIGHT / dm.mass
+        unit = power_factor(self.law, 1.0, (self.mass / SPEED_OF_LIGHT) ** 2)
         total = integrate(jax.vmap(at), edges, order)
-        return 8 * self.mu_plus**2 * total / unit ** (2 * dm.power)
+        return 8 * self.mu_plus**2 * total * unit
 
     def laplace(self, along: jax.Array, s: Any) -> tuple[Any, Any, Any]:
         """⟨exp(−s v_r²)⟩ = shrink exp(−shift − rate ρ²), as (shrink, shift, rate)."""
@@ -213,7 +203,7 @@ def _thermal_panels(gas: _Collisions, v: jax.Array, a: jax.Array) -> list:
     """Edges in Δ that follow the integrand: a Gaussian slope, then a cliff, with a kink at 2v."""
     mu, b = gas.mu, gas.b
     ratio = b / (a * mu)  # T/T_χ
-    depth = 13.0 + 2.5 * gas.dm.power  # e-folds that are kept
+    depth = 13.0 + 2.5 * gas.law.n  # e-folds that are kept
     slope = mu / a * jnp.where(ratio > 0.5, jnp.maximum(1 - ratio, 0.0) / 2, 1 / (8 * ratio))
     if gas.damping is not None:
         slope += gas.damping

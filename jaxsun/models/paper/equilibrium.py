@@ -1,6 +1,6 @@
 """The captured cloud: its temperature, its Knudsen number and its two density profiles.
 
-Sections "Dark matter temperature" and "Dark matter velocity distribution".
+Sections 2.2 and 2.3.
 """
 
 import math
@@ -10,18 +10,16 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxsun.api.calls import DEFAULT, RADIUS, pointwise
-from jaxsun.bodies import nuclei
 from jaxsun.bodies.star import Star
 from jaxsun.core.constants import CM_PER_KM, GRAVITATIONAL_CONSTANT, KNUDSEN_TRANSITION, THERMAL
 from jaxsun.models.paper.interior import Gas, Interior, interior
-from jaxsun.models.paper.panels import WIDTHS, at_radius, summed, to_series
-from jaxsun.models.paper.shells import escape_speeds, per_volume, shells
+from jaxsun.numerics.legendre import summed, to_series
+from jaxsun.models.paper.shells import PANELS, escape_speeds, per_volume, shells
 from jaxsun.models.paper.targets import lumped
 from jaxsun.numerics.quadrature import Quadrature, unit_rule
 from jaxsun.numerics.roots import newton
 from jaxsun.particles.dark_matter import DarkMatter
-from jaxsun.scattering.cross_sections import maxwell_moment, target_masses, thermal_average
+from jaxsun.scattering.cross_sections import contact, maxwell_moment, paper_law, target_masses, targets, thermal_average
 from jaxsun.scattering.diffusion import thermal_diffusivity
 
 
@@ -44,16 +42,28 @@ class Cloud(NamedTuple):
     def knudsen(self, sigma0: jax.Array) -> jax.Array:
         return KNUDSEN_TRANSITION * self.transition / sigma0
 
+    def density(self, radius: jax.Array, lte: bool) -> jax.Array:
+        """One particle's n_iso or n_LTE [1/cm³] at one r/R (eqs. 2.26 and 2.27)."""
+        binding = radius**2 * PANELS.at_radius(self.binding[int(lte)], radius)
+        return jnp.exp(PANELS.at_radius(self.smooth[int(lte)], radius) - binding)
+
+    def annihilation(self, dm: DarkMatter) -> jax.Array:
+        """A [1/s] of eq. 4.5."""
+        weights = self.weights(contact(dm).sigma0)
+        cross_section = 0.0 if dm.annihilation is None else dm.annihilation
+        return cross_section * weights @ self.overlap @ weights
+
 
 def _temperature(dm: DarkMatter, gas: Gas, order: int) -> jax.Array:
-    """T_χ, on the fine grid: it weighs the targets, whose numbers jump at a convective core."""
-    masses, targets = lumped(dm, gas.number_density, order)
+    """T_χ (eq. 2.20), on the fine grid: the targets' numbers jump at a convective core."""
+    masses, densities = lumped(dm, gas.number_density, order)
+    n = paper_law(dm).n
     nuclear = THERMAL / masses[:, None] * gas.temperature[None]
     weights = jnp.stack([gas.volume, gas.volume * gas.temperature])
 
     def excess(log_t: jax.Array) -> jax.Array:
         variance = THERMAL * jnp.exp(log_t) / dm.mass
-        collisions = jnp.sum(targets * maxwell_moment(2 * dm.power + 1, variance + nuclear), axis=0)
+        collisions = jnp.sum(densities * maxwell_moment(2 * n + 1, variance + nuclear), axis=0)
         total, heat = weights @ (collisions * jnp.exp(-gas.potential / variance))
         return log_t - jnp.log(heat / total)
 
@@ -65,7 +75,7 @@ def _thermal_diffusion(dm: DarkMatter, gas: Gas) -> jax.Array:
     whole = gas.coarse
     # Both temperatures are the gas's, so T cancels from the weights of the mean.
     scattering = thermal_average(dm, 1e7, 1e7, 0)
-    alphas = thermal_diffusivity(dm.interaction, dm.mass / target_masses(dm))
+    alphas = thermal_diffusivity(paper_law(dm).name, dm.mass / target_masses(dm))
     alpha = (whole.number_density @ (scattering * alphas)) / (whole.number_density @ scattering)
     # α is constant in the envelope. That part of ∫ α d ln T needs no slope, which is less accurate.
     varying = whole.inside @ ((alpha - alpha[-1]) * whole.temperature_slope)
@@ -74,7 +84,7 @@ def _thermal_diffusion(dm: DarkMatter, gas: Gas) -> jax.Array:
 
 def cloud(dm: DarkMatter, star: Star, gas: Gas, quadrature: Quadrature) -> Cloud:
     """Solve for the cloud, whose densities are smooth enough for the coarse grid."""
-    whole, order, size = gas.coarse, quadrature.local, _scale_radius(dm, star)
+    whole, order, size = gas.coarse, quadrature.local, scale_radius(dm, star)
     t_chi, thermal = _temperature(dm, gas, quadrature.target_mass), _thermal_diffusion(dm, gas)
     is_lte = np.array([[False], [True]])
     smooth = jnp.where(is_lte, thermal[None], 0.0)
@@ -82,12 +92,12 @@ def cloud(dm: DarkMatter, star: Star, gas: Gas, quadrature: Quadrature) -> Cloud
 
     # A heavy particle's cloud is smaller than the first panel, so that panel is resampled.
     t, weights = unit_rule(2 * order)
-    top = jnp.minimum(5.5 * size / star.radius, WIDTHS[0])
+    top = jnp.minimum(5.5 * size / star.radius, PANELS.widths[0])
     radius = -jnp.expm1(-top * t)
 
     def in_core(rows: jax.Array) -> jax.Array:
         series = to_series(order) @ rows[:, :order].T
-        return summed(series[..., None], top / WIDTHS[0] * t[None])
+        return summed(series[..., None], top / PANELS.widths[0] * t[None])
 
     shapes = (
         jnp.exp(in_core(smooth) - radius[None] ** 2 * in_core(binding)),
@@ -103,10 +113,9 @@ def cloud(dm: DarkMatter, star: Star, gas: Gas, quadrature: Quadrature) -> Cloud
         for shape, volume in zip(shapes, volumes, strict=True)
     )
 
-    central = star.density[0] * star.mass_fractions[:1, nuclei.indices(dm.species)]
-    opacity = per_volume(central, dm.species)[0] @ thermal_average(
-        dm, t_chi, star.temperature[0], 0
-    )
+    species = targets(dm).name
+    central = per_volume(star.density[0] * star.mass_fractions[:1, star.columns(species)], species)
+    opacity = central[0] @ thermal_average(dm, t_chi, star.temperature[0], 0)
     return Cloud(
         temperature=t_chi,
         transition=1 / (KNUDSEN_TRANSITION * size * opacity),
@@ -116,90 +125,43 @@ def cloud(dm: DarkMatter, star: Star, gas: Gas, quadrature: Quadrature) -> Cloud
     )
 
 
-def solve(dm: DarkMatter, star: Star, quadrature: Quadrature) -> tuple[Interior, Cloud]:
-    """The star on its grids, and the cloud in it."""
-    inside = interior(star, dm.species, quadrature)
-    return inside, cloud(dm, star, inside.gas, quadrature)
+def solve(dm: DarkMatter, inside: Interior) -> Cloud:
+    """The cloud in a prepared star."""
+    return cloud(dm, inside.star, inside.gas, inside.quadrature)
 
 
-def _scale_radius(dm: DarkMatter, star: Star) -> jax.Array:
+def scale_radius(dm: DarkMatter, star: Star) -> jax.Array:
+    """r_χ [cm] (eq. 2.24)."""
     variance = THERMAL * CM_PER_KM**2 * star.temperature[0] / dm.mass
     return jnp.sqrt(3 * variance / (2 * math.pi * GRAVITATIONAL_CONSTANT * star.density[0]))
 
 
-@pointwise(radius=RADIUS)
-def escape_speed(
-    radius: Any, star: Star = DEFAULT, *, quadrature: Quadrature = DEFAULT
-) -> jax.Array:
-    """The escape speed [km/s] at r/R = `radius`.
-
-    >>> round(float(escape_speed(1.0)))
-    618
-    """
-    return at_radius(escape_speeds(shells(star, ("H1",), quadrature.local), star), radius)
+def escape_speed(radius: jax.Array, star: Star, quadrature: Quadrature) -> jax.Array:
+    """v_esc [km/s] at one r/R."""
+    whole = shells(star, star.species[:1], quadrature.local)
+    return PANELS.at_radius(escape_speeds(whole, star), radius)
 
 
-@pointwise()
-def scale_radius(dm: DarkMatter, star: Star = DEFAULT) -> jax.Array:
-    """r_χ = √(3T_c/(2πGρ_c m)) [cm]."""
-    return _scale_radius(dm, star)
+def temperature(dm: DarkMatter, inside: Interior) -> jax.Array:
+    """T_χ [K]."""
+    return _temperature(dm, inside.gas, inside.quadrature.target_mass)
 
 
-@pointwise()
-def dark_matter_temperature(
-    dm: DarkMatter, star: Star = DEFAULT, *, quadrature: Quadrature = DEFAULT
-) -> jax.Array:
-    """T_χ [K]: the gas temperature, averaged over the collisions of a cloud that is at T_χ.
-
-    The fixed point is differentiated implicitly, and is NaN if it does not converge.
-    """
-    return solve(dm, star, quadrature)[1].temperature
+def knudsen_number(dm: DarkMatter, inside: Interior) -> jax.Array:
+    """K (eq. 2.23)."""
+    return solve(dm, inside).knudsen(contact(dm).sigma0)
 
 
-@pointwise()
-def knudsen_number(
-    dm: DarkMatter, star: Star = DEFAULT, *, quadrature: Quadrature = DEFAULT
-) -> jax.Array:
-    """K = λ/r_χ, with the mean free path λ = 1/Σ nᵢ⟨σᵢ⟩(T_χ, T_c) at the centre."""
-    return solve(dm, star, quadrature)[1].knudsen(dm.sigma0)
+def lte_fraction(dm: DarkMatter, inside: Interior) -> jax.Array:
+    """𝔣(K) (eq. 2.22)."""
+    return solve(dm, inside).weights(contact(dm).sigma0)[1]
 
 
-@pointwise()
-def lte_fraction(
-    dm: DarkMatter, star: Star = DEFAULT, *, quadrature: Quadrature = DEFAULT
-) -> jax.Array:
-    """𝔣(K) = 1/(1 + (K/0.4)²): the part of the cloud in local thermal equilibrium (eq. `fk`)."""
-    return solve(dm, star, quadrature)[1].weights(dm.sigma0)[1]
+def knudsen_transition(dm: DarkMatter, inside: Interior) -> jax.Array:
+    """The σ₀ [cm²] at which 𝔣(K) = 0.5."""
+    return solve(dm, inside).transition
 
 
-@pointwise()
-def knudsen_transition(
-    dm: DarkMatter, star: Star = DEFAULT, *, quadrature: Quadrature = DEFAULT
-) -> jax.Array:
-    """The σ₀ [cm²] at which 𝔣(K) = 0.5. It does not depend on `dm.sigma0`."""
-    return solve(dm, star, quadrature)[1].transition
-
-
-def _density(row: int, dm: DarkMatter, radius: Any, star: Star, orders: Quadrature) -> jax.Array:
-    solved = solve(dm, star, orders)[1]
-    binding = radius**2 * at_radius(solved.binding[row], radius)
-    return jnp.exp(at_radius(solved.smooth[row], radius) - binding)
-
-
-@pointwise(radius=RADIUS)
-def isothermal_density(
-    dm: DarkMatter, radius: Any, star: Star = DEFAULT, *, quadrature: Quadrature = DEFAULT
-) -> jax.Array:
-    """n_iso ∝ exp(−mφ/T_χ) [1/cm³] at r/R = `radius`, for one particle in the star."""
-    return _density(0, dm, radius, star, quadrature)
-
-
-@pointwise(radius=RADIUS)
-def lte_density(
-    dm: DarkMatter, radius: Any, star: Star = DEFAULT, *, quadrature: Quadrature = DEFAULT
-) -> jax.Array:
-    """n_LTE ∝ T^1.5 exp(−∫(α dT + m dφ)/T) [1/cm³] at r/R = `radius`, for one particle.
-
-    α is the mean of the targets' αᵢ(μᵢ), weighted by nᵢ⟨σᵢ⟩(T, T).
-    """
-    return _density(1, dm, radius, star, quadrature)
+def density(dm: DarkMatter, inside: Interior, radius: jax.Array, lte: bool) -> jax.Array:
+    """One particle's n_iso or n_LTE [1/cm³] at one r/R."""
+    return solve(dm, inside).density(radius, lte)

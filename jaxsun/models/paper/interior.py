@@ -4,14 +4,15 @@ In a thick star, the rates come from a thin layer, which takes a fine grid to re
 factors vary slowly, so they are evaluated at fewer points and then interpolated.
 """
 
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import jax
 
 from jaxsun.bodies.star import Star
 from jaxsun.models.paper import sampling
-from jaxsun.models.paper.panels import arrays_of, nodes
-from jaxsun.models.paper.shells import Shells, escape_speeds, shells, surface_potential
+from jaxsun.models.paper.shells import PANELS, Shells, escape_speeds, has_targets, shells, surface_potential
+from jaxsun.numerics.arrays import arrays_of
 from jaxsun.numerics.quadrature import Quadrature
 
 
@@ -26,9 +27,14 @@ class Gas(NamedTuple):
     potential: jax.Array  # φ, from the first node [(km/s)²]
 
 
-class Interior(NamedTuple):
-    """The gas, and what capture and evaporation need besides."""
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True, eq=False)
+class Interior:
+    """A star that is prepared for the paper's model, for some targets and orders."""
 
+    star: Star
+    quadrature: Quadrature = field(metadata={"static": True})
+    usable: jax.Array  # 1 if the star's numbers are allowed and it holds the targets, or else 0
     gas: Gas
     escape: jax.Array  # v_esc on the coarse grid [km/s]
     log_escape: jax.Array  # ln(v_esc s/km) on the fine grid
@@ -37,6 +43,10 @@ class Interior(NamedTuple):
     capture: sampling.Samples
     evaporation: sampling.Samples
     isothermal: jax.Array  # 1 for the samples of `evaporation` that are not of the LTE cloud
+
+    def valid(self) -> jax.Array:
+        """Whether its results mean anything."""
+        return self.usable > 0
 
 
 def gas(star: Star, species: tuple[str, ...], quadrature: Quadrature) -> Gas:
@@ -58,22 +68,21 @@ def _gas(coarse: Shells, fine: Shells) -> Gas:
 
 
 def interior(star: Star, species: tuple[str, ...], quadrature: Quadrature) -> Interior:
-    """The star, for these targets."""
-    # `calls.pointwise` leaves here what `concrete.prepare` has worked out.
-    known = star.__dict__.get("interiors", {})
-    if (species, quadrature) in known:
-        return known[species, quadrature]
+    """The star, for these targets. A star of NumPy arrays is prepared in NumPy."""
     orders = quadrature.local, quadrature.radius
     coarse, fine = (shells(star, species, order) for order in orders)
     escape = escape_speeds(fine, star)
     samples, isothermal = sampling.for_evaporation(escape, fine.temperature, quadrature.local)
     return Interior(
+        star=star,
+        quadrature=quadrature,
+        usable=(star.valid() & has_targets(star, species)).astype(float),
         gas=_gas(coarse, fine),
         escape=escape_speeds(coarse, star),
         log_escape=arrays_of(escape).log(escape),
         barrier=fine.inside @ (fine.gravity / fine.temperature)
         + escape**2 / (2 * fine.temperature),
-        well=surface_potential(star) + nodes(quadrature.radius)[1] @ fine.gravity,
+        well=surface_potential(star) + PANELS.nodes(quadrature.radius)[1] @ fine.gravity,
         capture=sampling.in_speed(escape, 3 * quadrature.local),
         evaporation=samples,
         isothermal=isothermal.astype(float),

@@ -1,12 +1,12 @@
-"""The geometry of eq. `opticdepth`: the column along a straight ray to the surface."""
+"""The geometry of eq. 2.29: the column along a straight ray to the surface."""
 
 from functools import cache
 from typing import Any
 
 import numpy as np
 
-from jaxsun.bodies import grid
-from jaxsun.models.paper.panels import WIDTHS, lagrange, nodes
+from jaxsun.models.paper.shells import PANELS
+from jaxsun.numerics.legendre import lagrange
 from jaxsun.numerics.quadrature import gauss_legendre, unit_rule
 
 
@@ -37,7 +37,7 @@ def samples(depth: Any, z: Any, order: int, xp: Any = np) -> tuple[Any, Any, Any
     # x runs along the ray from its closest approach b. Depths keep the precision near the surface.
     start = ((1 - depth) * z)[..., None]
     half_chord = (depth * (2 - depth))[..., None] + start**2  # 1 − b²
-    edges = np.append(np.exp(-grid.EDGES), 0.0)
+    edges = np.append(np.exp(-PANELS.edges), 0.0)
     crossing = _root(half_chord - row(edges * (2 - edges), z.ndim), xp)
     legs = xp.stack([xp.maximum(crossing, start), xp.minimum(crossing, -start)])
 
@@ -65,11 +65,11 @@ def column_matrix(radial_order: int, angular_order: int) -> np.ndarray:
 
     The first direction is straight out; those of `directions` follow.
     """
-    depth = nodes(radial_order)[0]
+    depth = PANELS.nodes(radial_order)[0]
 
     def matrix(z: float) -> np.ndarray:
         there, dx, skin = samples(depth, np.full_like(depth, z), radial_order)
-        t = (-np.log(there) - grid.EDGES[:-1, None]) / WIDTHS[:, None]
+        t = (-np.log(there) - PANELS.edges[:-1, None]) / PANELS.widths[:, None]
         panels = np.einsum("lnpi,lnpij->npj", dx * _envelope(there), lagrange(t, radial_order))
         return np.column_stack([panels.reshape(len(depth), -1) / _envelope(depth[:-1]), skin])
 

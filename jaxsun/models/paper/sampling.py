@@ -4,15 +4,15 @@ A rate per nucleus depends on the radius only through v_esc and T. It is smooth 
 rough the star's profiles are, so it takes fewer points in them than in the radius.
 """
 
-from functools import cache
 from typing import Any, NamedTuple
 
 import jax
 import numpy as np
-from numpy.polynomial import chebyshev
 
-from jaxsun.bodies import grid
-from jaxsun.models.paper.panels import arrays_of, block_diagonal, to_series, within_panel
+from jaxsun.models.paper.shells import PANELS
+from jaxsun.numerics.arrays import arrays_of, block_diagonal
+from jaxsun.numerics.chebyshev import Span
+from jaxsun.numerics.legendre import projection, within_panel
 
 # The inner panels, and each one's share of `Quadrature.local`. Where T crosses T_χ, in the first
 # two, the isothermal rate turns sharply.
@@ -25,30 +25,6 @@ class Samples(NamedTuple):
     escape: jax.Array  # [km/s]
     temperature: Any  # [K], or None for a function of v_esc alone
     refine: jax.Array
-
-
-class Span:
-    """Chebyshev interpolation over the span of some values."""
-
-    def __init__(self, values: jax.Array, margin: float) -> None:
-        # The margin keeps arccos differentiable, and the span above zero.
-        self.low, self.high = values.min() - margin, values.max() + margin
-        self.xp = arrays_of(values)
-
-    def nodes(self, order: int) -> jax.Array:
-        return self.low + (self.high - self.low) * (chebyshev.chebpts1(order) + 1) / 2
-
-    def weights(self, values: jax.Array, order: int) -> jax.Array:
-        """The matrix that takes a function from `nodes` to `values`."""
-        angle = self.xp.arccos((2 * values - self.low - self.high) / (self.high - self.low))
-        return _to_chebyshev(order).T @ self.xp.cos(
-            np.arange(order, dtype=float)[:, None] * angle[None]
-        )
-
-
-@cache
-def _to_chebyshev(order: int) -> np.ndarray:
-    return np.linalg.inv(chebyshev.chebvander(chebyshev.chebpts1(order), order - 1))
 
 
 def in_speed(escape: jax.Array, order: int) -> Samples:
@@ -101,9 +77,9 @@ def for_evaporation(
 
     `refine` gives the two fine profiles end to end.
     """
-    xp, fine = arrays_of(escape), len(escape) // grid.PANELS
+    xp, fine = arrays_of(escape), PANELS.order(escape)
     counts = [min(max(round(share * order), 2), fine) for share in _INNER]
-    project = block_diagonal([_projection(fine, count) for count in counts])
+    project = block_diagonal([projection(fine, count) for count in counts])
     edge = len(project)
     inner = Samples(
         xp.exp(xp.log(escape[:edge]) @ project),
@@ -118,8 +94,3 @@ def for_evaporation(
         xp.concatenate(speeds), xp.concatenate(temperatures), block_diagonal(list(blocks), xp)
     )
     return whole, xp.arange(len(whole.escape)) < len(inner.escape) + len(outer.escape)
-
-
-def _projection(source: int, target: int) -> np.ndarray:
-    """From the Gauss nodes of one order to those of a lower one, keeping the lowest moments."""
-    return np.linalg.solve(to_series(target), to_series(source)[:target]).T

@@ -1,4 +1,4 @@
-"""A star on the nodes of `panels`. A star of NumPy arrays is sampled in NumPy."""
+"""A star on the nodes of `PANELS`. A star of NumPy arrays is sampled in NumPy."""
 
 import math
 from typing import Any, NamedTuple
@@ -8,10 +8,13 @@ from numpy.polynomial import legendre
 
 from jaxsun.bodies import grid, nuclei
 from jaxsun.bodies.star import Star
-from jaxsun.core import checks
 from jaxsun.core.constants import CM_PER_KM, GRAMS_PER_GEV, SOLAR_GM
-from jaxsun.models.paper.panels import WIDTHS, arrays_of, nodes, polynomials, to_series
+from jaxsun.numerics.arrays import arrays_of
+from jaxsun.numerics.legendre import polynomials, to_series
+from jaxsun.numerics.panels import Panels
 from jaxsun.numerics.quadrature import unit_rule
+
+PANELS = Panels(grid.EDGES)
 
 
 class Shells(NamedTuple):
@@ -26,21 +29,9 @@ class Shells(NamedTuple):
     number_density: jax.Array  # [1/cm³], a column for each target
 
 
-def is_valid(star: Star) -> Any:
-    """Whether all of the star's numbers are allowed."""
-    xp, scalars = arrays_of(star.density), [star.mass, star.radius, star.age]
-    if star.temperature.shape != grid.KNOTS.shape or any(x.ndim for x in scalars):
-        raise ValueError("star holds several stars; map over them with jax.vmap")
-    positive = [xp.stack(scalars), star.temperature, star.density, star.enclosed_mass[1:]]
-    return (
-        checks.POSITIVE.contains(xp.concatenate(positive)).all()
-        & checks.NON_NEGATIVE.contains(star.mass_fractions).all()
-    )
-
-
 def has_targets(star: Star, species: tuple[str, ...]) -> Any:
     """Whether there is anything to scatter on. Without it, a cloud has no temperature."""
-    return (star.mass_fractions[:, nuclei.indices(species)] != 0).any()
+    return (star.mass_fractions[:, star.columns(species)] != 0).any()
 
 
 def surface_potential(star: Star) -> jax.Array:
@@ -56,22 +47,22 @@ def shells(star: Star, species: tuple[str, ...], order: int) -> Shells:
     project = at_nodes @ kept
     differentiate = at_nodes[:, :-1] @ legendre.legder(kept, scl=2)
     smooth = polynomials(unit_rule(knots)[0], len(kept)) @ kept
-    depth, weights, inside = nodes(order)
+    depth, weights, inside = PANELS.nodes(order)
 
     def by_panel(profile: jax.Array) -> jax.Array:
-        return profile[1:-1].reshape(grid.PANELS, knots, *profile.shape[1:])
+        return profile[1:-1].reshape(PANELS.count, knots, *profile.shape[1:])
 
     def flat(panels: jax.Array, surface: jax.Array) -> jax.Array:
         return xp.concatenate([panels.reshape(-1, *panels.shape[2:]), surface[None]])
 
     log_t, log_density = by_panel(xp.log(star.temperature)), by_panel(xp.log(star.density))
-    slope = flat(log_t @ differentiate.T / WIDTHS[:, None], xp.zeros(())) / depth
+    slope = flat(log_t @ differentiate.T / PANELS.widths[:, None], xp.zeros(())) / depth
     mean_density = by_panel(star.enclosed_mass) / by_panel(grid.KNOTS) ** 3  # type: ignore[arg-type]
     gravity = flat(mean_density @ project.T, star.enclosed_mass[-1]) * (1 - depth)
 
     # Composition and density jump at the edge of a convective core. Projecting their product,
     # over the smooth part of the density, keeps the integrals of smooth functions right.
-    columns = nuclei.indices(species)
+    columns = star.columns(species)
     fractions = star.mass_fractions[:, columns]
     rough = by_panel(fractions) * xp.exp(log_density - log_density @ smooth.T)[..., None]
     partial = xp.exp(log_density @ project.T)[..., None] * xp.einsum("nk,pks->pns", project, rough)
@@ -89,11 +80,11 @@ def shells(star: Star, species: tuple[str, ...], order: int) -> Shells:
 
 def per_volume(partial_density: jax.Array, species: tuple[str, ...]) -> jax.Array:
     """nᵢ [1/cm³] from ρXᵢ in rows. It stays above zero, so that averages over targets exist."""
-    grams = nuclei.MASSES[nuclei.indices(species)] * GRAMS_PER_GEV
+    grams = nuclei.targets(species).mass * GRAMS_PER_GEV
     return arrays_of(partial_density).maximum(partial_density, 1e-60) / grams[None]
 
 
 def escape_speeds(whole: Shells, star: Star) -> jax.Array:
     """v_esc [km/s] at the nodes."""
-    _, weights, inside = nodes((len(whole.radius) - 1) // grid.PANELS)
+    _, weights, inside = PANELS.nodes(PANELS.order(whole.radius))
     return (2 * (surface_potential(star) + (weights - inside) @ whole.gravity)) ** 0.5

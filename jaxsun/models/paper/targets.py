@@ -6,9 +6,9 @@ import jax
 import numpy as np
 
 from jaxsun.bodies import nuclei
-from jaxsun.models.paper.sampling import Span
+from jaxsun.numerics.chebyshev import Span
 from jaxsun.particles.dark_matter import DarkMatter
-from jaxsun.scattering.cross_sections import total_coefficient
+from jaxsun.scattering.cross_sections import targets, total_coefficient
 
 
 @cache
@@ -18,7 +18,7 @@ def mass_rule(species: tuple[str, ...], order: int, log: bool) -> tuple[np.ndarr
     Hydrogen and helium are kept as they are. The rest is a polynomial in ln mᵢ with `log`, and
     otherwise in 1/mᵢ, which makes the even moments of the relative speed exact.
     """
-    given = nuclei.MASSES[nuclei.indices(species)]
+    given = nuclei.targets(species).mass
     heavy = given > 5.0
     if heavy.sum() <= order:
         return given, np.eye(len(given))
@@ -33,5 +33,5 @@ def mass_rule(species: tuple[str, ...], order: int, log: bool) -> tuple[np.ndarr
 
 def lumped(dm: DarkMatter, number_density: jax.Array, order: int) -> tuple[np.ndarray, jax.Array]:
     """Masses mₖ and rows wₖ with Σ wₖ f(mₖ) = Σ nᵢ `total_coefficient`ᵢ f(mᵢ), for a smooth f."""
-    masses, interpolate = mass_rule(dm.species, order, log=False)
+    masses, interpolate = mass_rule(targets(dm).name, order, log=False)
     return masses, (interpolate.T * total_coefficient(dm)[None]) @ number_density

@@ -1,4 +1,4 @@
-"""The nested integrals of Appendix C at one point of a star, for scalar arguments.
+"""The nested integrals of appendix C at one point of a star, for scalar arguments.
 
 Speeds are in km/s: w before the collision, v after it, s of the centre of mass, and t of the
 particle about that centre. Every rate is in units of nᵢσᵢ.
@@ -23,7 +23,8 @@ from jaxsun.core.constants import (
     THERMAL,
 )
 from jaxsun.numerics.quadrature import NodeCounts, unit_rule
-from jaxsun.particles.power_laws import POWERS
+from jaxsun.particles.power_laws import PowerLaw
+from jaxsun.scattering.cross_sections import power_factor
 
 _DEPTH = 22.0
 
@@ -50,7 +51,7 @@ class Orders(NodeCounts):
 class Method(NamedTuple):
     """What is known at compilation."""
 
-    interaction: str
+    law: PowerLaw
     form_factor: bool
     mean_q2: bool
     orders: Orders
@@ -90,7 +91,7 @@ def transition_rate(method: Method, gas: Collision, w: Any, v: Any) -> jax.Array
     slow, fast = jnp.minimum(v, w), jnp.maximum(v, w)
     order = method.orders.collision
     # 1/⟨q²⟩ peaks at the edges of the strip, where the scattering is forward.
-    rule = _towards_both_ends if method.mean_q2 and method.interaction == "q-2" else _even
+    rule = _towards_both_ends if method.mean_q2 and method.law.momentum_power < 0 else _even
     total, total_weight = rule(fast, _fastest(gas, slow, fast), order)
     # At a given t + s, v_N² is a parabola in t − s.
     centre = -gas.mu_minus / gas.mu_plus * total
@@ -132,7 +133,7 @@ def local_evaporation(
     decay = gas.mass / (2 * THERMAL * dm_temperature)
     nodes, weights = unit_rule(method.orders.initial_speed)
     # For q⁻², Ω⁺ diverges as ln(v_esc − w).
-    power = 3 if method.interaction == "q-2" else 1
+    power = 3 if method.law.momentum_power < 0 else 1
     span = escape - _slowest(gas, escape, decay)
     w = escape - span * nodes**power
     dw = span * power * nodes ** (power - 1) * weights
@@ -147,9 +148,8 @@ def one_by_one(function: Callable[[Any], Any], arguments: Any) -> Any:
 
 def _cross_section(method: Method, gas: Collision, s: Any, t: Any, v: Any, w: Any) -> Any:
     """dσ/dcosθ in units of σᵢ, with the form factor, averaged over the azimuth."""
-    variable, n = POWERS[method.interaction]
-    q_power = n if variable == "q" else 0
-    speed_factor = (t * (1 + gas.mu) / REFERENCE_SPEED) ** (2 * (n - q_power))
+    q_power = method.law.momentum_power
+    speed_factor = power_factor(method.law, (t * (1 + gas.mu)) ** 2, REFERENCE_MOMENTUM**2)
     if not (q_power or method.form_factor):
         return speed_factor
 
@@ -160,7 +160,7 @@ def _cross_section(method: Method, gas: Collision, s: Any, t: Any, v: Any, w: An
         return jnp.exp(-q2 * gas.extended * size**2 / 3)
 
     def of_momentum(q2: Any) -> Any:
-        return (q2 / REFERENCE_MOMENTUM**2) ** q_power * form_factor(q2)
+        return power_factor(method.law, REFERENCE_SPEED**2, q2) * form_factor(q2)
 
     # q² = mean + swing sin φ, from the angles that s makes with t before and after.
     unit = 2 * (gas.mass * t / SPEED_OF_LIGHT) ** 2
@@ -220,7 +220,7 @@ def _slowest(gas: Collision, escape: Any, decay: Any) -> jax.Array:
 def _speed_changes(method: Method, least: Any, most: Any) -> tuple[jax.Array, jax.Array]:
     """Nodes and weights in |v − w|. For q⁻², R goes as 1/|v − w|, so they are even in its log."""
     order = method.orders.final_speed
-    if method.interaction != "q-2":
+    if method.law.momentum_power >= 0:
         return _even(least, most, order)
     log_change, weight = _even(jnp.log(least), jnp.log(most), 2 * order)
     return jnp.exp(log_change), jnp.exp(log_change) * weight

@@ -1,0 +1,100 @@
+"""The parts and the limits of the capture rate."""
+
+from collections.abc import Sequence
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float
+
+from jaxsun.api.arguments import ANY_SPEED, RADIUS, SPEED, TEMPERATURE, resolve, require_speed
+from jaxsun.api.calls import pointwise
+from jaxsun.api.prepare import for_paper, for_target
+from jaxsun.bodies import nuclei
+from jaxsun.bodies.star import Star
+from jaxsun.core import checks
+from jaxsun.core.constants import CM_PER_KM, THERMAL
+from jaxsun.core.types import Numbers
+from jaxsun.halos.halo import AnyHalo
+from jaxsun.numerics.quadrature import Quadrature
+from jaxsun.particles.dark_matter import DarkMatter
+from jaxsun.models.paper import capture, saturation
+from jaxsun.models.paper.interior import Interior
+
+_omega_minus = pointwise(speed=SPEED, escape_speed=SPEED)(capture.omega_minus)
+_thin = pointwise()(capture.thin_capture_rate)
+_by_species = pointwise()(capture.by_species)
+_geometric = pointwise()(capture.geometric)
+_saturation = pointwise()(saturation.saturation_capture_rate)
+
+
+def omega_minus(dm: DarkMatter, speed: Numbers, target: str, escape_speed: Numbers) -> Float[Array, "*batch"]:
+    """Ω⁻(w)/nᵢ [cm³/s]: the rate at which nuclei at rest slow a particle to below v_esc.
+
+    Eq. C.22.
+
+    Args:
+        speed: the particle's w [km/s]. Below v_esc every collision counts, which for q⁻² diverges.
+        target: a name from `SPECIES`.
+        escape_speed: v_esc [km/s].
+    """
+    return _omega_minus(for_target(dm, target), speed, escape_speed)
+
+
+def thin_capture_rate(
+    dm: DarkMatter,
+    star: Star | None = None,
+    halo: AnyHalo | None = None,
+    *,
+    quadrature: Quadrature | None = None,
+) -> Float[Array, "*batch"]:
+    """C with η = 1 [1/s]: Gould's optically thin rate, which grows with σ₀ without limit."""
+    return _thin(*for_paper(dm, star, quadrature), halo)
+
+
+def capture_by_species(
+    dm: DarkMatter,
+    star: Star | None = None,
+    halo: AnyHalo | None = None,
+    *,
+    thin: bool = False,
+    quadrature: Quadrature | None = None,
+) -> dict[str, Float[Array, "*batch"]]:
+    """Each target's part of `capture_rate`, or with `thin` of `thin_capture_rate` [1/s]."""
+    dm, inside = for_paper(dm, star, quadrature)
+    parts = _by_species(dm, inside, halo, bool(thin))
+    return dict(zip(dm.scattering.species(nuclei.KNOWN), parts, strict=True))
+
+
+def geometric_capture_rate(
+    dm: DarkMatter,
+    star: Star | None = None,
+    halo: AnyHalo | None = None,
+    *,
+    quadrature: Quadrature | None = None,
+) -> Float[Array, "*batch"]:
+    """πR² ∫ du f(u) w²/u [1/s]: every particle that hits the star (eq. A.16)."""
+    return _geometric(dm, star, halo, quadrature)
+
+
+def saturation_capture_rate(
+    dm: DarkMatter,
+    star: Star | None = None,
+    halo: AnyHalo | None = None,
+    *,
+    method: str = "limit",
+    quadrature: Quadrature | None = None,
+) -> Float[Array, "*batch"]:
+    """C_sat = πR² ∫ du f(u) (w/u) Σ Ωᵢ⁻(w) / Σ nᵢ⟨σᵢ⟩ [1/s], all at the surface.
+
+    It is what `capture_rate` tends to as σ₀ → ∞, so it does not depend on `dm.sigma0`, and it is
+    at most the geometric limit.
+
+    Args:
+        method: "limit" integrates over all the particle's targets, for any halo. "closed_form" is
+            the paper's eqs. A.18 and A.19, for a Maxwellian with no cut-off and not
+            for q⁻². Every target shields, but only hydrogen and helium capture, with no form
+            factor, and speeds too high for capture count as negative. So they are too low for SI,
+            and for masses far from the targets', and NaN where nothing is left.
+    """
+    return _saturation(*for_paper(dm, star, quadrature), halo, method)

@@ -1,0 +1,63 @@
+"""Evaporation at one place in a star."""
+
+from collections.abc import Sequence
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float
+
+from jaxsun.api.arguments import ANY_SPEED, RADIUS, SPEED, TEMPERATURE, resolve, require_speed
+from jaxsun.api.calls import pointwise
+from jaxsun.api.prepare import for_paper, for_target
+from jaxsun.bodies import nuclei
+from jaxsun.bodies.star import Star
+from jaxsun.core import checks
+from jaxsun.core.constants import CM_PER_KM, THERMAL
+from jaxsun.core.types import Numbers
+from jaxsun.halos.halo import AnyHalo
+from jaxsun.numerics.quadrature import Quadrature
+from jaxsun.particles.dark_matter import DarkMatter
+from jaxsun.models.paper import evaporation
+
+_omega_plus = pointwise(speed=ANY_SPEED, escape_speed=SPEED, temperature=TEMPERATURE)(evaporation.omega_plus)
+_local = pointwise(escape_speed=SPEED, temperature=TEMPERATURE, dm_temperature=TEMPERATURE)(evaporation.local_evaporation_rate)
+
+
+def omega_plus(
+    dm: DarkMatter,
+    speed: Numbers,
+    target: str,
+    escape_speed: Numbers,
+    temperature: Numbers,
+    *,
+    quadrature: Quadrature | None = None,
+) -> Float[Array, "*batch"]:
+    """Ω⁺(w)/nᵢ [cm³/s]: the rate at which thermal nuclei kick a bound particle to above v_esc.
+
+    Eq. C.33, with the azimuth integrated.
+
+    Args:
+        speed: the particle's w [km/s], at most v_esc.
+        target: a name from `SPECIES`.
+        escape_speed: v_esc [km/s].
+        temperature: of the nuclei [K].
+    """
+    require_speed("at most", speed, escape_speed)
+    return _omega_plus(for_target(dm, target), speed, escape_speed, temperature, quadrature)
+
+
+def local_evaporation_rate(
+    dm: DarkMatter,
+    target: str,
+    escape_speed: Numbers,
+    temperature: Numbers,
+    dm_temperature: Numbers,
+    *,
+    quadrature: Quadrature | None = None,
+) -> Float[Array, "*batch"]:
+    """`omega_plus` [cm³/s], integrated over w < v_esc with a Maxwellian at `dm_temperature` [K].
+
+    The Maxwellian is normalised over all speeds.
+    """
+    return _local(for_target(dm, target), escape_speed, temperature, dm_temperature, quadrature)

@@ -1,0 +1,189 @@
+"""R±, Ω± and E by nested quadrature, as Busoni et al. print them.
+
+This path is slow. It checks the default one, with which it shares no evaporation algebra, and it
+gives the paper's own numbers.
+
+Every function takes two more keywords:
+    azimuth: "integrated" averages the cross-section over the azimuth, like the default path.
+        "mean_q2" puts the azimuthal mean ⟨q²⟩ into the cross-section, like the paper.
+    orders: the number of nodes in each integral.
+"""
+
+from collections.abc import Sequence
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float
+
+from jaxsun.api.arguments import ANY_SPEED, RADIUS, SPEED, TEMPERATURE, resolve, require_speed
+from jaxsun.api.calls import pointwise
+from jaxsun.api.prepare import for_paper, for_target
+from jaxsun.bodies import nuclei
+from jaxsun.bodies.star import Star
+from jaxsun.core import checks
+from jaxsun.core.constants import CM_PER_KM, THERMAL
+from jaxsun.core.types import Numbers
+from jaxsun.halos.halo import AnyHalo
+from jaxsun.numerics.quadrature import Quadrature
+from jaxsun.particles.dark_matter import DarkMatter
+from jaxsun.models.paper.literal import local, whole_star
+from jaxsun.models.paper.literal.integrals import Method, Orders
+from jaxsun.models.paper.literal.whole_star import Evaporation
+from jaxsun.scattering.cross_sections import contact, paper_law, target_masses
+
+__all__ = [
+    "Evaporation",
+    "Orders",
+    "evaporation_rate",
+    "evaporation_rates",
+    "local_evaporation_rate",
+    "omega_minus",
+    "omega_plus",
+    "transition_rate",
+]
+
+_AZIMUTHS = ("integrated", "mean_q2")
+
+_at_one_speed = pointwise(speed=SPEED, escape_speed=SPEED, temperature=TEMPERATURE)
+_omega_plus, _omega_minus = _at_one_speed(local.omega_plus), _at_one_speed(local.omega_minus)
+_transition = pointwise(speed=SPEED, final_speed=SPEED, temperature=TEMPERATURE)(local.transition_rate)
+_local = pointwise(escape_speed=SPEED, temperature=TEMPERATURE, dm_temperature=TEMPERATURE)(local.local_evaporation_rate)
+_whole_star = pointwise()(whole_star.evaporation_rates)
+
+
+def _method(dm: DarkMatter, azimuth: str, orders: Orders | None) -> Method:
+    """The checked options."""
+    if not isinstance(orders, Orders | None):
+        raise TypeError(f"orders must be a literal.Orders; got {orders!r}")
+    return Method(
+        paper_law(dm),
+        form_factor=bool(contact(dm).form_factor_slope(target_masses(dm)).any()),
+        mean_q2=checks.choice("azimuth", azimuth, _AZIMUTHS) == "mean_q2",
+        orders=orders or Orders(),
+    )
+
+
+def transition_rate(
+    dm: DarkMatter,
+    speed: Numbers,
+    final_speed: Numbers,
+    target: str,
+    temperature: Numbers,
+    *,
+    azimuth: str = "integrated",
+    orders: Orders | None = None,
+) -> Float[Array, "*batch"]:
+    """R(w → v)/nᵢ [cm³/s per km/s]: R⁺ where v > w (eq. C.34), and R⁻ where v < w.
+
+    R = ∫ds ∫dt (32 μ₊⁴/√π) k³ nᵢ (dσᵢ/dcosθ) (vt/w) exp(−k²v_N²), with k² = mᵢ/2T, over
+    t + s > max(v, w) and |t − s| < min(v, w).
+
+    Args:
+        speed: w, before the collision [km/s].
+        final_speed: v, after it [km/s].
+        target: a name from `SPECIES`.
+        temperature: of the nuclei [K].
+    """
+    dm = for_target(dm, target)
+    return _transition(dm, speed, final_speed, temperature, _method(dm, azimuth, orders))
+
+
+def omega_plus(
+    dm: DarkMatter,
+    speed: Numbers,
+    target: str,
+    escape_speed: Numbers,
+    temperature: Numbers,
+    *,
+    azimuth: str = "integrated",
+    orders: Orders | None = None,
+) -> Float[Array, "*batch"]:
+    """Ω⁺(w)/nᵢ [cm³/s], the integral of R⁺ over v > v_esc (eq. C.33).
+
+    Args:
+        speed: w of a bound particle [km/s], at most `escape_speed`.
+        target: a name from `SPECIES`.
+        escape_speed: [km/s].
+        temperature: of the nuclei [K].
+    """
+    require_speed("at most", speed, escape_speed)
+    dm = for_target(dm, target)
+    return _omega_plus(dm, speed, escape_speed, temperature, _method(dm, azimuth, orders))
+
+
+def omega_minus(
+    dm: DarkMatter,
+    speed: Numbers,
+    target: str,
+    escape_speed: Numbers,
+    temperature: Numbers,
+    *,
+    azimuth: str = "integrated",
+    orders: Orders | None = None,
+) -> Float[Array, "*batch"]:
+    """Ω⁻(w)/nᵢ [cm³/s], the integral of R⁻ over v < v_esc, with the nuclei in thermal motion.
+
+    `jaxsun.omega_minus` is its limit at zero temperature.
+
+    Args:
+        speed: w of a free particle [km/s], at least `escape_speed`.
+        target: a name from `SPECIES`.
+        escape_speed: [km/s].
+        temperature: of the nuclei [K].
+    """
+    require_speed("at least", speed, escape_speed)
+    dm = for_target(dm, target)
+    return _omega_minus(dm, speed, escape_speed, temperature, _method(dm, azimuth, orders))
+
+
+def local_evaporation_rate(
+    dm: DarkMatter,
+    target: str,
+    escape_speed: Numbers,
+    temperature: Numbers,
+    dm_temperature: Numbers,
+    *,
+    azimuth: str = "integrated",
+    orders: Orders | None = None,
+) -> Float[Array, "*batch"]:
+    """∫ 4πw² (m/2πT_χ)^1.5 exp(−mw²/2T_χ) Ω⁺(w)/nᵢ dw [cm³/s] over w < v_esc.
+
+    Args:
+        target: a name from `SPECIES`.
+        escape_speed: [km/s].
+        temperature: of the nuclei [K].
+        dm_temperature: T_χ [K].
+    """
+    dm = for_target(dm, target)
+    return _local(dm, escape_speed, temperature, dm_temperature, _method(dm, azimuth, orders))
+
+
+def evaporation_rates(
+    dm: DarkMatter,
+    star: Star | None = None,
+    *,
+    azimuth: str = "integrated",
+    orders: Orders | None = None,
+    quadrature: Quadrature | None = None,
+) -> Evaporation:
+    """E, E_iso and E_LTE [1/s]: ∫dr 4πr² η(r) n_χ(r) Σᵢ nᵢ(r) × `local_evaporation_rate`.
+
+    Args:
+        quadrature: the orders for T_χ, K, n_χ and η, which come from the default path.
+    """
+    dm, inside = for_paper(dm, star, quadrature)
+    return _whole_star(dm, inside, _method(dm, azimuth, orders))
+
+
+def evaporation_rate(
+    dm: DarkMatter,
+    star: Star | None = None,
+    *,
+    azimuth: str = "integrated",
+    orders: Orders | None = None,
+    quadrature: Quadrature | None = None,
+) -> Float[Array, "*batch"]:
+    """E [1/s] alone; see `evaporation_rates`."""
+    rates = evaporation_rates(dm, star, azimuth=azimuth, orders=orders, quadrature=quadrature)
+    return rates.evaporation

@@ -1,0 +1,18 @@
+"""Helpers for code that runs in NumPy on known values, and in JAX on traced ones."""
+
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+
+
+def arrays_of(like: Any) -> Any:
+    """NumPy or `jax.numpy`, whichever `like` belongs to."""
+    return np if isinstance(like, np.ndarray) else jnp
+
+
+def block_diagonal(blocks: list, xp: Any = np) -> Any:
+    """The matrix with these along its diagonal."""
+    edges = np.cumsum([0] + [block.shape[1] for block in blocks])
+    margins = zip(edges[:-1], edges[-1] - edges[1:], strict=True)
+    return xp.concatenate([xp.pad(b, [(0, 0), m]) for b, m in zip(blocks, margins, strict=True)])

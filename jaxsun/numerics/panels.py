@@ -1,0 +1,69 @@
+"""Integrals and interpolation of the radial profiles of a sphere.
+
+In each panel of s = −ln(1 − r/R), a profile is the polynomial through its values at the Gauss
+nodes. One last node stands for the skin above the panels.
+"""
+
+import math
+from functools import cache
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jaxsun.numerics.legendre import antiderivative, lagrange, summed, to_series, within_panel
+from jaxsun.numerics.quadrature import gauss_legendre, unit_rule
+
+
+class Panels:
+    """The panels between `edges` in s, from the centre outward."""
+
+    def __init__(self, edges: np.ndarray) -> None:
+        self.edges, self.widths, self.count = edges, np.diff(edges), len(edges) - 1
+        self.skin = math.exp(-edges[-1])  # its depth, over R
+        self.nodes = cache(self._nodes)
+
+    def _nodes(self, order: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The depths 1 − r/R, their weights in r/R, and the matrix that integrates up to each."""
+        s, weights = gauss_legendre(self.edges[:-1], self.edges[1:], order)
+        depth = np.exp(-s).ravel()
+        weights = weights.ravel() * depth
+        lower_panels = np.kron(np.tri(self.count, k=-1), np.ones((order, order))) * weights
+        inside = lower_panels + np.kron(np.diag(self.widths), antiderivative(order)) * depth
+        inside = np.block([[inside, np.zeros((len(depth), 1))], [weights, self.skin / 2]])
+        return np.append(depth, self.skin / 2), np.append(weights, self.skin), inside
+
+    def order(self, values: jax.Array | np.ndarray) -> int:
+        """The number of nodes in each panel, for profiles along the last axis."""
+        return values.shape[-1] // self.count
+
+    def refined(self, values: jax.Array, order: int) -> jax.Array:
+        """Profiles along the last axis, on the grid of another order."""
+        leading, source = values.shape[:-1], self.order(values)
+        inner = values[..., :-1].reshape(-1, source) @ within_panel(source, order)
+        return jnp.concatenate([inner.reshape(*leading, -1), values[..., -1:]], axis=-1)
+
+    def above(self, values: jax.Array) -> jax.Array:
+        """The integral of a profile over r/R, from each node to the surface."""
+        order = self.order(values)
+        depth, weights, _ = self.nodes(order)
+        rest = unit_rule(order)[1][:, None] - antiderivative(order).T
+        own = (values * depth)[:-1].reshape(self.count, order) @ rest * self.widths[:, None]
+        panel = np.arange(len(depth)) // order
+        higher = values @ (weights[:, None] * (panel[:, None] > np.arange(self.count)[None]))
+        return jnp.append(own + higher[:, None], values[-1] * (self.skin / 2))
+
+    def within(self, values: jax.Array, s: jax.Array) -> jax.Array:
+        """A profile, given at the nodes, at s, whose last axes are (panel, point)."""
+        panels = values[:-1].reshape(self.count, -1)
+        shape = (1,) * (s.ndim - 2) + (self.count, 1)
+        series = (to_series(panels.shape[1]) @ panels.T).reshape(-1, *shape)
+        return summed(series, (s - self.edges[:-1].reshape(shape)) / self.widths.reshape(shape))
+
+    def at_radius(self, values: jax.Array, radius: jax.Array) -> jax.Array:
+        """A smooth profile, given at the nodes, at one r/R."""
+        panels = values[:-1].reshape(self.count, -1)
+        s = -jnp.log1p(-jnp.where(radius < 1 - self.skin, radius, 1 - self.skin))
+        panel = jnp.sum(s >= self.edges[1:-1])
+        t = (s - jnp.asarray(self.edges)[panel]) / jnp.asarray(self.widths)[panel]
+        return lagrange(t, panels.shape[1], jnp) @ panels[panel]
