@@ -9,14 +9,16 @@ Every function takes two more keywords:
     orders: the number of nodes in each integral.
 """
 
-from jaxsun.models.paper.literal.integrals import Orders
-from jaxsun.models.paper.literal.local import (
+from jaxsun.api.literal import (
+    evaporation_rate,
+    evaporation_rates,
     local_evaporation_rate,
     omega_minus,
     omega_plus,
     transition_rate,
 )
-from jaxsun.models.paper.literal.whole_star import Evaporation, evaporation_rate, evaporation_rates
+from jaxsun.models.paper.literal.integrals import Orders
+from jaxsun.models.paper.literal.whole_star import Evaporation
 
 __all__ = [
     "Evaporation",

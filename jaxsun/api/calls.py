@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 import jax
 import jax.numpy as jnp
 
-from jaxsun.api.arguments import KINDS, RADIUS, resolve  # noqa: F401
+from jaxsun.api.arguments import KINDS, RADIUS, SPEED, TEMPERATURE, resolve  # noqa: F401
 from jaxsun.core import checks, precision
 from jaxsun.numerics.derivatives import forward_in_scalars
 

@@ -1,25 +1,17 @@
 """The parts and the limits of the capture rate."""
 
-from collections.abc import Sequence
-
-import jax
-import jax.numpy as jnp
-import numpy as np
 from jaxtyping import Array, Float
 
-from jaxsun.api.arguments import ANY_SPEED, RADIUS, SPEED, TEMPERATURE, resolve, require_speed
+from jaxsun.api.arguments import SPEED
 from jaxsun.api.calls import pointwise
 from jaxsun.api.prepare import for_paper, for_target
 from jaxsun.bodies import nuclei
 from jaxsun.bodies.star import Star
-from jaxsun.core import checks
-from jaxsun.core.constants import CM_PER_KM, THERMAL
 from jaxsun.core.types import Numbers
 from jaxsun.halos.halo import AnyHalo
+from jaxsun.models.paper import capture, saturation
 from jaxsun.numerics.quadrature import Quadrature
 from jaxsun.particles.dark_matter import DarkMatter
-from jaxsun.models.paper import capture, saturation
-from jaxsun.models.paper.interior import Interior
 
 _omega_minus = pointwise(speed=SPEED, escape_speed=SPEED)(capture.omega_minus)
 _thin = pointwise()(capture.thin_capture_rate)
@@ -28,7 +20,9 @@ _geometric = pointwise()(capture.geometric)
 _saturation = pointwise()(saturation.saturation_capture_rate)
 
 
-def omega_minus(dm: DarkMatter, speed: Numbers, target: str, escape_speed: Numbers) -> Float[Array, "*batch"]:
+def omega_minus(
+    dm: DarkMatter, speed: Numbers, target: str, escape_speed: Numbers
+) -> Float[Array, "*batch"]:
     """Ω⁻(w)/nᵢ [cm³/s]: the rate at which nuclei at rest slow a particle to below v_esc.
 
     Eq. C.22.

@@ -1,24 +1,15 @@
 """The captured cloud in the paper's model, and the well that holds it."""
 
-from collections.abc import Sequence
-
-import jax
-import jax.numpy as jnp
-import numpy as np
 from jaxtyping import Array, Float
 
-from jaxsun.api.arguments import ANY_SPEED, RADIUS, SPEED, TEMPERATURE, resolve, require_speed
+from jaxsun.api.arguments import RADIUS
 from jaxsun.api.calls import pointwise
-from jaxsun.api.prepare import for_paper, for_target
-from jaxsun.bodies import nuclei
+from jaxsun.api.prepare import for_paper
 from jaxsun.bodies.star import Star
-from jaxsun.core import checks
-from jaxsun.core.constants import CM_PER_KM, THERMAL
 from jaxsun.core.types import Numbers
-from jaxsun.halos.halo import AnyHalo
+from jaxsun.models.paper import equilibrium
 from jaxsun.numerics.quadrature import Quadrature
 from jaxsun.particles.dark_matter import DarkMatter
-from jaxsun.models.paper import equilibrium
 
 _escape_speed = pointwise(radius=RADIUS)(equilibrium.escape_speed)
 _scale_radius = pointwise()(equilibrium.scale_radius)
@@ -77,14 +68,22 @@ def knudsen_transition(
 
 
 def isothermal_density(
-    dm: DarkMatter, radius: Numbers, star: Star | None = None, *, quadrature: Quadrature | None = None
+    dm: DarkMatter,
+    radius: Numbers,
+    star: Star | None = None,
+    *,
+    quadrature: Quadrature | None = None,
 ) -> Float[Array, "*batch"]:
     """n_iso ∝ exp(−mφ/T_χ) [1/cm³] at r/R = `radius`, for one particle (eq. 2.26)."""
     return _density(*for_paper(dm, star, quadrature), radius, lte=False)
 
 
 def lte_density(
-    dm: DarkMatter, radius: Numbers, star: Star | None = None, *, quadrature: Quadrature | None = None
+    dm: DarkMatter,
+    radius: Numbers,
+    star: Star | None = None,
+    *,
+    quadrature: Quadrature | None = None,
 ) -> Float[Array, "*batch"]:
     """n_LTE ∝ T^1.5 exp(−∫(α dT + m dφ)/T) [1/cm³] at r/R = `radius`, for one particle.
 

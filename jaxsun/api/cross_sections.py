@@ -1,24 +1,18 @@
 """The cross-sections on one nucleus."""
 
-from collections.abc import Sequence
-
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jaxtyping import Array, Float
 
-from jaxsun.api.arguments import ANY_SPEED, RADIUS, SPEED, TEMPERATURE, resolve, require_speed
+from jaxsun.api.arguments import TEMPERATURE
 from jaxsun.api.calls import pointwise
-from jaxsun.api.prepare import for_paper, for_target
-from jaxsun.bodies import nuclei
-from jaxsun.bodies.star import Star
+from jaxsun.api.prepare import for_target
 from jaxsun.core import checks
-from jaxsun.core.constants import CM_PER_KM, THERMAL
+from jaxsun.core.constants import CM_PER_KM
 from jaxsun.core.types import Numbers
-from jaxsun.halos.halo import AnyHalo
-from jaxsun.numerics.quadrature import Quadrature
 from jaxsun.particles.dark_matter import DarkMatter
 from jaxsun.scattering.cross_sections import contact, enhancement, target_masses, thermal_average
+
 
 @pointwise(momentum=("GeV", checks.NON_NEGATIVE))
 def _nuclear(dm: DarkMatter, momentum: jax.Array) -> jax.Array:
@@ -27,13 +21,17 @@ def _nuclear(dm: DarkMatter, momentum: jax.Array) -> jax.Array:
 
 
 @pointwise(dm_temperature=TEMPERATURE, temperature=TEMPERATURE)
-def _thermal(dm: DarkMatter, dm_temperature: jax.Array, temperature: jax.Array, power: int) -> jax.Array:
+def _thermal(
+    dm: DarkMatter, dm_temperature: jax.Array, temperature: jax.Array, power: int
+) -> jax.Array:
     """⟨σᵢ v^power⟩, with v in cm/s."""
     average = thermal_average(dm, dm_temperature, temperature, power)[0]
     return contact(dm).sigma0 * CM_PER_KM**power * average
 
 
-def nuclear_cross_section(dm: DarkMatter, target: str, momentum: Numbers = 0.0) -> Float[Array, "*batch"]:
+def nuclear_cross_section(
+    dm: DarkMatter, target: str, momentum: Numbers = 0.0
+) -> Float[Array, "*batch"]:
     """σᵢ |Fᵢ(q)|² [cm²]: what σ₀ becomes on the nucleus `target` (eq. 2.7).
 
     Args:
@@ -53,6 +51,8 @@ def thermal_cross_section(
     return _thermal(for_target(dm, target), dm_temperature, temperature, 0)
 
 
-def thermal_rate(dm: DarkMatter, target: str, dm_temperature: Numbers, temperature: Numbers) -> Float[Array, "*batch"]:
+def thermal_rate(
+    dm: DarkMatter, target: str, dm_temperature: Numbers, temperature: Numbers
+) -> Float[Array, "*batch"]:
     """⟨σᵢv⟩ [cm³/s], likewise (eqs. 2.18 and 2.19)."""
     return _thermal(for_target(dm, target), dm_temperature, temperature, 1)

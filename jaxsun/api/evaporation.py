@@ -1,27 +1,21 @@
 """Evaporation at one place in a star."""
 
-from collections.abc import Sequence
-
-import jax
-import jax.numpy as jnp
-import numpy as np
 from jaxtyping import Array, Float
 
-from jaxsun.api.arguments import ANY_SPEED, RADIUS, SPEED, TEMPERATURE, resolve, require_speed
+from jaxsun.api.arguments import ANY_SPEED, SPEED, TEMPERATURE, require_speed
 from jaxsun.api.calls import pointwise
-from jaxsun.api.prepare import for_paper, for_target
-from jaxsun.bodies import nuclei
-from jaxsun.bodies.star import Star
-from jaxsun.core import checks
-from jaxsun.core.constants import CM_PER_KM, THERMAL
+from jaxsun.api.prepare import for_target
 from jaxsun.core.types import Numbers
-from jaxsun.halos.halo import AnyHalo
+from jaxsun.models.paper import evaporation
 from jaxsun.numerics.quadrature import Quadrature
 from jaxsun.particles.dark_matter import DarkMatter
-from jaxsun.models.paper import evaporation
 
-_omega_plus = pointwise(speed=ANY_SPEED, escape_speed=SPEED, temperature=TEMPERATURE)(evaporation.omega_plus)
-_local = pointwise(escape_speed=SPEED, temperature=TEMPERATURE, dm_temperature=TEMPERATURE)(evaporation.local_evaporation_rate)
+_omega_plus = pointwise(speed=ANY_SPEED, escape_speed=SPEED, temperature=TEMPERATURE)(
+    evaporation.omega_plus
+)
+_local = pointwise(escape_speed=SPEED, temperature=TEMPERATURE, dm_temperature=TEMPERATURE)(
+    evaporation.local_evaporation_rate
+)
 
 
 def omega_plus(

@@ -1,24 +1,17 @@
 """How much of the star stands between a particle and the outside."""
 
-from collections.abc import Sequence
-
-import jax
-import jax.numpy as jnp
-import numpy as np
 from jaxtyping import Array, Float
 
-from jaxsun.api.arguments import ANY_SPEED, RADIUS, SPEED, TEMPERATURE, resolve, require_speed
+from jaxsun.api.arguments import RADIUS
 from jaxsun.api.calls import pointwise
-from jaxsun.api.prepare import for_paper, for_target
-from jaxsun.bodies import nuclei
+from jaxsun.api.prepare import for_paper
 from jaxsun.bodies.star import Star
 from jaxsun.core import checks
-from jaxsun.core.constants import CM_PER_KM, THERMAL
 from jaxsun.core.types import Numbers
 from jaxsun.halos.halo import AnyHalo
+from jaxsun.models.paper import extinction as paper
 from jaxsun.numerics.quadrature import Quadrature
 from jaxsun.particles.dark_matter import DarkMatter
-from jaxsun.models.paper import extinction as paper
 
 _optical_depth = pointwise(radius=RADIUS, z=("cos β", checks.COSINE))(paper.optical_depth)
 _extinction = pointwise(radius=RADIUS)(paper.extinction)

@@ -1,54 +1,30 @@
-"""R±, Ω± and E by nested quadrature, as Busoni et al. print them.
+"""The functions of `jaxsun.literal`."""
 
-This path is slow. It checks the default one, with which it shares no evaporation algebra, and it
-gives the paper's own numbers.
-
-Every function takes two more keywords:
-    azimuth: "integrated" averages the cross-section over the azimuth, like the default path.
-        "mean_q2" puts the azimuthal mean ⟨q²⟩ into the cross-section, like the paper.
-    orders: the number of nodes in each integral.
-"""
-
-from collections.abc import Sequence
-
-import jax
-import jax.numpy as jnp
-import numpy as np
 from jaxtyping import Array, Float
 
-from jaxsun.api.arguments import ANY_SPEED, RADIUS, SPEED, TEMPERATURE, resolve, require_speed
+from jaxsun.api.arguments import SPEED, TEMPERATURE, require_speed
 from jaxsun.api.calls import pointwise
 from jaxsun.api.prepare import for_paper, for_target
-from jaxsun.bodies import nuclei
 from jaxsun.bodies.star import Star
 from jaxsun.core import checks
-from jaxsun.core.constants import CM_PER_KM, THERMAL
 from jaxsun.core.types import Numbers
-from jaxsun.halos.halo import AnyHalo
-from jaxsun.numerics.quadrature import Quadrature
-from jaxsun.particles.dark_matter import DarkMatter
 from jaxsun.models.paper.literal import local, whole_star
 from jaxsun.models.paper.literal.integrals import Method, Orders
 from jaxsun.models.paper.literal.whole_star import Evaporation
+from jaxsun.numerics.quadrature import Quadrature
+from jaxsun.particles.dark_matter import DarkMatter
 from jaxsun.scattering.cross_sections import contact, paper_law, target_masses
-
-__all__ = [
-    "Evaporation",
-    "Orders",
-    "evaporation_rate",
-    "evaporation_rates",
-    "local_evaporation_rate",
-    "omega_minus",
-    "omega_plus",
-    "transition_rate",
-]
 
 _AZIMUTHS = ("integrated", "mean_q2")
 
 _at_one_speed = pointwise(speed=SPEED, escape_speed=SPEED, temperature=TEMPERATURE)
 _omega_plus, _omega_minus = _at_one_speed(local.omega_plus), _at_one_speed(local.omega_minus)
-_transition = pointwise(speed=SPEED, final_speed=SPEED, temperature=TEMPERATURE)(local.transition_rate)
-_local = pointwise(escape_speed=SPEED, temperature=TEMPERATURE, dm_temperature=TEMPERATURE)(local.local_evaporation_rate)
+_transition = pointwise(speed=SPEED, final_speed=SPEED, temperature=TEMPERATURE)(
+    local.transition_rate
+)
+_local = pointwise(escape_speed=SPEED, temperature=TEMPERATURE, dm_temperature=TEMPERATURE)(
+    local.local_evaporation_rate
+)
 _whole_star = pointwise()(whole_star.evaporation_rates)
 
 

@@ -2,25 +2,20 @@
 
 from collections.abc import Sequence
 
-import jax
-import jax.numpy as jnp
-import numpy as np
 from jaxtyping import Array, Float
 
-from jaxsun.api.arguments import ANY_SPEED, RADIUS, SPEED, TEMPERATURE, resolve, require_speed
 from jaxsun.api.calls import pointwise
-from jaxsun.api.prepare import for_paper, for_target
-from jaxsun.bodies import nuclei
+from jaxsun.api.prepare import for_paper
 from jaxsun.bodies.star import Star
 from jaxsun.core import checks
-from jaxsun.core.constants import CM_PER_KM, THERMAL
 from jaxsun.core.types import Numbers
 from jaxsun.halos.halo import AnyHalo
-from jaxsun.numerics.quadrature import Quadrature
-from jaxsun.particles.dark_matter import DarkMatter
-from jaxsun.models.paper import capture, evaporation, rates as paper
+from jaxsun.models.paper import capture, evaporation
+from jaxsun.models.paper import rates as paper
 from jaxsun.models.paper.evaporation_mass import evaporation_mass as paper_evaporation_mass
 from jaxsun.models.population import Rates
+from jaxsun.numerics.quadrature import Quadrature
+from jaxsun.particles.dark_matter import DarkMatter
 
 _rates = pointwise()(paper.rates)
 _capture_rate = pointwise()(capture.capture_rate)

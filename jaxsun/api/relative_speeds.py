@@ -1,24 +1,24 @@
 """The speeds of dark matter relative to nuclei, and their moments."""
 
-from collections.abc import Sequence
-
 import jax
-import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from jaxsun.api.arguments import ANY_SPEED, RADIUS, SPEED, TEMPERATURE, resolve, require_speed
+from jaxsun.api.arguments import ANY_SPEED, SPEED, TEMPERATURE
 from jaxsun.api.calls import pointwise
-from jaxsun.api.prepare import for_paper, for_target
 from jaxsun.bodies import nuclei
-from jaxsun.bodies.star import Star
 from jaxsun.core import checks
-from jaxsun.core.constants import CM_PER_KM, THERMAL
+from jaxsun.core.constants import THERMAL
 from jaxsun.core.types import Numbers
 from jaxsun.halos.halo import AnyHalo
+from jaxsun.models.paper.relative_speeds import (
+    blurred,
+    capture_distribution,
+    capture_moment,
+    evaporation_moment,
+)
 from jaxsun.numerics.quadrature import Quadrature
 from jaxsun.particles.dark_matter import DarkMatter
-from jaxsun.models.paper.relative_speeds import blurred, capture_distribution, capture_moment, evaporation_moment
 from jaxsun.scattering.cross_sections import maxwell_moment
 
 _POWERS = (-2, 0, 2, 4)
@@ -134,35 +134,57 @@ def _variance(target: str, temperature: jax.Array) -> jax.Array:
 
 
 @pointwise(speed=ANY_SPEED, dm_temperature=TEMPERATURE, temperature=TEMPERATURE)
-def _thermal_distribution(dm: DarkMatter, speed: jax.Array, target: str, dm_temperature: jax.Array, temperature: jax.Array) -> jax.Array:
+def _thermal_distribution(
+    dm: DarkMatter, speed: jax.Array, target: str, dm_temperature: jax.Array, temperature: jax.Array
+) -> jax.Array:
     variance = THERMAL * dm_temperature / dm.mass + _variance(target, temperature)
     return speed**2 * blurred(speed, 0.0, variance)
 
 
 @pointwise(dm_temperature=TEMPERATURE, temperature=TEMPERATURE)
-def _thermal_moment(dm: DarkMatter, power: int, target: str, dm_temperature: jax.Array, temperature: jax.Array) -> jax.Array:
+def _thermal_moment(
+    dm: DarkMatter, power: int, target: str, dm_temperature: jax.Array, temperature: jax.Array
+) -> jax.Array:
     variance = THERMAL * dm_temperature / dm.mass + _variance(target, temperature)
     return maxwell_moment(power, variance)
 
 
 @pointwise(speed=ANY_SPEED, escape_speed=SPEED, temperature=TEMPERATURE)
-def _capture_distribution(speed: jax.Array, target: str, escape_speed: jax.Array, temperature: jax.Array, halo: AnyHalo, quadrature: Quadrature) -> jax.Array:
+def _capture_distribution(
+    speed: jax.Array,
+    target: str,
+    escape_speed: jax.Array,
+    temperature: jax.Array,
+    halo: AnyHalo,
+    quadrature: Quadrature,
+) -> jax.Array:
     variance = _variance(target, temperature)
     return capture_distribution(speed, escape_speed, variance, halo, quadrature)
 
 
 @pointwise(escape_speed=SPEED, temperature=TEMPERATURE)
-def _capture_moment(n: int, target: str, escape_speed: jax.Array, temperature: jax.Array, halo: AnyHalo, quadrature: Quadrature) -> jax.Array:
+def _capture_moment(
+    n: int,
+    target: str,
+    escape_speed: jax.Array,
+    temperature: jax.Array,
+    halo: AnyHalo,
+    quadrature: Quadrature,
+) -> jax.Array:
     variance = _variance(target, temperature)
     moment = capture_moment(n, escape_speed, variance, halo, quadrature)
     return checks.nan_unless((n >= 0) | (3 * variance <= escape_speed**2), moment)
 
 
 @pointwise(speed=ANY_SPEED, escape_speed=SPEED, temperature=TEMPERATURE)
-def _evaporation_distribution(speed: jax.Array, target: str, escape_speed: jax.Array, temperature: jax.Array) -> jax.Array:
+def _evaporation_distribution(
+    speed: jax.Array, target: str, escape_speed: jax.Array, temperature: jax.Array
+) -> jax.Array:
     return speed**2 * blurred(speed, escape_speed, _variance(target, temperature))
 
 
 @pointwise(escape_speed=SPEED, temperature=TEMPERATURE)
-def _evaporation_moment(n: int, target: str, escape_speed: jax.Array, temperature: jax.Array) -> jax.Array:
+def _evaporation_moment(
+    n: int, target: str, escape_speed: jax.Array, temperature: jax.Array
+) -> jax.Array:
     return evaporation_moment(n, escape_speed, _variance(target, temperature))

@@ -7,6 +7,7 @@ from typing import Any
 import jax
 
 from jaxsun.core.pytree import Pytree
+from jaxsun.core.types import Number
 
 Integrand = Callable[[jax.Array], jax.Array]
 
@@ -17,7 +18,7 @@ class AnyHalo(Pytree, abc.ABC):
     The methods are for kernels, in which each of the halo's numbers is a scalar.
     """
 
-    density: Any
+    density: Number
 
     @abc.abstractmethod
     def integral(self, integrand: Integrand, upper: jax.Array, order: int) -> jax.Array:
@@ -29,7 +30,7 @@ class AnyHalo(Pytree, abc.ABC):
 
     @abc.abstractmethod
     def pieces(self) -> tuple[jax.Array, Integrand]:
-        """Speeds that hold all of f between them, and f(u)/u, which is smooth from each to the next."""
+        """Speeds that hold all of f, and f(u)/u, which is smooth between them."""
 
 
 def __getattr__(name: str) -> Any:

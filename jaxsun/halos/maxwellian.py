@@ -1,7 +1,6 @@
 """The standard halo."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,9 +9,11 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxsun.core import checks
+from jaxsun.core.broadcasting import aligned
 from jaxsun.core.pytree import leaf, register
+from jaxsun.core.types import Number
 from jaxsun.halos.halo import AnyHalo, Integrand
-from jaxsun.numerics.quadrature import accumulate, gauss_legendre, integrate, unit_rule
+from jaxsun.numerics.quadrature import gauss_legendre, integrate
 from jaxsun.numerics.special import decay_moment
 
 # In standard deviations: the Maxwellian beyond is below 1e-7 of its peak.
@@ -31,9 +32,9 @@ class Halo(AnyHalo):
             renormalised. The default is the paper's: no cut-off.
     """
 
-    density: Any = leaf("GeV/cm³", default=0.4)
-    v_star: Any = leaf("km/s", checks.NON_NEGATIVE, default=220.0)
-    v_dispersion: Any = leaf("km/s", default=270.0)
+    density: Number = leaf("GeV/cm³", default=0.4)
+    v_star: Number = leaf("km/s", checks.NON_NEGATIVE, default=220.0)
+    v_dispersion: Number = leaf("km/s", default=270.0)
     v_escape: Any = leaf("km/s", default=None)
 
     def __post_init__(self) -> None:
@@ -50,7 +51,7 @@ class Halo(AnyHalo):
     def _consistent(self) -> Any:
         if self.v_escape is None:
             return np.True_
-        escape, own = jnp.broadcast_arrays(self.v_escape, self.v_star)
+        escape, own = aligned(self.v_escape, self.v_star)
         return escape > own
 
     def integral(self, integrand: Integrand, upper: jax.Array, order: int) -> jax.Array:

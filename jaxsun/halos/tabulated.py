@@ -1,6 +1,5 @@
 """A halo from a table."""
 
-import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -11,9 +10,9 @@ import numpy as np
 
 from jaxsun.core import checks
 from jaxsun.core.pytree import leaf, register
+from jaxsun.core.types import Number
 from jaxsun.halos.halo import AnyHalo, Integrand
-from jaxsun.numerics.quadrature import accumulate, gauss_legendre, integrate, unit_rule
-from jaxsun.numerics.special import decay_moment
+from jaxsun.numerics.quadrature import accumulate, unit_rule
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,9 +28,9 @@ class TabulatedHalo(AnyHalo):
         density: [GeV/cm³].
     """
 
-    speeds: Any = leaf("km/s", checks.NON_NEGATIVE, profile=True)
-    distribution: Any = leaf("", checks.NON_NEGATIVE, profile=True)
-    density: Any = leaf("GeV/cm³", default=0.4)
+    speeds: Number = leaf("km/s", checks.NON_NEGATIVE, profile=True)
+    distribution: Number = leaf("", checks.NON_NEGATIVE, profile=True)
+    density: Number = leaf("GeV/cm³", default=0.4)
 
     def __post_init__(self) -> None:
         self._check_numbers()
@@ -66,7 +65,9 @@ class TabulatedHalo(AnyHalo):
         u, f = self.speeds, self.distribution / self.distribution.max()
         ratio = jnp.where(u > 0, f / jnp.where(u > 0, u, 1.0), 0.0)
         fine = jnp.append(u[:-1, None] + jnp.diff(u)[:, None] * (np.arange(4)[None] / 4), u[-1])
-        ratio = interpax.interp1d(fine, u, ratio, method="monotonic", extrap=True)
+        # interpax relies on NumPy's rules, whichever the user has chosen.
+        with jax.numpy_rank_promotion("allow"), jax.numpy_dtype_promotion("standard"):
+            ratio = interpax.interp1d(fine, u, ratio, method="monotonic", extrap=True)
         start = jnp.where(u[0] <= 1.001 * (u[1] - u[0]), 0.0, u[0])
         fine, ratio = jnp.append(start, fine), jnp.append(0.0, ratio)
         return fine, ratio / _linear_moments(fine[:-1], fine[1:], ratio[:-1], ratio[1:])[1].sum()

@@ -18,8 +18,8 @@ from jaxsun.numerics.quadrature import Quadrature
 from jaxsun.numerics.special import decay_moment, exp1
 from jaxsun.particles.dark_matter import DarkMatter
 from jaxsun.scattering.cross_sections import (
-    enhancement,
     contact,
+    enhancement,
     power_factor,
     target_masses,
 )
@@ -132,7 +132,9 @@ def by_species(dm: DarkMatter, inside: Interior, halo: AnyHalo, thin: bool) -> l
         return list(contact(dm).sigma0 * sources.sum(axis=1))
     eta = transmissions(("capture",), dm, inside, halo)[0]
     parts = sources @ eta
-    return list(parts / jnp.where(parts.sum() > 0, parts.sum(), 1.0) * capture(dm, inside, halo, eta)[0])
+    return list(
+        parts / jnp.where(parts.sum() > 0, parts.sum(), 1.0) * capture(dm, inside, halo, eta)[0]
+    )
 
 
 def omega_minus(dm: DarkMatter, speed: jax.Array, escape_speed: jax.Array) -> jax.Array:

@@ -4,7 +4,7 @@ Sections 2.2 and 2.3.
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -12,14 +12,21 @@ import numpy as np
 
 from jaxsun.bodies.star import Star
 from jaxsun.core.constants import CM_PER_KM, GRAVITATIONAL_CONSTANT, KNUDSEN_TRANSITION, THERMAL
-from jaxsun.models.paper.interior import Gas, Interior, interior
-from jaxsun.numerics.legendre import summed, to_series
+from jaxsun.models.paper.interior import Gas, Interior
 from jaxsun.models.paper.shells import PANELS, escape_speeds, per_volume, shells
 from jaxsun.models.paper.targets import lumped
+from jaxsun.numerics.legendre import summed, to_series
 from jaxsun.numerics.quadrature import Quadrature, unit_rule
 from jaxsun.numerics.roots import newton
 from jaxsun.particles.dark_matter import DarkMatter
-from jaxsun.scattering.cross_sections import contact, maxwell_moment, paper_law, target_masses, targets, thermal_average
+from jaxsun.scattering.cross_sections import (
+    contact,
+    maxwell_moment,
+    paper_law,
+    target_masses,
+    targets,
+    thermal_average,
+)
 from jaxsun.scattering.diffusion import thermal_diffusivity
 
 

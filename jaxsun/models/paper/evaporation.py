@@ -1,12 +1,9 @@
 """Evaporation of the captured cloud (section 4.1 and appendix C.3)."""
 
-from typing import Any
-
 import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxsun.bodies.star import Star
 from jaxsun.core import checks
 from jaxsun.core.constants import CM_PER_KM, THERMAL
 from jaxsun.models.paper.equilibrium import Cloud, solve
@@ -20,12 +17,7 @@ from jaxsun.scattering import kicks
 from jaxsun.scattering.cross_sections import contact, enhancement, paper_law, target_masses, targets
 
 
-def evaporation(
-    dm: DarkMatter,
-    inside: Interior,
-    cloud: Cloud,
-    eta: jax.Array
-) -> jax.Array:
+def evaporation(dm: DarkMatter, inside: Interior, cloud: Cloud, eta: jax.Array) -> jax.Array:
     """(E_iso, E_LTE) [1/s], for the extinction `eta`."""
     quadrature = inside.quadrature
     # ln(Γᵢ/(nᵢσᵢ)) depends on a nucleus through its mass alone, and above helium smoothly.

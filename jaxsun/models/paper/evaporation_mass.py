@@ -1,20 +1,15 @@
 """The mass below which evaporation removes most of the captured dark matter."""
 
-from collections.abc import Sequence
-from typing import Any
-
 import jax
 import jax.numpy as jnp
 import numpy as np
 import scipy.special
 
-from jaxsun.bodies.star import Star
 from jaxsun.core.constants import SECONDS_PER_YEAR, THERMAL
 from jaxsun.core.pytree import unchecked
 from jaxsun.models.paper.evaporation import evaporation_rate
 from jaxsun.models.paper.interior import Interior
 from jaxsun.models.paper.shells import surface_potential
-from jaxsun.numerics.quadrature import Quadrature
 from jaxsun.numerics.roots import largest_root
 from jaxsun.particles.dark_matter import DarkMatter
 

@@ -5,21 +5,18 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
-from numpy.polynomial import hermite_e
 
-from jaxsun.bodies.star import Star
 from jaxsun.core import checks
 from jaxsun.core.constants import THERMAL
-from jaxsun.halos.halo import AnyHalo
 from jaxsun.models.paper import rays
-from jaxsun.models.paper.interior import Interior, interior
-from jaxsun.models.paper.shells import PANELS
+from jaxsun.models.paper.interior import Interior
 from jaxsun.models.paper.relative_speeds import capture_moment, evaporation_moment
-from jaxsun.scattering.cross_sections import contact, paper_law
+from jaxsun.models.paper.shells import PANELS
 from jaxsun.models.paper.targets import lumped
-from jaxsun.numerics.quadrature import Quadrature, accumulate
+from jaxsun.numerics.quadrature import accumulate
 from jaxsun.numerics.special import decay_moment
 from jaxsun.particles.dark_matter import DarkMatter
+from jaxsun.scattering.cross_sections import contact, paper_law
 
 PROCESSES = ("capture", "evaporation")
 

@@ -11,7 +11,14 @@ import jax
 
 from jaxsun.bodies.star import Star
 from jaxsun.models.paper import sampling
-from jaxsun.models.paper.shells import PANELS, Shells, escape_speeds, has_targets, shells, surface_potential
+from jaxsun.models.paper.shells import (
+    PANELS,
+    Shells,
+    escape_speeds,
+    has_targets,
+    shells,
+    surface_potential,
+)
 from jaxsun.numerics.arrays import arrays_of
 from jaxsun.numerics.quadrature import Quadrature
 

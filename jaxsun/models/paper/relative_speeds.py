@@ -11,15 +11,10 @@ import jax
 import jax.numpy as jnp
 from numpy.polynomial import hermite_e
 
-from jaxsun.bodies import nuclei
-from jaxsun.core import checks
-from jaxsun.core.constants import THERMAL
 from jaxsun.halos.halo import AnyHalo
 from jaxsun.halos.maxwellian import Halo
 from jaxsun.numerics.quadrature import Quadrature, accumulate, unit_rule
 from jaxsun.numerics.special import decay_moment
-from jaxsun.particles.dark_matter import DarkMatter
-from jaxsun.scattering.cross_sections import maxwell_moment
 
 _REACH = 7.0  # of the nuclei's Maxwellian, in standard deviations
 

@@ -7,18 +7,17 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxsun.bodies.star import Star
 from jaxsun.core import checks
 from jaxsun.core.constants import CM_PER_KM, THERMAL
 from jaxsun.halos.halo import AnyHalo
 from jaxsun.halos.maxwellian import Halo
 from jaxsun.models.paper.capture import geometric, per_nucleus
-from jaxsun.models.paper.relative_speeds import capture_moment
 from jaxsun.models.paper.interior import Interior
+from jaxsun.models.paper.relative_speeds import capture_moment
 from jaxsun.models.paper.shells import per_volume, surface_potential
 from jaxsun.numerics.quadrature import Quadrature
-from jaxsun.particles.power_laws import PowerLaw
 from jaxsun.particles.dark_matter import DarkMatter
+from jaxsun.particles.power_laws import PowerLaw
 from jaxsun.scattering.cross_sections import paper_law, target_masses, targets, total_coefficient
 
 METHODS = ("limit", "closed_form")

@@ -10,6 +10,7 @@ from support import assert_two_derivatives
 
 import jaxsun as js
 from jaxsun.models.paper.literal import integrals
+from jaxsun.particles.power_laws import LAWS
 
 pytestmark = pytest.mark.optimised
 
@@ -28,7 +29,9 @@ def columns(interaction, *names):
 @pytest.mark.parametrize("interaction", js.INTERACTIONS)
 def test_omega_plus_against_the_reference(interaction, column):
     # The kernel takes the nucleus as a number, so that all the rows share one compilation.
-    method = integrals.Method(interaction, True, column == "omega_mean_q2", js.literal.Orders())
+    method = integrals.Method(
+        LAWS[interaction], True, column == "omega_mean_q2", js.literal.Orders()
+    )
     mass, target, temperature, speed, escape, expected = columns(
         interaction, "mass", "target_mass", "gas_temperature", "w", "v_esc", column
     )

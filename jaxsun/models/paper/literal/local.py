@@ -27,7 +27,11 @@ def transition_rate(
 
 
 def omega_plus(
-    dm: DarkMatter, speed: jax.Array, escape_speed: jax.Array, temperature: jax.Array, method: Method
+    dm: DarkMatter,
+    speed: jax.Array,
+    escape_speed: jax.Array,
+    temperature: jax.Array,
+    method: Method,
 ) -> jax.Array:
     """Ω⁺(w)/nᵢ [cm³/s] (eq. C.33)."""
     speed = checks.nan_unless(speed <= escape_speed, speed)
@@ -35,7 +39,11 @@ def omega_plus(
 
 
 def omega_minus(
-    dm: DarkMatter, speed: jax.Array, escape_speed: jax.Array, temperature: jax.Array, method: Method
+    dm: DarkMatter,
+    speed: jax.Array,
+    escape_speed: jax.Array,
+    temperature: jax.Array,
+    method: Method,
 ) -> jax.Array:
     """Ω⁻(w)/nᵢ [cm³/s] (eq. C.13)."""
     speed = checks.nan_unless(speed >= escape_speed, speed)

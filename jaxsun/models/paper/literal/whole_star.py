@@ -5,7 +5,6 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-
 from jaxtyping import Array, Float
 
 from jaxsun.core.constants import CM_PER_KM, GRAMS_PER_GEV
