@@ -1,8 +1,9 @@
 """The parts and the limits of the capture rate."""
 
+import jax
 from jaxtyping import Array, Float
 
-from jaxsun.api.arguments import SPEED
+from jaxsun.api.arguments import SPEED, resolve
 from jaxsun.api.calls import pointwise
 from jaxsun.api.prepare import for_paper, for_target
 from jaxsun.bodies import nuclei
@@ -10,7 +11,9 @@ from jaxsun.bodies.star import Star
 from jaxsun.core.types import Numbers
 from jaxsun.halos.halo import AnyHalo
 from jaxsun.models.paper import capture, saturation
+from jaxsun.models.thin import thin_capture, thin_capture_by_species
 from jaxsun.numerics.quadrature import Quadrature
+from jaxsun.particles.contact import Contact
 from jaxsun.particles.dark_matter import DarkMatter
 
 _omega_minus = pointwise(speed=SPEED, escape_speed=SPEED)(capture.omega_minus)
@@ -18,6 +21,15 @@ _thin = pointwise()(capture.thin_capture_rate)
 _by_species = pointwise()(capture.by_species)
 _geometric = pointwise()(capture.geometric)
 _saturation = pointwise()(saturation.saturation_capture_rate)
+# These take any interaction, by quadrature where the paper has closed forms.
+_any_thin = pointwise()(thin_capture)
+
+
+@pointwise()
+def _any_by_species(
+    dm: DarkMatter, star: Star, halo: AnyHalo, quadrature: Quadrature
+) -> list[jax.Array]:
+    return list(thin_capture_by_species(dm, star, halo, quadrature))
 
 
 def omega_minus(
@@ -42,7 +54,12 @@ def thin_capture_rate(
     *,
     quadrature: Quadrature | None = None,
 ) -> Float[Array, "*batch"]:
-    """C with η = 1 [1/s]: Gould's optically thin rate, which grows with σ₀ without limit."""
+    """C with η = 1 [1/s]: Gould's optically thin rate, which grows with σ₀ without limit.
+
+    It takes any interaction.
+    """
+    if not isinstance(resolve("dm", dm).scattering, Contact):
+        return _any_thin(dm, star, halo, quadrature)
     return _thin(*for_paper(dm, star, quadrature), halo)
 
 
@@ -55,6 +72,9 @@ def capture_by_species(
     quadrature: Quadrature | None = None,
 ) -> dict[str, Float[Array, "*batch"]]:
     """Each target's part of `capture_rate`, or with `thin` of `thin_capture_rate` [1/s]."""
+    if thin and not isinstance(resolve("dm", dm).scattering, Contact):
+        names = dm.scattering.species(resolve("star", star).species)
+        return dict(zip(names, _any_by_species(dm, star, halo, quadrature), strict=True))
     dm, inside = for_paper(dm, star, quadrature)
     parts = _by_species(dm, inside, halo, bool(thin))
     return dict(zip(dm.scattering.species(nuclei.KNOWN), parts, strict=True))

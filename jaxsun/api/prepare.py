@@ -11,14 +11,13 @@ import jax
 import numpy as np
 
 from jaxsun.api.arguments import resolve
-from jaxsun.bodies import nuclei
 from jaxsun.bodies.star import Star
 from jaxsun.core import checks, precision
 from jaxsun.models.paper.interior import Interior, interior
 from jaxsun.models.paper.shells import has_targets
 from jaxsun.numerics.quadrature import Quadrature
 from jaxsun.particles.dark_matter import DarkMatter
-from jaxsun.scattering.cross_sections import contact, on_target, on_targets
+from jaxsun.scattering.cross_sections import among, on_target
 
 Prepared = TypeVar("Prepared")
 
@@ -50,13 +49,9 @@ def for_paper(
     dm: DarkMatter, star: Star | None, quadrature: Quadrature | None
 ) -> tuple[DarkMatter, Interior]:
     """The particle on the nuclei that the star has, and the star for the paper's model."""
-    interaction, body = contact(resolve("dm", dm)), resolve("star", star)
-    wanted = interaction.species(nuclei.KNOWN)
-    species = tuple(name for name in wanted if name in body.species)
-    if not species:
-        raise _no_targets(wanted)
-    inside = prepared(body, _interior, species, resolve("quadrature", quadrature))
-    return on_targets(dm, species), inside
+    body = resolve("star", star)
+    dm = among(resolve("dm", dm), body.species)
+    return dm, prepared(body, _interior, dm.targets, resolve("quadrature", quadrature))
 
 
 def for_target(dm: DarkMatter, target: str) -> DarkMatter:
@@ -66,9 +61,5 @@ def for_target(dm: DarkMatter, target: str) -> DarkMatter:
 
 def _interior(star: Star, species: tuple[str, ...], quadrature: Quadrature) -> Interior:
     if not checks.is_traced(star) and not has_targets(star, species):
-        raise _no_targets(species)
+        raise ValueError(f"the star has none of the particle's targets: {', '.join(species)}")
     return interior(star, species, quadrature)
-
-
-def _no_targets(species: tuple[str, ...]) -> ValueError:
-    return ValueError(f"the star has none of the particle's targets: {', '.join(species)}")

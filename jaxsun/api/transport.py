@@ -8,12 +8,13 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from jaxsun.api.calls import DEFAULT, RADIUS, pointwise, resolve
+from jaxsun.api.arguments import RADIUS, resolve
+from jaxsun.api.calls import pointwise
+from jaxsun.api.rates import population as captured
 from jaxsun.bodies.star import Star
 from jaxsun.core import checks
 from jaxsun.core.types import Numbers
 from jaxsun.halos.halo import AnyHalo
-from jaxsun.models.paper.population import population as captured
 from jaxsun.models.paper.transport import heat_at
 from jaxsun.numerics.quadrature import Quadrature
 from jaxsun.particles.dark_matter import DarkMatter
@@ -44,13 +45,13 @@ class HeatTransport(NamedTuple):
 
 def heat_transport(
     dm: DarkMatter,
-    star: Star = DEFAULT,
-    halo: AnyHalo = DEFAULT,
+    star: Star | None = None,
+    halo: AnyHalo | None = None,
     *,
     scheme: str = "calibrated",
     radius: Numbers | None = None,
     population: Numbers | None = None,
-    quadrature: Quadrature = DEFAULT,
+    quadrature: Quadrature | None = None,
 ) -> HeatTransport:
     """L_χ(r) and ε_χ(r) in a star that does not react; `solar_response` lets the Sun react.
 
@@ -80,12 +81,12 @@ def heat_transport(
 
 def _by_formula(
     dm: DarkMatter,
-    star: Star,
-    halo: AnyHalo,
+    star: Star | None,
+    halo: AnyHalo | None,
     scheme: str,
     radii: Float[Array, " radii"],
     population: Numbers | None,
-    quadrature: Quadrature,
+    quadrature: Quadrature | None,
 ) -> tuple[Array, Array, Array, Array]:
     """L_χ and ε_χ with the radii last, T_χ and N, for the schemes that use the paper's cloud."""
     transport.covered(resolve("dm", dm), scheme)

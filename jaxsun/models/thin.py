@@ -91,10 +91,10 @@ def _per_nucleus(
         return jnp.stack(parts, axis=1)
 
     if not interaction.long_range:
-        return 2 / beta * halo._integral(captures, upper, order)
+        return 2 / beta * halo.integral(captures, upper, order)
 
     # Smooth windows that add up to 1 give each rung a range of u that one Gauss rule resolves.
-    fastest = jnp.minimum(upper, halo._rule(order)[0].max())
+    fastest = jnp.minimum(upper, halo.rule(order)[0].max())
     rung = np.arange(_RUNGS).reshape(1, -1, 1)
     ends = jax.lax.stop_gradient(fastest) * 0.25**rung
 
@@ -103,7 +103,7 @@ def _per_nucleus(
         outer = jnp.where(rung[None] == 0, 1.0, jnp.exp(-x))
         return captures(u) * (outer - jnp.where(rung[None] == _RUNGS - 1, 0.0, jnp.exp(-16 * x)))
 
-    return 2 / beta * halo._integral(windowed, jnp.where(rung == 0, upper, ends), 3 * order // 2)
+    return 2 / beta * halo.integral(windowed, jnp.where(rung == 0, upper, ends), 3 * order // 2)
 
 
 def _loss_rule(

@@ -43,20 +43,28 @@ def paper_law(dm: DarkMatter) -> PowerLaw:
     return _PAPER_LAWS[powers]
 
 
-def on_targets(dm: DarkMatter, names: tuple[str, ...]) -> DarkMatter:
+def _on(dm: DarkMatter, names: tuple[str, ...]) -> DarkMatter:
     """The particle with these as its only targets, which it must be able to scatter on."""
     return unchecked(DarkMatter, **(dm.__dict__ | {"targets": names}))
+
+
+def among(dm: DarkMatter, available: tuple[str, ...]) -> DarkMatter:
+    """The particle on those of its targets that a star has."""
+    wanted = contact(dm).species(nuclei.KNOWN)
+    if not (names := tuple(name for name in wanted if name in available)):
+        raise ValueError(f"the star has none of the particle's targets: {', '.join(wanted)}")
+    return _on(dm, names)
 
 
 def on_target(dm: DarkMatter, target: str) -> DarkMatter:
     """The particle with `target` as its only one."""
     interaction = contact(dm)
     possible = interaction.on("all").species(nuclei.KNOWN)
-    return on_targets(dm, (checks.choice(f"{interaction.coupling} target", target, possible),))
+    return _on(dm, (checks.choice(f"{interaction.coupling} target", target, possible),))
 
 
 def targets(dm: DarkMatter) -> nuclei.Targets:
-    """The nuclei that the particle scatters on; `on_targets` narrows them to those of a star."""
+    """The nuclei that the particle scatters on; `among` narrows them to those of a star."""
     return nuclei.targets(contact(dm).species(nuclei.KNOWN))
 
 

@@ -11,12 +11,13 @@ import numpy as np
 from jaxtyping import Array, Float, Int
 
 from jaxsun.api.calls import pointwise, resolve
+from jaxsun.api.rates import annihilation_coefficient, rates
 from jaxsun.bodies.suns import sun
 from jaxsun.core import checks, precision
 from jaxsun.core.constants import SECONDS_PER_YEAR, SOLAR_AGE
 from jaxsun.core.types import Numbers, Real
 from jaxsun.halos.halo import AnyHalo
-from jaxsun.models.paper.population import annihilation_coefficient, number_after, rates
+from jaxsun.models.population import number_after
 from jaxsun.particles.dark_matter import DarkMatter
 from jaxsun.scattering import transport
 from jaxsun.solar import opacity_change

@@ -11,12 +11,12 @@ from jaxtyping import Array, Float
 from jaxsun.bodies import grid, nuclei
 from jaxsun.bodies.star import Star
 from jaxsun.models.paper import equilibrium, interior
-from jaxsun.models.paper.panels import at_radius
-from jaxsun.models.paper.shells import Shells
+from jaxsun.models.paper.shells import PANELS, Shells
 from jaxsun.numerics.quadrature import Quadrature, unit_rule
 from jaxsun.numerics.roots import newton
 from jaxsun.particles.dark_matter import DarkMatter
 from jaxsun.scattering import transport
+from jaxsun.scattering.cross_sections import among, targets
 from jaxsun.scattering.transport import Carriers
 
 Scalar = Float[Array, ""]
@@ -35,7 +35,8 @@ def heat_at(
 ) -> LocalHeat:
     """The heat at r/R = `radius`, by one of `transport.SCHEMES`."""
     interaction = transport.covered(dm, scheme)
-    species, sigma0 = interaction.species(star.species), jnp.asarray(interaction.sigma0)
+    dm = among(dm, star.species)
+    species, sigma0 = targets(dm).name, jnp.asarray(interaction.sigma0)
     carriers = transport.carriers(dm, nuclei.targets(species), scheme)
     # Conduction differentiates T twice, so it takes all that the star holds.
     order = grid.KNOTS_PER_PANEL
@@ -44,7 +45,7 @@ def heat_at(
     orders = dataclasses.replace(quadrature, local=order)
     gas = interior.gas(star, species, orders)
     whole, cloud = gas.coarse, equilibrium.cloud(dm, star, gas, orders)
-    size = equilibrium._scale_radius(dm, star) / star.radius
+    size = equilibrium.scale_radius(dm, star) / star.radius
     strength = carriers.suppression(cloud.knudsen(sigma0))
     if carriers.conducts:
         strength /= sigma0
@@ -54,7 +55,7 @@ def heat_at(
         luminosity, heat, temperature = _isothermal(
             carriers, star, whole, cloud, size, radius, quadrature
         )
-    density = jnp.exp(at_radius(jnp.log(star.density)[1:], radius))
+    density = jnp.exp(PANELS.at_radius(jnp.log(star.density)[1:], radius))
     return LocalHeat(strength * luminosity, strength * heat / density, temperature)
 
 
@@ -75,7 +76,9 @@ def _isothermal(
     def local(x: Scalar, t_chi: Scalar) -> tuple[Scalar, Scalar, Scalar]:
         """n_χ unnormalised, ρε/(T_χ − T), and T."""
         temperature, targets = _gas(whole, x)
-        density = jnp.exp(-(x**2) * at_radius(cloud.binding[0], x) * cloud.temperature / t_chi)
+        density = jnp.exp(
+            -(x**2) * PANELS.at_radius(cloud.binding[0], x) * cloud.temperature / t_chi
+        )
         return density, density * carriers.contact(t_chi, temperature, targets), temperature
 
     def within(x: Scalar, t_chi: Scalar) -> tuple[Scalar, Scalar, Scalar]:
@@ -108,11 +111,13 @@ def _conduction(
 
     def flux_over_radius(x: Scalar) -> Scalar:
         temperature, targets = _gas(whole, x)
-        density = jnp.exp(at_radius(cloud.smooth[1], x) - x**2 * at_radius(cloud.binding[1], x))
+        density = jnp.exp(
+            PANELS.at_radius(cloud.smooth[1], x) - x**2 * PANELS.at_radius(cloud.binding[1], x)
+        )
         conductivity = density * carriers.conductivity(temperature, targets)
         # The slope of ln T grows as 1/depth outside.
         gentle = whole.temperature_slope * (1 - whole.radius)
-        slope = at_radius(gentle, x) / jnp.maximum(1 - x, 1 - whole.radius[-2])
+        slope = PANELS.at_radius(gentle, x) / jnp.maximum(1 - x, 1 - whole.radius[-2])
         radial = transport.central_factor(x / size) / size
         return -radial * conductivity * temperature * slope / star.radius
 
@@ -124,5 +129,7 @@ def _conduction(
 def _gas(whole: Shells, radius: Scalar) -> tuple[Scalar, Float[Array, " targets"]]:
     """T and the nᵢ at one r/R."""
     # Not in the logarithm, which would ring wildly where a nucleus has burnt away.
-    targets = jax.vmap(at_radius, (1, None))(whole.number_density, radius)
-    return jnp.exp(at_radius(jnp.log(whole.temperature), radius)), jnp.maximum(targets, 1e-40)
+    targets = jax.vmap(PANELS.at_radius, (1, None))(whole.number_density, radius)
+    return jnp.exp(PANELS.at_radius(jnp.log(whole.temperature), radius)), jnp.maximum(
+        targets, 1e-40
+    )
