@@ -3,17 +3,14 @@
 import functools
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple, Self
+from typing import Any, Self
 
-import jax
-import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float
 
 from jaxsun.bodies import grid, nuclei
+from jaxsun.bodies.layers import Layer, layer_at
 from jaxsun.bodies.nuclei import SPECIES
-from jaxsun.bodies.resampling import interpolate
-from jaxsun.bodies.tables import ENVELOPE, MASS_TOLERANCE, Table, star_leaves
+from jaxsun.bodies.tables import MASS_TOLERANCE, Table, star_leaves
 from jaxsun.core import checks
 from jaxsun.core.constants import SOLAR_AGE, SOLAR_MASS, SOLAR_RADIUS, SOLAR_SURFACE_TEMPERATURE
 from jaxsun.core.pytree import Pytree, label, leaf, register, static
@@ -23,15 +20,6 @@ from jaxsun.core.types import Number, Numbers
 _YOUNGEST = 1e3
 # `replace` warns when it moves the density and the mass apart by this fraction of the mass.
 _MASS_DRIFT = 3e-3
-
-
-class Layer(NamedTuple):
-    """A star's profiles at some radii, named and in the units of `Star`."""
-
-    enclosed_mass: Float[Array, "*radius"]
-    temperature: Float[Array, "*radius"]
-    density: Float[Array, "*radius"]
-    mass_fractions: Float[Array, "*radius species"]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -190,53 +178,16 @@ class Star(Pytree):
         >>> print(f"{sun().at(0.5).density:.2f}")
         1.33
         """
-        return _layer(self, checks.number("radius", radius, "r/R", checks.FRACTION))
+        radii = checks.number("radius", radius, "r/R", checks.FRACTION)
+        knots = Layer(self.enclosed_mass, self.temperature, self.density, self.mass_fractions)
+        mean_density = self.mass * SOLAR_MASS / (4 * np.pi / 3 * self.radius**3)
+        return layer_at(knots, mean_density, radii)
 
     def __repr__(self) -> str:
         if not all(isinstance(value, float) for value in (self.mass, self.radius, self.age)):
             return f"Star({self.name!r}, mass={self.mass!r}, radius={self.radius!r}, …)"
         size = f"mass={self.mass:.5g} M☉, radius={self.radius:.5g} cm, age={self.age:.4g} yr"
         return f"Star({self.name!r}, {size})"
-
-
-@jax.custom_jvp
-def _zero_with_slope(x: jax.Array, slope: jax.Array) -> jax.Array:
-    return jnp.zeros_like(x)
-
-
-@_zero_with_slope.defjvp
-def _zero_with_slope_jvp(primals: tuple, tangents: tuple) -> tuple[jax.Array, jax.Array]:
-    return _zero_with_slope(*primals), primals[1] * tangents[0]
-
-
-@jax.jit
-def _layer(star: Star, radius: jax.Array) -> Layer:
-    def stretched(x: Any) -> jax.Array:
-        return -jnp.log(1 + 1e-7 - x)
-
-    # m/x³ is smooth at the centre, where the first knot past it stands in for 0/0.
-    mean = star.enclosed_mass[1:] / grid.KNOTS[1:] ** 3
-    profiles = jnp.stack([jnp.append(mean[0], mean), star.temperature, star.density], 1)
-    x, knots = jnp.ravel(radius), stretched(grid.KNOTS)
-    # The monotone cubic keeps the composition positive beside a jump, but is less accurate.
-    logs = jnp.log(profiles)
-    gas = interpolate(stretched(x), knots, logs[:, 1:], "cubic2")
-    fractions = interpolate(stretched(x), knots, star.mass_fractions, "monotonic")
-    valid = checks.FRACTION.contains(x)[:, None]
-    temperature, density = checks.nan_unless(valid, jnp.exp(gas)).T
-    # In the envelope, m changes by less than its rounding, so its slope is taken from the density.
-    envelope = x > ENVELOPE
-    held = jnp.where(envelope, jax.lax.stop_gradient(x), x)
-    log_mean = interpolate(stretched(held), knots, logs[:, 0], "cubic2")
-    slope = 4 * np.pi * star.radius**3 / (star.mass * SOLAR_MASS) * density * x**2
-    enclosed = jnp.exp(log_mean) * held**3 + _zero_with_slope(x, jnp.where(envelope, slope, 0.0))
-    layer = Layer(
-        checks.nan_unless(valid[:, 0], enclosed),
-        temperature,
-        density,
-        checks.nan_unless(valid, fractions),
-    )
-    return jax.tree.map(lambda a: a.reshape(radius.shape + a.shape[1:]), layer)
 
 
 register(Star)

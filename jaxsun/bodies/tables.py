@@ -177,9 +177,10 @@ def _check_rows(table: Table, verdict: _Verdict) -> None:
 
 def _check_fit(table: Table, fit: Misfit, verdict: _Verdict) -> None:
     x, last = table.fractional_radius, len(table.fractional_radius) - 1
+    xp = jnp if checks.is_traced(x) else np
     for name, (inner, outer) in MAX_MISFIT.items():
         misfit = abs(getattr(fit, name))
-        excess = misfit / (inner + (outer - inner) * (x > ENVELOPE)) * (x <= 1)
+        excess = misfit / xp.where(x > ENVELOPE, xp.where(x > 1, np.inf, outer), inner)
         verdict.require(
             (excess <= 1) | (excess < excess.max()),
             lambda i, name=name, misfit=misfit: (  # type: ignore[misc]

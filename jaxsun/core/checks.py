@@ -39,8 +39,8 @@ def widened(value: Any) -> jax.Array:
     """`value` as a JAX array of float64, also where it is too small to be a normal float32."""
     if isinstance(value, list | tuple):
         return jnp.asarray(jax.tree.map(widened, value))
-    dtype = getattr(value, "dtype", np.float64)
-    if dtype != np.float64 and jnp.issubdtype(dtype, jnp.floating) and dtype.itemsize < 8:
+    dtype = getattr(value, "dtype", np.dtype(float))
+    if jnp.issubdtype(dtype, jnp.floating) and dtype.itemsize < 8:
         return _widened_float(value)
     return jnp.asarray(value, dtype=float)
 

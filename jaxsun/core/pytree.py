@@ -93,7 +93,7 @@ class Pytree:
         """`_consistent`, of this tree and of those inside it."""
         yield self._consistent()
         for field in _fields(self):
-            if _is_branch(value := self.__dict__.get(field.name)):
+            if _is_branch(value := getattr(self, field.name)):
                 for tree in value if isinstance(value, tuple) else [value]:
                     yield from tree._conditions()
 
@@ -104,7 +104,7 @@ class Pytree:
     def _check_numbers(self) -> None:
         """For `__post_init__`: make the declared numbers float64, or raise `ValueError`."""
         for field in _fields(self):
-            declared, value = field.metadata.get("declared"), self.__dict__.get(field.name)
+            declared, value = field.metadata.get("declared"), self.__dict__[field.name]
             if declared is None or value is field.default is None:
                 continue
             check = functools.partial(checks.number, unit=declared.unit, domain=declared.domain)

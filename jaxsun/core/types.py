@@ -9,12 +9,15 @@ import numpy as np
 # What a user may give for a number: also an array, or nested lists of numbers.
 Numbers: TypeAlias = float | np.number[Any] | np.ndarray | jax.Array | Sequence["Numbers"]
 # A number once it is checked: float64, in NumPy unless JAX holds it.
-Real: TypeAlias = np.float64 | np.ndarray | jax.Array
+Real: TypeAlias = np.ndarray | jax.Array
 
 
 class Number(Protocol):
-    """The type of a field that takes `Numbers`, and holds them as `Real`."""
+    """The type of a field that takes `Numbers`.
 
-    def __get__(self, instance: object, owner: type | None = None) -> Real: ...
+    It reads as a JAX array, although it holds NumPy's until a transformation replaces it.
+    """
+
+    def __get__(self, instance: object, owner: type | None = None) -> jax.Array: ...
 
     def __set__(self, instance: object, value: Numbers | None) -> None: ...

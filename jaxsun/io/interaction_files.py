@@ -83,11 +83,10 @@ def from_text(text: str, functions: Functions | None = None) -> Interaction:
 def to_text(interaction: Interaction) -> str:
     """TOML that holds every number exactly. A user's function is recorded by name and source."""
     if isinstance(interaction, Sum):
-        parts = [part for part in interaction.parts if part.targets != ()]
-        return "\n".join(f"[[interaction]]\n{to_text(part)}" for part in parts)
+        return "\n".join(f"[[interaction]]\n{to_text(part)}" for part in interaction.parts)
     if type(interaction) not in _NAMES:
         raise ValueError(f"a {type(interaction).__name__} has no text form")
-    table = {"kind": _NAMES[type(interaction)]}
+    table: dict[str, Any] = {"kind": _NAMES[type(interaction)]}
     table |= {name: getattr(interaction, name) for name in _arguments(type(interaction))}
     if isinstance(interaction, CustomInteraction):
         function = interaction.function

@@ -53,7 +53,7 @@ class CustomInteraction(Interaction):
             raise TypeError(f"parameters must be a dict of numbers; got {self.parameters!r}")
         self._check_numbers()
         self.__dict__["targets"] = self._selected(self.targets)
-        if not any(checks.is_traced(x) or np.ndim(x) for x in self.parameters.values()):
+        if not any(checks.is_traced(x) or np.ndim(x) for x in jax.tree.leaves(self.parameters)):
             self._try()
 
     @property

@@ -92,7 +92,9 @@ class DarkMatter(Pytree):
     @property
     def strength(self) -> Real:
         """σ₀, or the `strength` of an `Interaction`."""
-        return self.scattering.strength
+        return (
+            self.interaction.strength if isinstance(self.interaction, Interaction) else self.sigma0
+        )
 
     def with_strength(self, strength: Numbers) -> Self:
         """The particle with its interaction scaled as a whole until it has this `strength`."""

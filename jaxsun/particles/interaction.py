@@ -201,12 +201,9 @@ class Sum(Interaction):
         chosen = self._selected(targets)
         if chosen is None or isinstance(chosen, str):
             return unchecked(type(self), parts=tuple(part.on(chosen) for part in self.parts))
-        # Each part keeps to its own nuclei, and one that is left with none stays, without effect.
-        parts = [
-            unchecked(type(part), **part.__dict__ | {"targets": part.species(tuple(chosen))})
-            for part in self.parts
-        ]
-        return unchecked(type(self), parts=tuple(parts))
+        # Each part keeps to its own nuclei.
+        shares = ((part, part.species(tuple(chosen))) for part in self.parts)
+        return unchecked(type(self), parts=tuple(part.on(names) for part, names in shares if names))
 
     def _terms(
         self, mass: Real | float, target: Target, q2: jax.Array, screening: Real | float

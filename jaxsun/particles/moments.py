@@ -41,7 +41,7 @@ class _Moment(Interaction):
         form_factor = jnp.exp(-slope * q2) if slope else jnp.ones_like(q2)
         scale = 2 * FINE_STRUCTURE * CM_PER_INVERSE_GEV**2 * reduced**2 * form_factor
         terms = self._reduced(mass, reduced, target, q2, screening)
-        return {k: scale * term for k, term in terms.items()}
+        return {k: jnp.multiply(scale, term) for k, term in terms.items()}
 
     @abc.abstractmethod
     def _reduced(

@@ -118,7 +118,7 @@ class Operators(Interaction):
 
     @property
     def strength(self) -> Real:
-        larger = jnp.maximum if checks.is_traced(self) else np.maximum
+        larger: Any = jnp.maximum if checks.is_traced(self) else np.maximum
         return functools.reduce(larger, map(abs, aligned(*self.numbers().values())))
 
     @property
@@ -203,8 +203,8 @@ def _forms(
                 factor = piece.factor * spins / PROTON_MASS ** (2 * piece.momentum)
                 forms[piece.speed, powers, a : a + 2, b : b + 2] += factor * polynomial
     forms *= CM_PER_INVERSE_GEV**2 / (table.spin + 0.5)
-    used = forms.any(axis=(2, 3))
-    return {k: forms[k, : np.flatnonzero(used[k])[-1] + 1] for k in (0, 1) if used[k].any()}
+    used = [np.flatnonzero(form.any(axis=(1, 2))) for form in forms]
+    return {k: form[: used[k][-1] + 1] for k, form in enumerate(forms) if used[k].size}
 
 
 # Compiled apart, so that the nuclei with polynomials of one degree are traced once.

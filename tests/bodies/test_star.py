@@ -132,7 +132,11 @@ def test_the_slopes_at_the_centre_and_at_the_surface():
     assert_allclose(slopes.density, [0, -CENTRAL_DENSITY], atol=0.03 * CENTRAL_DENSITY)
     assert_allclose(slopes.enclosed_mass, [0, np.pi**2 * 1.01e-3], atol=1e-4)
     assert_allclose(slopes.mass_fractions, 0, atol=1e-6)
-    assert 0 < jax.grad(lambda x: js.sun().at(x).enclosed_mass)(1.0) < 1e-4
+
+    slopes = jax.vmap(jax.jacfwd(js.sun().at))(np.array([0.0, 1.0]))
+    adiabatic = (js.sun().at(0.99).temperature - 5772) / (1 / 0.99 - 1)
+    assert_allclose(slopes.temperature, [0, -adiabatic], rtol=0.05, atol=100)
+    assert 0 < slopes.enclosed_mass[1] < 1e-4
 
 
 def test_a_star_has_its_own_species():

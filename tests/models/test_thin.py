@@ -119,6 +119,24 @@ def test_against_a_dense_sum(interaction, mass, halo):
     assert_allclose(by_species(dm, js.sun(), halo), expected, rtol=3e-3)
 
 
+@pytest.mark.parametrize("interaction", [js.Mediator(1e-40, 1e-4), js.Operators({3: 1e-4, 15: 1})])
+def test_doubled_orders_agree_for_any_halo(interaction):
+    random = np.random.default_rng(0)
+    masses = 10 ** random.uniform(-1, 5, 40)
+    halos = js.Halo(
+        np.full(40, 0.4), random.uniform(0, 400, 40), 10 ** random.uniform(1.5, 2.7, 40)
+    )
+
+    def rates(orders):
+        def one(mass, halo):
+            dm = js.DarkMatter(mass, interaction=interaction, targets=["H1", "Fe"])
+            return thin_capture_by_species(dm, js.sun(), halo, orders).sum()
+
+        return jax.jit(lambda *cases: jax.lax.map(lambda case: one(*case), cases))(masses, halos)
+
+    assert_allclose(rates(js.Quadrature()), rates(js.Quadrature().doubled()), rtol=0.01)
+
+
 def test_a_tabulated_halo():
     dm = js.DarkMatter(100.0, interaction=js.Mediator(1e-40, 1e-3, targets="O16"))
     u, width = np.linspace(0, 1200, 241), 270**2 / 1.5
