@@ -74,7 +74,7 @@ def test_a_star_without_the_targets():
     star = js.sun().replace(mass_fractions=js.sun().mass_fractions * (np.arange(29) > 0))
     with pytest.raises(ValueError, match="none of the particle's targets: H1"):
         js.rates(DM, star)
-    assert np.isnan(jax.jit(js.geometric_capture_rate)(DM, star))
+    assert np.isnan(jax.jit(js.thin_capture_rate)(DM, star))
 
 
 def test_a_bad_star_that_skipped_the_checks_gives_nan():

@@ -165,6 +165,22 @@ def test_a_star_with_its_own_species():
     assert_allclose(by_species(dm, star, js.Halo()), by_species(dm, sun, js.Halo())[::-1])
 
 
+def test_the_public_functions_broadcast_and_compile_once(caplog):
+    def particles(moments):
+        parts = js.Anapole(moments, "H1") + js.Operators({4: 1e-9}, targets="H1")
+        return js.DarkMatter(np.array([[5.0], [50.0]]), interaction=parts)
+
+    first = js.thin_capture_rate(particles([1e-6, 2e-6, 3e-6]))
+    with jax.log_compiles():
+        second = js.thin_capture_rate(particles([3e-6, 4e-6, 5e-6]))
+    assert not caplog.records
+    first, second = np.asarray(first), np.asarray(second)
+    assert_allclose(second[:, 2] - second[:, 0], 2 * (first[:, 2] - first[:, 0]))
+    assert_allclose(second[:, 0], first[:, 2])
+    with pytest.raises(ValueError, match="paper"):
+        js.rates(particles(1e-6), model="paper")
+
+
 def test_derivatives_against_differences():
     def logarithm(logs):
         mass, moment, mediator_mass, speed, heat = jnp.exp(logs)
