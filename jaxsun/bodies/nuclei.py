@@ -136,11 +136,4 @@ def helm_reach(mass: float) -> float:
     return 30 / slope if slope else np.inf
 
 
-MASS_NUMBERS = targets(SPECIES).mass_number
 MASSES = targets(SPECIES).mass
-SPINS = {row.name: row[4:7] for row in _SOLAR if row.proton_spin or row.neutron_spin}
-
-
-def indices(names: tuple[str, ...]) -> np.ndarray:
-    """The positions of `names` in `SPECIES`."""
-    return np.array([SPECIES.index(name) for name in names])

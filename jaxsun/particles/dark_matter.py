@@ -128,10 +128,6 @@ class DarkMatter(Pytree):
             )
         return scattering.power_law
 
-    @property
-    def _possible_targets(self) -> tuple[str, ...]:
-        return self.scattering.on("all").species()
-
 
 def _sigma0(interaction: object) -> Real | None:
     has_one = isinstance(interaction, Interaction) and interaction.strength_name == "sigma0"

@@ -68,7 +68,6 @@ LAWS = {
         PowerLaw("q-2", "q", -1, 0.21),
     )
 }
-POWERS = {name: (law.variable, law.n) for name, law in LAWS.items()}
 INTERACTIONS = tuple(LAWS)
 COUPLINGS = ("SI", "SD")
 
