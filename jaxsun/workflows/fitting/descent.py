@@ -1,4 +1,8 @@
-"""One descent from one start, and the verdict on where it ends."""
+"""One descent from one start, and the verdict on where it ends.
+
+Optax gives the directions and the line search. It has no stopping rule, and cannot tell a minimum
+from a plateau, a saddle, a bound or the edge of a region of NaN: that is done here.
+"""
 
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
@@ -49,13 +53,19 @@ class Descent:
     max_evaluations: int
 
     def __post_init__(self) -> None:
-        self._update = jax.jit(self.optimizer.update)
+        def update(
+            gradient: jax.Array, state: optax.OptState, x: jax.Array
+        ) -> tuple[optax.Updates, optax.OptState]:
+            with jax.numpy_dtype_promotion("standard"):  # optax mixes its types
+                return self.optimizer.update(gradient, state, x)
+
+        self._update = jax.jit(update)
         x = self.objective.lower
         try:
             self._update(np.ones_like(x), self.optimizer.init(x), x)
         except TypeError as error:
             raise ValueError(
-                "the optimizer must need only gradients and parameters, because fit does its own "
+                "the optimizer must need only gradients and parameters, because fit adds the "
                 "line search: for L-BFGS, pass optax.lbfgs(linesearch=None)"
             ) from error
 

@@ -1,17 +1,18 @@
-"""A step along a line, within bounds and short of where the loss is NaN.
+"""Optax's backtracking line search, within bounds and short of where the loss is NaN.
 
-Optax's line searches trace the loss into their own loop, which would compile it a second time,
-and they know no bounds.
+It runs without `jit`: its loop would trace the loss, and so compile it a second time.
 """
 
 from typing import NamedTuple
 
+import jax
 import numpy as np
+import optax
 
 from jaxsun.workflows.fitting.objective import Objective, Point
 
 ROUNDING = 1e-10  # relative changes of the loss that may be noise
-_TRIALS = 10
+_BACKTRACKING = optax.scale_by_backtracking_linesearch(10, decrease_factor=0.3)
 
 
 class Step(NamedTuple):
@@ -22,55 +23,35 @@ class Step(NamedTuple):
 
 
 def search(objective: Objective, start: Point, direction: np.ndarray, reach: float) -> Step:
-    """Look downhill along `direction`, first at its full length, and never beyond `reach`.
-
-    A step is taken once it meets the strong Wolfe conditions. Where the values differ by no more
-    than rounding, the slope alone decides.
-    """
+    """Look downhill along `direction`, first at its full length, and never beyond `reach`."""
     length = np.abs(direction).max()
     unit = direction / length
     wall = np.where(unit > 0, objective.upper, objective.lower)
     room = np.divide(wall - start.x, unit, out=np.full(len(unit), np.inf), where=unit != 0)
-    longest = min(reach, room.min())
-    slope = start.gradient @ unit
+    longest = min(length, reach, room.min())
+    expected = -longest * (start.gradient @ unit)
+    if not expected > 0:
+        return Step(None, np.inf)
+    tried = {0.0: start}
+    callers_choice = jax.config.values["jax_disable_jit"]
 
-    near, best = 0.0, start
-    far, beyond = np.inf, start
-    distance = min(length, longest)
-    for _ in range(_TRIALS):
-        x = np.where(distance >= room, wall, start.x + distance * unit)
-        if np.array_equal(x, best.x):
-            break
-        trial = objective(x)
-        level = trial.finite and abs(trial.gradient @ unit) <= 0.7 * -slope
-        gain = start.loss - trial.loss
-        lower = trial.finite and trial.loss < best.loss and gain >= -1e-4 * distance * slope
-        if level and (lower or abs(gain) <= ROUNDING * abs(start.loss)):
-            near, best = distance, trial
-            break
-        if lower and trial.gradient @ unit < 0:
-            near, best = distance, trial
-            if distance >= longest or not beyond.finite:
-                break
-        else:
-            far, beyond = distance, trial
-        if far == np.inf:
-            distance = min(4 * distance, longest)
-        else:
-            distance = near + (far - near) * _fraction(best, beyond)
-    if beyond.finite and beyond.loss < best.loss:
-        best = beyond
-    return Step(None if best is start else best, np.inf if beyond.finite else far - near)
+    def change(part: jax.Array) -> jax.Array:
+        """The loss's change over this part of the longest step, scaled to a slope of −1."""
+        distance = float(part) * longest
+        with jax.disable_jit(callers_choice):
+            point = objective(np.where(distance >= room, wall, start.x + distance * unit))
+        tried[distance] = point
+        rise = point.loss - start.loss - ROUNDING * abs(start.loss)
+        return jax.numpy.asarray(rise / expected if point.finite else np.inf, dtype=float)
 
-
-def _fraction(near: Point, far: Point) -> float:
-    """How far from `near` to `far` the cubic through their values and slopes is lowest."""
-    if not far.finite:
-        return 0.3
-    chord = far.x - near.x
-    with np.errstate(all="ignore"):
-        scale = -(near.gradient @ chord)
-        last, rise = far.gradient @ chord / scale, (far.loss - near.loss) / scale
-        quadratic, cubic = 3 * rise + 2 - last, last - 1 - 2 * rise
-        fraction = 1 / (quadratic + np.sqrt(quadratic**2 + 3 * cubic))
-    return float(np.clip(fraction, 0.02, 0.9)) if np.isfinite(fraction) else 0.5
+    with jax.disable_jit():
+        zero, one = np.zeros(()), np.ones(())
+        state = _BACKTRACKING.init(zero)
+        part, _ = _BACKTRACKING.update(one, state, zero, value=zero, grad=-one, value_fn=change)
+    distance = float(np.asarray(part)) * longest
+    point = tried.get(distance, start)
+    lower = point.finite and point.loss <= start.loss + ROUNDING * abs(start.loss)
+    if not lower or np.array_equal(point.x, start.x):
+        point, distance = start, 0.0
+    invalid = min((far for far, trial in tried.items() if not trial.finite), default=np.inf)
+    return Step(None if point is start else point, invalid - distance)
