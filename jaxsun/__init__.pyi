@@ -48,6 +48,8 @@ from .halos.tabulated import TabulatedHalo as TabulatedHalo
 from .io.interaction_files import read_interaction as read_interaction
 from .io.readers import read_halo as read_halo
 from .io.readers import read_star as read_star
+from .io.scan_files import read_scan as read_scan
+from .io.scan_files import write_scan as write_scan
 from .models.population import Rates as Rates
 from .numerics.quadrature import Quadrature as Quadrature
 from .particles.contact import Contact as Contact
@@ -64,8 +66,6 @@ from .particles.power_laws import INTERACTIONS as INTERACTIONS
 from .particles.power_laws import PowerLaw as PowerLaw
 from .solar import solar_response as solar_response
 from .workflows.fitting import fit as fit
-from .workflows.scanning import read_scan as read_scan
 from .workflows.scanning import scan as scan
-from .workflows.scanning import write_scan as write_scan
 
 __version__: str

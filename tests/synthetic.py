@@ -9,7 +9,7 @@ from scipy.interpolate import PchipInterpolator
 
 import jaxsun as js
 from jaxsun.bodies.nuclei import targets
-from jaxsun.bodies.suns import solar_mixture
+from jaxsun.bodies.sun_fits import solar_mixture
 from jaxsun.core.constants import GRAVITATIONAL_CONSTANT, SOLAR_AGE, SOLAR_MASS, SOLAR_RADIUS
 
 GAS_CONSTANT = 8.254e7  # k/m_p [erg/(g K)]

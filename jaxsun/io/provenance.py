@@ -10,7 +10,8 @@ import jaxsun
 from jaxsun.bodies.star import Star
 from jaxsun.core import constants
 from jaxsun.core.text import printable
-from jaxsun.halos.halo import AnyHalo, Halo
+from jaxsun.halos.halo import AnyHalo
+from jaxsun.halos.maxwellian import Halo
 from jaxsun.numerics.quadrature import Quadrature
 from jaxsun.particles.dark_matter import DarkMatter
 from jaxsun.particles.power_laws import CONVENTION

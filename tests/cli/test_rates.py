@@ -62,6 +62,12 @@ def test_an_age_may_have_a_unit(command, received, age, years):
     assert received[1].age == pytest.approx(years)
 
 
+def test_a_bare_small_age_is_warned_of_once(command, received):
+    err = command(f"{RATES} --sigma0 1e-37 --star-age 4.57").err
+    (line,) = [line for line in err.splitlines() if "4.57" in line]
+    assert line.startswith("jaxsun: warning: ")
+
+
 def test_the_depletion_is_said_to_ignore_annihilation(command, received):
     words = f"{RATES} --sigma0 1e-37 --annihilation 3e-26"
     (row,) = [line for line in command(words).out.splitlines() if line.startswith("depletion")]

@@ -16,13 +16,32 @@ from jaxsun.io.readers.text import Text
 _QUANTITIES: dict[str, tuple[str, dict[str, float | str]]] = {
     "radius": (
         "radius r",
-        {"": "Rsun", "rsun": "Rsun", "sun": "Rsun", "cm": 1.0, "m": 1e2, "km": 1e5}
-        | {"solar": "Rsun", "rrsun": "Rsun", "r": "star_radius", "divr": "star_radius"},
+        {
+            "": "Rsun",
+            "rsun": "Rsun",
+            "sun": "Rsun",
+            "cm": 1.0,
+            "m": 1e2,
+            "km": 1e5,
+            "solar": "Rsun",
+            "rrsun": "Rsun",
+            "r": "star_radius",
+            "divr": "star_radius",
+        },
     ),
     "mass": (
         "mass m enclosedmass",
-        {"": "Msun", "msun": "Msun", "sun": "Msun", "g": 1.0, "grams": 1.0, "kg": 1e3}
-        | {"solar": "Msun", "mmsun": "Msun", "m": "star_mass"},
+        {
+            "": "Msun",
+            "msun": "Msun",
+            "sun": "Msun",
+            "g": 1.0,
+            "grams": 1.0,
+            "kg": 1e3,
+            "solar": "Msun",
+            "mmsun": "Msun",
+            "m": "star_mass",
+        },
     ),
     "temperature": ("temperature temp t", {"": 1.0, "k": 1.0, "kelvin": 1.0}),
     "density": ("density rho", {"": 1.0, "gcm3": 1.0, "gcc": 1.0, "cgs": 1.0, "kgm3": 1e-3}),

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from jaxsun.bodies.nuclei import SPECIES
-from jaxsun.bodies.suns import solar_mixture
+from jaxsun.bodies.sun_fits import solar_mixture
 from jaxsun.io.readers.text import Text
 
 METALS = SPECIES[3:]

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxsun.core import checks
-from jaxsun.halos.halo import TabulatedHalo
+from jaxsun.halos.tabulated import TabulatedHalo
 from jaxsun.io.readers import cells, halo_columns
 from jaxsun.io.readers.block import Block, find_block, numbers
 from jaxsun.io.readers.columns import checked

@@ -13,9 +13,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
+from jaxsun.api.rates import rates
 from jaxsun.bodies.star import Star
 from jaxsun.halos.halo import AnyHalo
-from jaxsun.models.paper.population import Rates, rates
+from jaxsun.models.population import Rates
 from jaxsun.numerics.quadrature import Quadrature
 from jaxsun.particles.dark_matter import DarkMatter
 

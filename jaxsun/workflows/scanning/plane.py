@@ -14,7 +14,9 @@ from jaxsun.bodies.suns import sun
 from jaxsun.core import checks
 from jaxsun.core.quantities import describe
 from jaxsun.core.types import Numbers
-from jaxsun.halos.halo import Halo, TabulatedHalo
+from jaxsun.halos.halo import AnyHalo
+from jaxsun.halos.maxwellian import Halo
+from jaxsun.halos.tabulated import TabulatedHalo
 from jaxsun.io import provenance
 from jaxsun.numerics.quadrature import Quadrature
 from jaxsun.particles.dark_matter import DarkMatter
@@ -28,7 +30,7 @@ def scan(
     interaction: str | Sequence[str] = "const",
     coupling: str | Sequence[str] = "SI",
     star: Star | None = None,
-    halo: Halo | TabulatedHalo | None = None,
+    halo: AnyHalo | None = None,
     *,
     targets: Sequence[str] | str | None = None,
     annihilation: float | None = None,
@@ -127,9 +129,7 @@ def _names(kind: str, given: str | Sequence[str], allowed: Sequence[str]) -> lis
     return names
 
 
-def _require_one_model(
-    dm: DarkMatter, star: Star, halo: Halo | TabulatedHalo, quadrature: Quadrature
-) -> None:
+def _require_one_model(dm: DarkMatter, star: Star, halo: AnyHalo, quadrature: Quadrature) -> None:
     for name, value, kinds in (
         ("star", star, (Star,)),
         ("halo", halo, (Halo, TabulatedHalo)),

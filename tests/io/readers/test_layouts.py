@@ -130,6 +130,14 @@ def test_fgong_with_another_number_in_place_of_g(read, other):
     assert read(text).mass == pytest.approx(6.67232 / 6.6743)
 
 
+def test_an_fgong_age_that_looks_like_gyr_is_warned_of_once(read):
+    text = synthetic.fgong(synthetic.sun()._replace(age=4.6))
+    assert read(text).age == 4.6
+    (note,) = [note for note in read.notes.splitlines() if "4.6" in note]
+    assert "model: " in note
+    assert read(text, age=4.6e9).age == 4.6e9 and "4.6" not in read.notes
+
+
 def test_mesa_without_radii(read):
     star = read(synthetic.mesa(synthetic.dwarf(), "mass logT logRho h1 he4"))
     assert_same_structure(star, synthetic.dwarf().star())
