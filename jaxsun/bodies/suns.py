@@ -5,7 +5,6 @@ from functools import cache
 from jaxsun.bodies.nuclei import SPECIES
 from jaxsun.bodies.star import Star
 from jaxsun.bodies.sun_fits import SUNS, profiles
-from jaxsun.bodies.sun_fits import solar_mixture as solar_mixture
 from jaxsun.core import checks
 from jaxsun.core.constants import SOLAR_AGE, SOLAR_RADIUS
 

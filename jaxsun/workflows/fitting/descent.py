@@ -204,10 +204,10 @@ class Descent:
         if wide.gradient is not None:
             step = -np.linalg.solve(wide.hessian, wide.gradient)
             gain = -(step @ wide.gradient) / 2
-            if gain > max(noise, _ON_THE_FLOOR):
+            if gain > _ON_THE_FLOOR:
                 x = np.clip(point.x + step, self.objective.lower, self.objective.upper)
                 floor = self.objective(x)
-                if floor.finite and floor.loss < point.loss - noise:
+                if floor.finite and floor.loss < point.loss - gain / 4:
                     return _Verdict(None, hessian, lower=floor)
             slack += 2 * gain
         return _Verdict("converged", wide.hessian, slack, has_errors=True)
