@@ -103,9 +103,7 @@ def refined(run: Callable, size: int, excess: Callable, seconds: float) -> Any:
         size = int(size * growth)
 
 
-def measure(
-    case: Case, wanted: str, errors: dict = ERRORS, seconds: float = 12.0
-) -> dict[str, float]:
+def measure(case: Case, wanted: str, seconds: float, errors: dict = ERRORS) -> dict[str, float]:
     """The columns of one row. No run takes much more than `seconds`."""
     rng = np.random.default_rng(list(repr(case).encode()))  # so that rows are independent
     world, halo = case.world(), HALOS[case.halo]
@@ -148,7 +146,7 @@ def measure(
 def seconds_to_five_percent() -> float:
     """The processor time, without compilation, for C, E and L to 5% at 3 GeV and 1e-37 cm², SI."""
     case = sun("SI", "const", 3.0, 1e-37)
-    return measure(case, "CEL", dict.fromkeys("CEL", 0.05), np.inf)["seconds"]
+    return measure(case, "CEL", np.inf, dict.fromkeys("CEL", 0.05))["seconds"]
 
 
 def validate() -> None:
@@ -185,11 +183,11 @@ def validate() -> None:
             print(*case[2:], *ratios, sep="  ", flush=True)
 
 
-def tabulate(numbers: list[int]) -> None:
+def tabulate(numbers: list[int], seconds: float) -> None:
     table, cases = simulated() if TABLE.exists() else {}, list(ROWS)
     for number in numbers or range(len(cases)):
         case = cases[number]
-        table[case] = measure(case, ROWS[case])
+        table[case] = measure(case, ROWS[case], seconds=seconds)
         print(number, *_cells(case, table[case]), flush=True)
         rows = [_cells(case, table[case]) for case in cases if case in table]
         TABLE.write_text("".join(",".join(row) + "\n" for row in [Case._fields + COLUMNS, *rows]))
@@ -207,6 +205,7 @@ if __name__ == "__main__":
         description=__doc__, formatter_class=argparse.RawTextHelpFormatter
     )
     parser.add_argument("rows", nargs="*", type=int)
+    parser.add_argument("--seconds", type=float, default=30.0, help="the longest single run")
     parser.add_argument("--validate", action="store_true")
     parser.add_argument("--speed", action="store_true")
     arguments = parser.parse_args()
@@ -215,4 +214,4 @@ if __name__ == "__main__":
     elif arguments.speed:
         print(f"{seconds_to_five_percent():.1f} s")
     else:
-        tabulate(arguments.rows)
+        tabulate(arguments.rows, arguments.seconds)
