@@ -119,7 +119,7 @@ class Operators(Interaction):
     @property
     def strength(self) -> Real:
         larger: Any = jnp.maximum if checks.is_traced(self) else np.maximum
-        return functools.reduce(larger, aligned(*(abs(c) for c in self.numbers().values())))
+        return functools.reduce(larger, [larger(c, -c) for c in aligned(*self.numbers().values())])
 
     @property
     def strength_unit(self) -> str:

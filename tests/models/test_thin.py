@@ -178,7 +178,7 @@ def test_the_public_functions_broadcast_and_compile_once(caplog):
     assert_allclose(second[:, 2] - second[:, 0], 2 * (first[:, 2] - first[:, 0]))
     assert_allclose(second[:, 0], first[:, 2])
     with pytest.raises(ValueError, match="paper"):
-        js.rates(particles(1e-6), model="paper")
+        js.saturation_capture_rate(particles(1e-6))
 
 
 def test_derivatives_against_differences():
