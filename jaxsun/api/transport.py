@@ -10,11 +10,13 @@ from jaxtyping import Array, Float
 
 from jaxsun.api.arguments import RADIUS, resolve
 from jaxsun.api.calls import pointwise
+from jaxsun.api.prepare import for_paper
 from jaxsun.api.rates import population as captured
 from jaxsun.bodies.star import Star
 from jaxsun.core import checks
 from jaxsun.core.types import Numbers
 from jaxsun.halos.halo import AnyHalo
+from jaxsun.models.paper.interior import Interior
 from jaxsun.models.paper.transport import heat_at
 from jaxsun.numerics.quadrature import Quadrature
 from jaxsun.particles.dark_matter import DarkMatter
@@ -92,19 +94,14 @@ def _by_formula(
     transport.covered(resolve("dm", dm), scheme)
     if population is None:
         population = captured(dm, star, halo, quadrature=quadrature)
-    at = partial(_heat_at, dm, star, population, scheme, quadrature)
+    at = partial(_heat_at, *for_paper(dm, star, quadrature), population, scheme)
     luminosity, heating, temperature, number = jax.vmap(at, out_axes=-1)(radii)
     return luminosity, heating, temperature[..., 0], number[..., 0]
 
 
 @pointwise(population=("", checks.NON_NEGATIVE), radius=RADIUS)
 def _heat_at(
-    dm: DarkMatter,
-    star: Star,
-    population: Numbers,
-    scheme: str,
-    quadrature: Quadrature,
-    radius: Array,
+    dm: DarkMatter, inside: Interior, population: Numbers, scheme: str, radius: Array
 ) -> tuple[Array, Array, Array, Array]:
-    one, number = heat_at(dm, star, radius, scheme, quadrature), jnp.asarray(population)
+    one, number = heat_at(dm, inside, radius, scheme), jnp.asarray(population)
     return number * one.luminosity, number * one.heating, one.temperature, number

@@ -5,13 +5,20 @@ import math
 import os
 import warnings
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import jaxsun as js
-from jaxsun.cli import options
+from jaxsun.cli import options, terminal
 from jaxsun.core.text import printable
 from jaxsun.io import files
 from jaxsun.particles.power_laws import CONVENTION
+
+if TYPE_CHECKING:
+    import numpy as np
+
+    from jaxsun.particles.dark_matter import DarkMatter
+    from jaxsun.solar.comparison import Comparison
+    from jaxsun.workflows.fitting import Fit
 
 _SCHEMES = ("calibrated", "spergel-press", "gould-raffelt")
 _UNITS = {"mass": "GeV", "sigma0": "cm^2"}
@@ -105,6 +112,8 @@ def run(args: argparse.Namespace) -> None:
     storage.write_fit(output, result, result.runs, before, after, source)
     if picture is not None:
         _draw(result.best, before, after, model["evaporation"], picture)
+    else:
+        terminal.warn_of_earlier([output.with_suffix(".png")])
     print(_summary(result, source), _terms(before, after), _NO_EVIDENCE, sep="\n\n", end="\n\n")
     print(printable(f"wrote {output}" + (f" and {picture}" if picture else "")))
     if result.status in ("nan", "not converged"):
@@ -125,7 +134,7 @@ def _check_outputs(args: argparse.Namespace) -> tuple[Path, Path | None]:
     return output, files.check_writable(output.with_suffix(".png"), inputs=inputs)
 
 
-def _sound_speed_error(args: argparse.Namespace) -> Any:
+def _sound_speed_error(args: argparse.Namespace) -> "float | np.ndarray":
     import numpy as np
 
     from jaxsun.solar.measurements import RADIUS, SYSTEMATIC_ERROR
@@ -145,7 +154,7 @@ def _sound_speed_error(args: argparse.Namespace) -> Any:
         raise ValueError(f"{wanted}: {error}") from None
 
 
-def _fit(args: argparse.Namespace, dm: Any, **settings: Any) -> Any:
+def _fit(args: argparse.Namespace, dm: "DarkMatter", **settings: Any) -> "Fit":
     from tqdm import tqdm
 
     layout = "fit: {n} Suns evolved [{elapsed}{postfix}]"
@@ -153,7 +162,7 @@ def _fit(args: argparse.Namespace, dm: Any, **settings: Any) -> Any:
     with tqdm(bar_format=layout, postfix="compiling", disable=args.quiet, leave=False) as bar:
         lowest = math.inf
 
-        def report(particle: Any, value: float) -> None:
+        def report(particle: "DarkMatter", value: float) -> None:
             nonlocal lowest
             if value < lowest:
                 lowest = value
@@ -164,7 +173,7 @@ def _fit(args: argparse.Namespace, dm: Any, **settings: Any) -> Any:
         return js.solar.fit(dm, starts=args.starts, progress=report, **settings)
 
 
-def _provenance(result: Any, bounds: dict[str, Any], model: dict[str, Any]) -> dict[str, Any]:
+def _provenance(result: "Fit", bounds: dict[str, Any], model: dict[str, Any]) -> dict[str, Any]:
     from jaxsun.io import provenance
     from jaxsun.solar.shells import BASELINE
     from jaxsun.workflows.solar_fit.search import BOUNDS
@@ -175,7 +184,7 @@ def _provenance(result: Any, bounds: dict[str, Any], model: dict[str, Any]) -> d
     return source | vars(js.solar.Resolution())
 
 
-def _summary(result: Any, source: dict[str, Any]) -> str:
+def _summary(result: "Fit", source: dict[str, Any]) -> str:
     best = result.best
     evaporation = "with" if source["evaporation"] else "without"
     rows = [
@@ -192,7 +201,7 @@ def _summary(result: Any, source: dict[str, Any]) -> str:
     return "\n".join(f"{label:<11} {text}" for label, text in rows)
 
 
-def _parameter(result: Any, name: str, bounds: dict[str, Any]) -> str:
+def _parameter(result: "Fit", name: str, bounds: dict[str, Any]) -> str:
     value, unit = getattr(result.best, name), _UNITS[name]
     if name not in result.parameters:
         return f"{value:.4g} {unit}, fixed"
@@ -201,7 +210,7 @@ def _parameter(result: Any, name: str, bounds: dict[str, Any]) -> str:
     return f"{value:.4g} {unit}, " + ("on its bound" if value in bounds[name] else "no error")
 
 
-def _terms(before: Any, after: Any) -> str:
+def _terms(before: "Comparison", after: "Comparison") -> str:
     lines = [
         f"{'':<40}{'without dark matter':>22}{'best fit':>22}",
         f"{'observable':<18}{'measured':>11}{'error':>11}" + f"{'value':>13}{'chi^2':>9}" * 2,
@@ -217,7 +226,9 @@ def _terms(before: Any, after: Any) -> str:
     return "\n".join(lines)
 
 
-def _draw(best: Any, before: Any, after: Any, evaporation: bool, path: Path) -> None:
+def _draw(
+    best: "DarkMatter", before: "Comparison", after: "Comparison", evaporation: bool, path: Path
+) -> None:
     from matplotlib.figure import Figure
 
     from jaxsun.plot import pages, style

@@ -90,8 +90,8 @@ class Carriers(NamedTuple):
 
         resistance, alpha = self.resistance, self.diffusivity
         return self._replace(
-            power=np.float64(self.power),
-            transition=np.float64(self.transition),
+            power=np.asarray(self.power, float),
+            transition=np.asarray(self.transition, float),
             share=mean(self.share, self.exchange),
             exchange=total(self.exchange),
             scattering=total(self.scattering),

@@ -80,7 +80,7 @@ def standard_sun(resolution: Resolution) -> Outcome:
     local = np.tile(first_guess(resolution.shells), (moments, 1, 1))
     history = Unknowns(local, np.zeros((moments, 4)))  # type: ignore[arg-type]
     guess = Life(np.array([0.274, np.log(0.0285)]), history)
-    forcing = Forcing(np.float64(SOLAR_AGE), opacity_change.UNCHANGED, no_cloud(moments))
+    forcing = Forcing(np.asarray(SOLAR_AGE), opacity_change.UNCHANGED, no_cloud(moments))
     # Compiling by hand runs it now, even while a user's function is being traced.
     solution = _calibrate.lower(forcing, guess).compile()(forcing, guess)
     life, today, modelled = jax.tree.map(np.asarray, solution)

@@ -10,7 +10,8 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int
 
-from jaxsun.api.calls import pointwise, resolve
+from jaxsun.api.arguments import resolve
+from jaxsun.api.calls import pointwise
 from jaxsun.api.rates import annihilation_coefficient, rates
 from jaxsun.bodies.suns import sun
 from jaxsun.core import checks, precision

@@ -129,10 +129,11 @@ def test_the_gradient_is_right_to_the_ends_and_is_compiled_once(scheme):
 
     empty = slopes(0.2, 1e-35, 0.0, 0.3)[1]
     np.testing.assert_allclose(empty, np.outer([0, 0, 1 / N, 0], values), rtol=1e-12)
-    for end, near in ((0.0, 1e-9), (1.0, 1 - 1e-10)):
-        at_end, beside = (slopes(*point[:3], radius)[1][3] for radius in (end, near))
-        np.testing.assert_allclose(at_end[0], beside[0], rtol=1e-2, atol=1e-14 * abs(values[0]))
-        np.testing.assert_allclose(at_end[1], beside[1], rtol=1e-2)
+    for end, step in ((0.0, 1e-7), (1.0, -1e-10)):
+        (here, gradient), beside = slopes(*point[:3], end), slopes(*point[:3], end + step)[0]
+        given = 4 * np.pi * js.sun().radius ** 3 * end**2 * js.sun().at(end).density * here[1]
+        assert gradient[3, 0] == pytest.approx(-given, rel=1e-3)
+        assert gradient[3, 1] == pytest.approx((beside - here)[1] / step, rel=0.01, abs=0)
     assert compiled_by(lambda: slopes(*1.1 * point)) == []
 
 
@@ -148,3 +149,11 @@ def test_the_gradient_is_right_to_the_ends_and_is_compiled_once(scheme):
 def test_bad_input(options, message):
     with pytest.raises(ValueError, match=message):
         js.heat_transport(js.DarkMatter(6.0, 1e-37), **options)
+
+
+def test_a_star_without_the_targets_is_refused():
+    fractions = np.array(js.sun().mass_fractions)
+    fractions[:, js.SPECIES.index("Sc")] = 0.0
+    star = js.sun().replace(mass_fractions=fractions)
+    with pytest.raises(ValueError, match="none of the particle's targets"):
+        js.heat_transport(js.DarkMatter(6.0, 1e-37, targets=["Sc"]), star, population=N)

@@ -26,6 +26,23 @@ def test_version_1_opens():
     assert saved.provenance["star"] == "B16-AGSS09met"
 
 
+@pytest.mark.parametrize("name", ["version1.json", "version1_plateau.json"])
+def test_version_1_opens_whole(name):
+    """The second has targets, annihilation, a fixed mass and no error."""
+    path = VERSION_1.with_name(name)
+    saved, document = js.solar.read_fit(path), json.loads(path.read_text())
+    best = document["best"]
+    for key in ("interaction", "coupling", "annihilation"):
+        assert getattr(saved.best, key) == document[key]
+    assert list(saved.best.targets or []) == (document["targets"] or [])
+    assert (saved.best.mass, saved.best.sigma0) == (best["mass"], best["sigma0"])
+    assert (saved.status, saved.provenance) == (best["status"], document["provenance"])
+    errors = {key: np.nan if x is None else x for key, x in best["log_errors"].items()}
+    np.testing.assert_equal(saved.log_errors, errors)
+    np.testing.assert_equal(saved.before._asdict(), document["before"])
+    np.testing.assert_equal(saved.after._asdict(), document["after"])
+
+
 def test_the_residuals_are_measured_less_model_in_percent():
     saved = js.solar.read_fit(VERSION_1)
     ax = js.plot.sound_speed_residuals(saved.before, saved.after, Figure().subplots())

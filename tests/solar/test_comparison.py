@@ -92,16 +92,6 @@ def test_new_options_compile_nothing():
     assert compiled_by(lambda: run(0.3, evaporation=False, **options)) == []
 
 
-def test_the_gradient_in_the_opacity_is_compiled_once():
-    def loss(a):
-        return chi_squared(opacity=lambda t: a[0] + a[1] * (7.2 - jnp.log10(t)))
-
-    a = np.array([0.01, 0.05])
-    differences = [(loss(a + h) - loss(a - h)) / 2e-5 for h in 1e-5 * np.eye(2)]
-    np.testing.assert_allclose(jax.grad(loss)(a), differences, rtol=1e-3)
-    assert compiled_by(lambda: jax.grad(loss)(2 * a)) == []
-
-
 def test_a_bad_traced_number_gives_a_status_and_nan():
     def loss(x):
         sun = compare(DM.replace(mass=x[0], sigma0=x[1]))

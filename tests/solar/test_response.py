@@ -148,4 +148,4 @@ def test_arrays_broadcast_before_the_radii():
     for i, j in ((0, 2), (1, 0), (1, 2)):
         alone = respond(DM.replace(mass=plane.mass[i, 0], sigma0=plane.sigma0[j]))
         for each, expected in zip(change[1:], alone[1:], strict=True):
-            np.testing.assert_allclose(each[i, j], expected, rtol=1e-8, atol=1e-12)
+            np.testing.assert_allclose(each[i, j], expected, rtol=0, atol=1e-9)

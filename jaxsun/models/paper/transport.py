@@ -8,7 +8,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from jaxsun.bodies import grid, nuclei
+from jaxsun.bodies import grid
 from jaxsun.bodies.star import Star
 from jaxsun.models.paper import equilibrium, interior
 from jaxsun.models.paper.shells import PANELS, Shells
@@ -16,7 +16,7 @@ from jaxsun.numerics.quadrature import Quadrature, unit_rule
 from jaxsun.numerics.roots import newton
 from jaxsun.particles.dark_matter import DarkMatter
 from jaxsun.scattering import transport
-from jaxsun.scattering.cross_sections import among, targets
+from jaxsun.scattering.cross_sections import targets
 from jaxsun.scattering.transport import Carriers
 
 Scalar = Float[Array, ""]
@@ -30,20 +30,17 @@ class LocalHeat(NamedTuple):
     temperature: Scalar  # T_χ [K]
 
 
-def heat_at(
-    dm: DarkMatter, star: Star, radius: Scalar, scheme: str, quadrature: Quadrature
-) -> LocalHeat:
+def heat_at(dm: DarkMatter, inside: interior.Interior, radius: Scalar, scheme: str) -> LocalHeat:
     """The heat at r/R = `radius`, by one of `transport.SCHEMES`."""
-    interaction = transport.covered(dm, scheme)
-    dm = among(dm, star.species)
-    species, sigma0 = targets(dm).name, jnp.asarray(interaction.sigma0)
-    carriers = transport.carriers(dm, nuclei.targets(species), scheme)
+    star, quadrature, nuclei = inside.star, inside.quadrature, targets(dm)
+    sigma0 = jnp.asarray(transport.covered(dm, scheme).sigma0)
+    carriers = transport.carriers(dm, nuclei, scheme)
     # Conduction differentiates T twice, so it takes all that the star holds.
     order = grid.KNOTS_PER_PANEL
     if not carriers.conducts:
         order = min(2 * quadrature.local, order)
     orders = dataclasses.replace(quadrature, local=order)
-    gas = interior.gas(star, species, orders)
+    gas = interior.gas(star, nuclei.name, orders)
     whole, cloud = gas.coarse, equilibrium.cloud(dm, star, gas, orders)
     size = equilibrium.scale_radius(dm, star) / star.radius
     strength = carriers.suppression(cloud.knudsen(sigma0))
@@ -75,11 +72,10 @@ def _isothermal(
 
     def local(x: Scalar, t_chi: Scalar) -> tuple[Scalar, Scalar, Scalar]:
         """n_χ unnormalised, ρε/(T_χ − T), and T."""
-        temperature, targets = _gas(whole, x)
-        density = jnp.exp(
-            -(x**2) * PANELS.at_radius(cloud.binding[0], x) * cloud.temperature / t_chi
-        )
-        return density, density * carriers.contact(t_chi, temperature, targets), temperature
+        temperature, amounts = _gas(whole, x)
+        binding = x**2 * PANELS.at_radius(cloud.binding[0], x)
+        density = jnp.exp(-binding * cloud.temperature / t_chi)
+        return density, density * carriers.contact(t_chi, temperature, amounts), temperature
 
     def within(x: Scalar, t_chi: Scalar) -> tuple[Scalar, Scalar, Scalar]:
         """The volume integrals of n_χ, ρε/(T_χ − T), and T times the latter."""
@@ -110,11 +106,8 @@ def _conduction(
     """L_χ = −4πr² 𝔥 κ n_χ λ √(T/m) dT/dr and ρε for unit σ₀, and the paper's T_χ."""
 
     def flux_over_radius(x: Scalar) -> Scalar:
-        temperature, targets = _gas(whole, x)
-        density = jnp.exp(
-            PANELS.at_radius(cloud.smooth[1], x) - x**2 * PANELS.at_radius(cloud.binding[1], x)
-        )
-        conductivity = density * carriers.conductivity(temperature, targets)
+        temperature, amounts = _gas(whole, x)
+        conductivity = cloud.density(x, lte=True) * carriers.conductivity(temperature, amounts)
         # The slope of ln T grows as 1/depth outside.
         gentle = whole.temperature_slope * (1 - whole.radius)
         slope = PANELS.at_radius(gentle, x) / jnp.maximum(1 - x, 1 - whole.radius[-2])
@@ -129,7 +122,6 @@ def _conduction(
 def _gas(whole: Shells, radius: Scalar) -> tuple[Scalar, Float[Array, " targets"]]:
     """T and the nᵢ at one r/R."""
     # Not in the logarithm, which would ring wildly where a nucleus has burnt away.
-    targets = jax.vmap(PANELS.at_radius, (1, None))(whole.number_density, radius)
-    return jnp.exp(PANELS.at_radius(jnp.log(whole.temperature), radius)), jnp.maximum(
-        targets, 1e-40
-    )
+    amounts = jax.vmap(PANELS.at_radius, (1, None))(whole.number_density, radius)
+    temperature = jnp.exp(PANELS.at_radius(jnp.log(whole.temperature), radius))
+    return temperature, jnp.maximum(amounts, 1e-40)

@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxsun.api.calls import resolve
+from jaxsun.api.arguments import resolve
 from jaxsun.core import checks
 from jaxsun.core.constants import SOLAR_AGE
 from jaxsun.particles.dark_matter import DarkMatter
