@@ -1,10 +1,12 @@
-"""The figures of docs/solar.md and docs/solar-fits.md, as Markdown tables.
+"""The figures of docs/solar.md, docs/solar-fits.md and docs/oscillations.md, as Markdown tables.
 
 python benchmarks/solar.py models FOLDER    against FGONG files of github.com/jcd11/LRSP_models
 python benchmarks/solar.py resolution       twice the shells and time steps
 python benchmarks/solar.py gradient         against finite differences, and the time it takes
 python benchmarks/solar.py fits             the 14 types, with and without evaporation
 python benchmarks/solar.py published        χ² at the published best fits, and other schemes
+python benchmarks/solar.py evidence         χ² with another opacity, and with correlated errors
+python benchmarks/solar.py profiled         the B23 Suns, with their inputs free
 """
 
 import argparse
@@ -17,8 +19,10 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
+from scipy import stats
 
 import jaxsun as js
+from jaxsun.solar.profiled import profile
 
 RADIUS = np.linspace(0.02, 0.68, 133)
 
@@ -172,13 +176,52 @@ def published() -> None:
         row(f"{dm.coupling} {dm.interaction}", "yes" if evaporation else "no", *cells)
 
 
+def evidence() -> None:
+    dm, radius = js.DarkMatter(3.967, 2.143e-35, "q2", "SI"), np.asarray(js.solar.compare().radius)
+    correlated = 0.003**2 * np.exp(-np.abs(radius - radius[:, None]) / 0.3)
+    cases: dict[str, dict[str, Any]] = {
+        "as it is": {},
+        "δ ln κ = 0.15 (7.2 − log₁₀T)/0.85": {
+            "opacity": lambda t: 0.15 * (7.2 - np.log10(t)) / 0.85
+        },
+        "errors of c of 0.3%, correlated as exp(−Δr/0.3 R)": {"sound_speed_error": correlated},
+    }
+    heading("the Sun", "χ² without dark matter", "with it")
+    for words, options in cases.items():
+        row(words, *(f"{js.solar.chi_squared(one, **options):.1f}" for one in (None, dm)))
+
+
+def profiled() -> None:
+    def tension(**options: Any) -> str:
+        found = profile(**options)
+        count = sum(int(np.sum(used)) for used in found.used.values())
+        sigmas = stats.norm.isf(stats.chi2.sf(found.chi_squared, count) / 2)
+        return f"{sigmas:.1f}σ ({found.chi_squared:.1f}/{count})"
+
+    suns = list(itertools.product(([], [(0.65, 0.70)]), ("AGSS09", "GS98")))
+    heading("data", *(name + ", without 0.65–0.70 R" * bool(gaps) for gaps, name in suns))
+    cases: dict[str, dict[str, Any]] = {
+        "all": {},
+        "no ratios": {"drop": ("r02", "r13")},
+        "no ratios, inversion error 0.015%": {"drop": ("r02", "r13"), "inversion_error": 1.5e-4},
+        "no ratios, inversion error 0.07%": {"drop": ("r02", "r13"), "inversion_error": 7e-4},
+    }
+    for words, options in cases.items():
+        row(words, *(tension(baseline=name, drop_radii=gaps, **options) for gaps, name in suns))
+    for name in ("AGSS09", "GS98"):
+        found = profile(baseline=name)
+        print(f"\n{name}")
+        for words, values in (("terms", found.terms), ("pulls", found.pulls)):
+            print(f"{words}: " + ", ".join(f"{key} {x:.1f}" for key, x in values.items()))
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
     parts = parser.add_subparsers(required=True)
     added = {}
-    for part in (models, resolution, gradient, fits, published):
+    for part in (models, resolution, gradient, fits, published, evidence, profiled):
         added[part.__name__] = parts.add_parser(part.__name__)
         added[part.__name__].set_defaults(part=part)
     added["models"].add_argument("folder", type=Path)

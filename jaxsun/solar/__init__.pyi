@@ -1,5 +1,6 @@
 from jaxsun.io.fit_files import SavedFit as SavedFit
 from jaxsun.io.fit_files import read_fit as read_fit
+from jaxsun.io.oscillation_files import frequencies as frequencies
 from jaxsun.solar.comparison import Comparison as Comparison
 from jaxsun.solar.comparison import chi_squared as chi_squared
 from jaxsun.solar.comparison import compare as compare

@@ -74,3 +74,17 @@ SCALARS = {
     "surface_helium": Measurement(0.2485, 0.0035, 0.006, _BASELINE["surface_helium"]),
     "convection_base": Measurement(0.713, 0.001, 0.005, _BASELINE["convection_base"]),
 }
+
+# The fluxes [1/(cm² s)], with their errors upward and downward: Borexino's pp, pep and ⁷Be
+# (arXiv:1707.09279) and CNO (arXiv:2307.14636), as others quote them, and SNO's ⁸B
+# (arXiv:1109.0763).
+FLUXES = {
+    "pp": (6.10e10, 0.58e10, 0.71e10),
+    "pep": (1.27e8, 0.21e8, 0.22e8),
+    "beryllium7": (4.99e9, 0.125e9, 0.136e9),
+    "boron8": (5.25e6, 0.19e6, 0.21e6),
+    "cno": (6.7e8, 1.2e8, 0.8e8),
+}
+# The error of the inversion alone, as a fraction of c: the rms difference, at the radii beyond
+# 0.1 R, from the inversion of Rhodes, Kosovichev, Scherrer, Schou & Reiter.
+INVERSION_ERROR = 3.8e-4
