@@ -235,8 +235,9 @@ def _draw(
 
     figure = Figure(figsize=(6.4, 4.2), layout="constrained")
     ax = js.plot.sound_speed_residuals(before, after, figure.subplots())
+    law = style.name(str(best.interaction))
     ax.set_title(
-        rf"{best.coupling} {style.name(best.interaction)}, $m_\chi$ = {best.mass:.3g} GeV, "
+        rf"{best.coupling} {law}, $m_\chi$ = {best.mass:.3g} GeV, "
         rf"$\sigma_0$ = {best.sigma0:.2e} cm$^2$, {'with' if evaporation else 'no'} evaporation"
     )
     pages.save(figure, path)

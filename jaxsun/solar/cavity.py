@@ -81,7 +81,7 @@ def cavity(
     columns = np.log([mean, rho[rows], c[rows], rho[rows]]).T
     slope = None if discriminant is None else -discriminant[rows] / x - mean * x / c[rows] ** 2
     highest = np.sqrt(_cutoff_squared(1 / c[-1] ** 2, exponent))
-    counts, resolved = _half_steps(x, *np.exp(columns.T[:3]), highest)
+    counts, resolved = _half_steps(x, mean, rho[rows], c[rows], highest)
 
     # The profiles are even in r, so they are parabolas inside the first row.
     growth = np.log(max(x[0] / _CENTRE, 2.0)) + highest * x[0] / c[0]

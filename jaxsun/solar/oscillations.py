@@ -47,7 +47,7 @@ def eigenfrequencies(
     """
     labels = jnp.asarray(degree, float), jnp.asarray(order, float)
     found = jax.vmap(_search, (None, 0, 0))(lax.stop_gradient(star), *labels)
-    return star.unit * jax.vmap(_implicit, (None, 0, 0))(star, labels[0], found)
+    return jax.vmap(_implicit, (None, 0, 0))(star, labels[0], found) * star.unit
 
 
 def _implicit(star: Cavity, degree: Scalar, found: Scalar) -> Scalar:

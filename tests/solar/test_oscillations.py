@@ -46,6 +46,17 @@ def test_no_mode_above_the_cutoff():
     np.testing.assert_array_equal(np.isnan(found), DEGREE == 2)
 
 
+def test_a_giant_has_only_its_radial_modes():
+    """Its gravity waves are too short for the steps."""
+    radius = np.append(0.0, np.geomspace(1e-5, 1.0, 400))
+    mass = radius**3 / (radius**2 + 0.001**2) ** 1.5
+    density = 3 * 0.001**2 / (4 * np.pi * (radius**2 + 0.001**2) ** 2.5)
+    speed = np.sqrt(EXPONENT / (6 * np.hypot(radius, 0.001)))  # Plummer's sphere
+    assert not cavity(radius, mass, density, speed, EXPONENT, 1.0).resolves_buoyancy
+    found = eigenfrequencies(sphere()._replace(resolves_buoyancy=False), DEGREE, ORDER)
+    np.testing.assert_array_equal(np.isnan(found), DEGREE > 0)
+
+
 def test_the_derivative_against_finite_differences():
     star = sphere()
     core = np.exp(-((star.radius / 0.4) ** 2))

@@ -3,6 +3,7 @@
 Nearly every particle here is of one type, since each type is compiled anew.
 """
 
+import jax
 import numpy as np
 import pytest
 
@@ -149,3 +150,5 @@ def test_arrays_broadcast_before_the_radii():
         alone = respond(DM.replace(mass=plane.mass[i, 0], sigma0=plane.sigma0[j]))
         for each, expected in zip(change[1:], alone[1:], strict=True):
             np.testing.assert_allclose(each[i, j], expected, rtol=0, atol=1e-9)
+    traced = jax.eval_shape(respond, plane)
+    assert [x.shape for x in traced] == [x.shape for x in change]
