@@ -1,9 +1,22 @@
+import os
 from pathlib import Path
+
+# OpenBLAS reads this as it loads. Its idle threads spin, which slows parallel workers tenfold.
+os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
 import jax
 import pytest
 
 import jaxsun  # noqa: F401  (turns on 64-bit floats)
+
+STRICT = {"jax_numpy_rank_promotion": "raise", "jax_numpy_dtype_promotion": "strict"}
+
+
+def pytest_configure():
+    """No test may promote a rank or a dtype silently, nor may a process that it starts."""
+    for name, value in STRICT.items():
+        jax.config.update(name, value)
+        os.environ[name.upper()] = value
 
 
 def pytest_collection_modifyitems(items):
