@@ -10,14 +10,18 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import jaxsun as js
+from jaxsun.cli.terminal import UsageError
 from jaxsun.io import notation
 from jaxsun.particles.power_laws import COUPLINGS, INTERACTIONS
 
 if TYPE_CHECKING:
+    from jaxsun.api.kinetic import Model
     from jaxsun.bodies.star import Star
+    from jaxsun.core.types import Numbers
     from jaxsun.halos.halo import AnyHalo
     from jaxsun.numerics.quadrature import Quadrature
     from jaxsun.particles.dark_matter import DarkMatter
+    from jaxsun.particles.interaction import Interaction
 
 SUNS = ("AGSS09ph", "GS98", "B16-AGSS09met", "B16-GS98")
 NO_ANNIHILATION = (
@@ -63,13 +67,11 @@ def _number(text: str) -> float:
         return math.nan
 
 
-def add_particle(
-    parser: argparse.ArgumentParser, *, required: bool = True
-) -> argparse._ArgumentGroup:
-    """--mass and --sigma0 or --sigma-total, then `add_interaction`. Returns their group."""
+def add_particle(parser: argparse.ArgumentParser) -> None:
+    """--mass, a strength, and `add_interaction` with `add_particle_file`."""
     group = parser.add_argument_group("particle")
-    group.add_argument("--mass", type=positive, required=required, metavar="GEV", help="[GeV]")
-    sigma = group.add_mutually_exclusive_group(required=required)
+    group.add_argument("--mass", type=positive, required=True, metavar="GEV", help="[GeV]")
+    sigma = group.add_mutually_exclusive_group(required=True)
     sigma.add_argument(
         "--sigma0", type=positive, metavar="CM2", help="normalises dsigma/dcos(theta) [cm^2]"
     )
@@ -79,8 +81,56 @@ def add_particle(
         metavar="CM2",
         help="2 sigma0, the total cross-section that experiments quote [cm^2]",
     )
+    group.add_argument(
+        "--strength",
+        type=positive,
+        metavar="VALUE",
+        help="scale the interaction of --particle to this strength, such as a moment",
+    )
     add_interaction(group)
-    return group
+
+    class InPlaceOfSigma(argparse.Action):
+        def __call__(self, _: object, args: argparse.Namespace, path: object, *__: object) -> None:
+            args.particle, sigma.required = path, False
+
+    add_particle_file(group, InPlaceOfSigma)
+
+
+def add_particle_file(
+    group: argparse._ArgumentGroup, action: type[argparse.Action] | str = "store"
+) -> None:
+    """--particle, for `interaction_file`."""
+    group.add_argument(
+        "--particle",
+        action=action,
+        metavar="FILE",
+        help="a TOML file with any interaction, in place of --interaction and --coupling",
+    )
+
+
+def add_model(parser: argparse.ArgumentParser) -> None:
+    """--model and --cells, for `model`."""
+    group = parser.add_argument_group("model")
+    group.add_argument(
+        "--model",
+        choices=("paper", "kinetic"),
+        help="the paper's formulae, or the Boltzmann equation (default: paper, but kinetic with "
+        "--particle or --cells)",
+    )
+    group.add_argument(
+        "--cells",
+        type=int,
+        metavar="N",
+        help="the kinetic model's cells in radius, a multiple of 9 (default: 36)",
+    )
+
+
+class _Named(argparse.Action):
+    """Store a name, and that it was typed: a default does not conflict with --particle."""
+
+    def __call__(self, _: object, args: argparse.Namespace, name: object, *__: object) -> None:
+        setattr(args, self.dest, name)
+        args.type_is_named = True
 
 
 def add_types(group: argparse._ArgumentGroup, interaction: str, coupling: str) -> None:
@@ -104,9 +154,10 @@ def add_interaction(group: argparse._ArgumentGroup, *, several: bool = False) ->
     if several:
         add_types(group, "const", "SI")
     else:
-        default = "(default: %(default)s)"
-        group.add_argument("--interaction", choices=INTERACTIONS, default="const", help=default)
-        group.add_argument("--coupling", choices=COUPLINGS, default="SI", help=default)
+        for flag, names in (("--interaction", INTERACTIONS), ("--coupling", COUPLINGS)):
+            group.add_argument(
+                flag, choices=names, default=names[0], action=_Named, help="(default: %(default)s)"
+            )
     group.add_argument(
         "--targets",
         nargs="+",
@@ -181,9 +232,58 @@ def targets(args: argparse.Namespace) -> list[str] | str | None:
 
 def particle(args: argparse.Namespace) -> DarkMatter:
     """The `DarkMatter` of `add_particle`."""
-    return js.DarkMatter(
-        args.mass, sigma0(args), args.interaction, args.coupling, targets(args), args.annihilation
-    )
+    given, own = sigma0(args), interaction_file(args)
+    if given is not None and args.strength is not None:
+        raise UsageError("--strength is for --particle, in place of --sigma0 or --sigma-total")
+    if own is None:
+        assert given is not None  # argparse has required it
+        return with_interaction(args, args.mass, given)
+    if given is not None and own.strength_name != "sigma0":
+        raise UsageError(
+            f"the strength of this --particle is its {own.strength_name}, and not a "
+            "cross-section; use --strength"
+        )
+    if (strength := given or args.strength) is not None:
+        own = own.with_strength(strength)
+    return with_interaction(args, args.mass, own)
+
+
+def with_interaction(
+    args: argparse.Namespace, mass: Numbers, scattering: Interaction | float
+) -> DarkMatter:
+    """The `DarkMatter` of `add_interaction`, for a σ₀ [cm²] or the result of `interaction_file`."""
+    rest = targets(args), args.annihilation
+    if isinstance(scattering, float):
+        return js.DarkMatter(mass, scattering, args.interaction, args.coupling, *rest)
+    return js.DarkMatter(mass, None, scattering, "SI", *rest)
+
+
+def interaction_file(args: argparse.Namespace) -> Interaction | None:
+    """The interaction in the file of --particle, or None without that option."""
+    if args.particle is None:
+        return None
+    lists = (isinstance(names, list) for names in (args.interaction, args.coupling))
+    if getattr(args, "type_is_named", False) or any(lists):
+        raise UsageError(
+            "--particle gives the whole interaction; leave out --interaction and --coupling"
+        )
+    interaction = js.read_interaction(os.path.expanduser(args.particle))
+    for name, number in interaction.numbers().items():
+        if getattr(number, "ndim", 0):
+            raise ValueError(f"{args.particle}: {name} must be one number, and not a list")
+    return interaction
+
+
+def model(args: argparse.Namespace) -> Model:
+    """The `model` argument of `add_model`: "paper", or a `Kinetic`."""
+    implied = args.cells is not None or getattr(args, "particle", None) is not None
+    if args.model == "paper" and args.cells is not None:
+        raise UsageError("--cells is for --model kinetic")
+    if args.model == "paper" or (args.model is None and not implied):
+        return "paper"
+    if getattr(args, "double_quadrature", False):
+        raise UsageError("--double-quadrature is for --model paper; raise --cells instead")
+    return js.Kinetic() if args.cells is None else js.Kinetic(cells=args.cells)
 
 
 def star(args: argparse.Namespace) -> Star:
@@ -215,5 +315,5 @@ def quadrature(args: argparse.Namespace) -> Quadrature:
 
 def input_files(args: argparse.Namespace) -> list[str]:
     """The files that the options name, for `files.check_writable(inputs=...)`."""
-    names = (getattr(args, "star", None), getattr(args, "halo", None))
+    names = (getattr(args, name, None) for name in ("star", "halo", "particle"))
     return [os.path.expanduser(name) for name in names if name is not None]

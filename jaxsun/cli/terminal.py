@@ -18,6 +18,10 @@ _STOPS = ("SIGINT", "SIGTERM", "SIGHUP")
 _BROKEN_PIPE = 141  # what a shell reports for SIGPIPE
 
 
+class UsageError(ValueError):
+    """Options that do not go together. The exit status is that of argparse's own complaints."""
+
+
 def say(message: str) -> None:
     """One line on standard error."""
     if sys.stderr is not None:
@@ -56,7 +60,7 @@ def supervise(command: Callable[[], int]) -> int:
             if os.environ.get("JAXSUN_TRACEBACK"):
                 raise
             say(f"error: {_explain(error)}")
-            return 1
+            return 2 if isinstance(error, UsageError) else 1
 
 
 def _explain(error: Exception) -> str:
