@@ -23,6 +23,8 @@ from .api.evaporation import local_evaporation_rate as local_evaporation_rate
 from .api.evaporation import omega_plus as omega_plus
 from .api.extinction import extinction as extinction
 from .api.extinction import optical_depth as optical_depth
+from .api.profiles import cloud_density as cloud_density
+from .api.profiles import cloud_speed_distribution as cloud_speed_distribution
 from .api.rates import annihilation_coefficient as annihilation_coefficient
 from .api.rates import capture_rate as capture_rate
 from .api.rates import depletion as depletion
@@ -50,6 +52,8 @@ from .io.readers import read_halo as read_halo
 from .io.readers import read_star as read_star
 from .io.scan_files import read_scan as read_scan
 from .io.scan_files import write_scan as write_scan
+from .models.kinetic.cloud import KineticRates as KineticRates
+from .models.kinetic.options import Kinetic as Kinetic
 from .models.population import Rates as Rates
 from .numerics.quadrature import Quadrature as Quadrature
 from .particles.contact import Contact as Contact

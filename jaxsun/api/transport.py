@@ -8,21 +8,26 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
+from jaxsun.api import kinetic
 from jaxsun.api.arguments import RADIUS, resolve
 from jaxsun.api.calls import pointwise
 from jaxsun.api.prepare import for_paper
 from jaxsun.api.rates import population as captured
 from jaxsun.bodies.star import Star
 from jaxsun.core import checks
+from jaxsun.core.broadcasting import times
 from jaxsun.core.types import Numbers
 from jaxsun.halos.halo import AnyHalo
+from jaxsun.models.kinetic.options import Kinetic
+from jaxsun.models.kinetic.profiles import heat
 from jaxsun.models.paper.interior import Interior
 from jaxsun.models.paper.transport import heat_at
 from jaxsun.numerics.quadrature import Quadrature
 from jaxsun.particles.dark_matter import DarkMatter
 from jaxsun.scattering import transport
 
-SCHEMES = transport.SCHEMES
+SCHEMES = (*transport.SCHEMES, "kinetic")
+_POPULATION = "", checks.NON_NEGATIVE
 # Crowded at the centre, where heavy particles gather.
 _RADII = np.linspace(0.0, 1.0, 401) ** 2
 
@@ -34,7 +39,8 @@ class HeatTransport(NamedTuple):
         radius: r/R.
         luminosity: L_χ, carried outward [erg/s].
         heating: ε_χ, given to the gas [erg/(g s)]: dL_χ/dr = −4πr²ρ ε_χ.
-        temperature: T_χ [K]: where the net luminosity vanishes; in conduction, the paper's.
+        temperature: T_χ [K]: where the net luminosity vanishes; in conduction, the paper's; in
+            the kinetic model, m⟨v²⟩/3k over the cloud.
         population: N.
     """
 
@@ -50,7 +56,7 @@ def heat_transport(
     star: Star | None = None,
     halo: AnyHalo | None = None,
     *,
-    scheme: str = "calibrated",
+    scheme: str | Kinetic | None = None,
     radius: Numbers | None = None,
     population: Numbers | None = None,
     quadrature: Quadrature | None = None,
@@ -62,8 +68,9 @@ def heat_transport(
         star: the default is `sun()`.
         halo: the default is `Halo()`.
         scheme: "spergel-press" for an isothermal cloud; "calibrated" for that times
-            0.5/(1 + (K₀/K)²), which follows simulations at any Knudsen number; or "gould-raffelt"
-            for conduction.
+            0.5/(1 + (K₀/K)²), which follows simulations at any Knudsen number; "gould-raffelt"
+            for conduction; or "kinetic", or a `Kinetic`, for the Boltzmann equation. The default is
+            "calibrated" for a type given by name, and "kinetic" for an `Interaction`.
         radius: r/R, a number or a 1-D array. The default is 401 radii, crowded at the centre.
         population: N. The default is what capture, evaporation and annihilation leave today.
         quadrature: the default is `Quadrature()`.
@@ -72,13 +79,43 @@ def heat_transport(
     >>> bool(heat.heating[0] < 0 < heat.luminosity.max())  # it cools the centre
     True
     """
-    checks.choice("scheme", scheme, SCHEMES)
+    if scheme is None:
+        scheme = kinetic.chosen(None, dm) or "calibrated"
+    elif not isinstance(scheme, Kinetic) and checks.choice("scheme", scheme, SCHEMES) == "kinetic":
+        scheme = Kinetic()
     radii = checks.number("radius", _RADII if radius is None else radius, *RADIUS)
     if radii.ndim > 1 or radii.size == 0:
         raise ValueError(f"radius must be a number or a 1-D array; got the shape {radii.shape}")
-    profiles = _by_formula(dm, star, halo, scheme, jnp.atleast_1d(radii), population, quadrature)
+    if isinstance(scheme, Kinetic):
+        profiles = _kinetic(dm, star, halo, scheme, jnp.atleast_1d(radii), population)
+    else:
+        profiles = _by_formula(
+            dm, star, halo, scheme, jnp.atleast_1d(radii), population, quadrature
+        )
     luminosity, heating = (x.reshape(x.shape[:-1] + radii.shape) for x in profiles[:2])
     return HeatTransport(jnp.asarray(radii), luminosity, heating, *profiles[2:])
+
+
+def _kinetic(
+    dm: DarkMatter,
+    star: Star | None,
+    halo: AnyHalo | None,
+    model: Kinetic,
+    radii: Float[Array, " radii"],
+    population: Numbers | None,
+) -> tuple[Array, Array, Array, Array]:
+    """L_χ and ε_χ with the radii last, T_χ and N, from the Boltzmann equation."""
+    body = resolve("star", star)
+    number = None if population is None else checks.number("population", population, *_POPULATION)
+    cloud = kinetic.solved(dm, body, halo, model)
+    if number is None:
+        number = kinetic.left(dm, cloud, body.age)[1]
+    per_particle = kinetic.profile(heat, cloud, body, radii, mass=dm.mass)
+    checks.broadcastable({"the particle": cloud.capture, "population": number})
+    number, temperature = jnp.broadcast_arrays(number, cloud.temperature)
+    number = checks.nan_unless(checks.NON_NEGATIVE.contains(number), number)
+    luminosity, heating = (jnp.asarray(times(number[..., None], x)) for x in per_particle)
+    return luminosity, heating, temperature, number
 
 
 def _by_formula(
@@ -99,7 +136,7 @@ def _by_formula(
     return luminosity, heating, temperature[..., 0], number[..., 0]
 
 
-@pointwise(population=("", checks.NON_NEGATIVE), radius=RADIUS)
+@pointwise(population=_POPULATION, radius=RADIUS)
 def _heat_at(
     dm: DarkMatter, inside: Interior, population: Numbers, scheme: str, radius: Array
 ) -> tuple[Array, Array, Array, Array]:

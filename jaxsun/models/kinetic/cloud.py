@@ -1,0 +1,137 @@
+"""The kinetic model's answer: two grids, their extrapolation, and an estimate of its error."""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Float
+
+from jaxsun.bodies.star import Star
+from jaxsun.core import checks
+from jaxsun.core.constants import SECONDS_PER_YEAR
+from jaxsun.halos.halo import AnyHalo
+from jaxsun.models.kinetic.grid import layout
+from jaxsun.models.kinetic.medium import thermal_variance
+from jaxsun.models.kinetic.options import Kinetic
+from jaxsun.models.kinetic.solution import Solution, collide, solve
+from jaxsun.models.paper.evaporation_mass import HALF_DEPLETED
+from jaxsun.numerics.roots import largest_root
+from jaxsun.particles.dark_matter import DarkMatter
+
+# Errors fall as the square of the cell size, and the fine grid's cells are 2/3 of the coarse one's.
+STEP = 1 / (1.5**2 - 1)
+# Beyond these estimated errors, C and E are NaN.
+WORST_CAPTURE, WORST_EVAPORATION = 0.25, 1.0
+# An Et below this changes the population by under 0.01%.
+NEGLIGIBLE = 2e-4
+_SMALLEST = 1e-280
+
+
+class KineticRates(NamedTuple):
+    """What `rates` returns for the kinetic model. Every field has the input's broadcast shape.
+
+    Attributes:
+        temperature: m⟨v²⟩/3k, over the whole cloud [K].
+        rms_radius: of the cloud, over R.
+        capture: C [1/s].
+        capture_thin: C for one scattering on nuclei at rest, without shielding [1/s].
+        capture_geometric: the rate at which particles hit the star [1/s].
+        evaporation: E [1/s].
+        depletion: (1 − exp(−Et))/(Et) at the star's age.
+        population: N at the star's age, annihilation included.
+        capture_error: the estimated error of ln C. It has no derivative.
+        evaporation_error: that of ln E. It may be large where E is far too small to matter.
+    """
+
+    temperature: Float[Array, "*batch"]
+    rms_radius: Float[Array, "*batch"]
+    capture: Float[Array, "*batch"]
+    capture_thin: Float[Array, "*batch"]
+    capture_geometric: Float[Array, "*batch"]
+    evaporation: Float[Array, "*batch"]
+    depletion: Float[Array, "*batch"]
+    population: Float[Array, "*batch"]
+    capture_error: Float[Array, "*batch"]
+    evaporation_error: Float[Array, "*batch"]
+
+
+class KineticCloud(NamedTuple):
+    """The extrapolated numbers, named as in `KineticRates`, and the two grids for the profiles."""
+
+    capture: Float[Array, "*batch"]
+    evaporation: Float[Array, "*batch"]
+    capture_error: Float[Array, "*batch"]
+    evaporation_error: Float[Array, "*batch"]
+    temperature: Float[Array, "*batch"]
+    rms_radius: Float[Array, "*batch"]
+    overlap: Float[Array, "*batch"]  # ∫ n² dV for one particle [1/cm³]
+    coarse: Solution
+    fine: Solution
+
+
+def logarithm(value: jax.Array) -> jax.Array:
+    """Of a number that is positive, unless it has underflowed."""
+    return jnp.log(jnp.maximum(value, _SMALLEST))
+
+
+def extrapolated(coarse: jax.Array, fine: jax.Array) -> jax.Array:
+    """A positive number at zero cell size. Grids that are many e-folds apart move it by less."""
+    return fine * jnp.exp(STEP * 10 * jnp.tanh((logarithm(fine) - logarithm(coarse)) / 10))
+
+
+def kinetic_cloud(dm: DarkMatter, star: Star, halo: AnyHalo, model: Kinetic) -> KineticCloud:
+    """Solve the Boltzmann equation. What has not converged is NaN, unless it cannot matter."""
+    spacing = layout(dm, star, halo)
+    small, large = (
+        collide(dm, star, halo, spacing, cells, model.nodes)
+        for cells in (2 * model.cells // 3, model.cells)
+    )
+    coarse, fine = solve(small, model.angular), solve(large, model.angular)
+    blunt = solve(jax.lax.stop_gradient(small), model.angular - 1)
+
+    def value(name: str) -> jax.Array:
+        return extrapolated(getattr(coarse, name), getattr(fine, name))
+
+    def error(name: str) -> jax.Array:
+        numbers = jax.lax.stop_gradient([getattr(x, name) for x in (blunt, coarse, fine)])
+        steps = jnp.diff(logarithm(jnp.stack(numbers)))
+        # The last function of J moves the result by three times what is left, or more.
+        return jnp.where(numbers[-1] > 0, jnp.hypot(steps[0] / 3, STEP * steps[1]), jnp.inf)
+
+    capture_error, evaporation_error = error("capture"), error("evaporation")
+    most = jnp.abs(jnp.stack([x.evaporation for x in (blunt, coarse, fine)])).max()
+    evaporation = jnp.maximum(value("evaporation"), 0.0)
+    # Coarse cells overestimate a tail that they do not resolve.
+    most = jnp.where(fine.evaporation > 0, jnp.maximum(fine.evaporation, evaporation), most)
+    matters = most * star.age * SECONDS_PER_YEAR > NEGLIGIBLE
+    return KineticCloud(
+        capture=checks.nan_unless(capture_error < WORST_CAPTURE, value("capture")),
+        evaporation=checks.nan_unless(
+            ~matters | (evaporation_error < WORST_EVAPORATION), evaporation
+        ),
+        capture_error=capture_error,
+        evaporation_error=jnp.minimum(evaporation_error, -logarithm(jnp.zeros(()))),
+        temperature=value("variance") / thermal_variance(dm, star, jnp.ones(())),
+        rms_radius=value("rms_radius"),
+        overlap=value("overlap") / star.radius**3,
+        coarse=coarse,
+        fine=fine,
+    )
+
+
+def evaporation_mass(dm: DarkMatter, star: Star, halo: AnyHalo, model: Kinetic) -> jax.Array:
+    """The largest mass [GeV] at which the depletion factor is 0.5. `dm.mass` is not used."""
+    natural = dm.mass * thermal_variance(dm, star, star.temperature[0])  # kT_c R/GM
+
+    def excess(log_mass: jax.Array) -> jax.Array:
+        trial = dm.with_numbers({"mass": jnp.exp(log_mass)})
+        rate = kinetic_cloud(trial, star, halo, model).evaporation
+        # In these units the search stops at 1e-6 in ln E, above the solve's rounding.
+        return 1e-5 * logarithm(rate * star.age * SECONDS_PER_YEAR / HALF_DEPLETED)
+
+    # The well is 60 kT deep at the top of the search, which leaves no evaporation.
+    well = 1 + jnp.trapezoid(
+        star.enclosed_mass[1:] / star.fractional_radius[1:] ** 2, star.fractional_radius[1:]
+    )
+    lowest, highest = jnp.log(0.1 * natural), jnp.log(60 * natural / well)
+    return jnp.exp(largest_root(excess, lowest, highest, step=0.25))

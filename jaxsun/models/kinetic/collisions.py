@@ -1,0 +1,211 @@
+"""The collision operator at one place, between bins of energy, for a few Legendre orders.
+
+For nuclei of variance b = kT/mᵢ, a particle at the speed w loses the energy δ at the rate
+
+    k(δ) = n (1 + μ)²/w ∫ dΔ dσ/dcosθ N(μΔ/2 − δ/Δ; b),    w − v < Δ < w + v,
+
+where v is its new speed, Δ its change of velocity, and N a normal density.
+
+A collision may move a particle by many bins or by a small part of one. So the rate between two bins
+is not a sample of k. It is chosen to give two distributions their exact net flow: none for the
+gas's Maxwellian, and that of k(δ) (1 − exp(−mδ/kT)) for a constant. For small δ this becomes the
+Fokker–Planck equation in the form of Scharfetter and Gummel, so one grid serves all masses.
+"""
+
+import math
+from functools import cache
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float
+from numpy.polynomial import Legendre, Polynomial
+
+from jaxsun.models.kinetic.medium import Medium
+from jaxsun.numerics.quadrature import laplace_rule, unit_rule
+
+_REACH = 4.8  # of the nuclei's Maxwellian, in standard deviations
+_OPAQUE = 1e3  # free paths
+
+
+class Bins(NamedTuple):
+    """The energy bins at one place. Those below the potential are empty, with harmless speeds."""
+
+    edges: Float[Array, " edge"]  # of the kinetic energy
+    speed: Float[Array, " bin"]  # at the middle energy
+    volume: Float[Array, " bin"]  # ∫ d³v
+    flux: Float[Array, " bin"]  # ∫ v d³v
+
+
+def bins(edges: Float[Array, " edge"], potential: Float[Array, ""], lowest: jax.Array) -> Bins:
+    """The bins between these total energies, where `potential` lies in the bin `lowest`."""
+    # By index: at a node the potential is an edge, and rounding must not decide on which side.
+    above = np.arange(len(edges)) > lowest
+    kinetic = jnp.where(above, edges - potential, 0.0)
+    speeds = jnp.where(above, jnp.sqrt(jnp.where(above, 2 * kinetic, 1.0)), 0.0)
+    return Bins(
+        edges=kinetic,
+        speed=jnp.sqrt(jnp.where(above[1:], kinetic[1:] + kinetic[:-1], 1.0)),
+        volume=4 / 3 * math.pi * jnp.diff(speeds**3),
+        flux=math.pi * jnp.diff(speeds**4),
+    )
+
+
+def turning(orders: tuple[int, ...], degree: int) -> np.ndarray:
+    """The matrix from ⟨zⁿ⟩, for z = 1 − cos, to 1 and then ⟨1 − P_l⟩ for each of the orders."""
+    rows = np.zeros((1 + len(orders), degree + 1))
+    rows[0, 0] = 1.0
+    for row, order in zip(rows[1:], orders, strict=True):
+        row[1 : order + 1] = -Legendre.basis(order)(Polynomial([1.0, -1.0])).coef[1:]
+    return rows
+
+
+def _speed_power(k: int, along: jax.Array, across: jax.Array, b: jax.Array) -> jax.Array | float:
+    """⟨v_r^2k⟩ over the nucleus's motion across the kick; the particle's is √`across`."""
+    mean = along + across + 2 * b
+    if k >= 0:
+        return (1.0, mean, mean**2 + 4 * b * (across + b))[k]
+    total = jnp.zeros_like(mean)
+    for node, weight in zip(*laplace_rule(5), strict=True):
+        s = node / mean
+        shrink = 1 / (1 + 2 * s * b)
+        total += weight * shrink * jnp.exp(-s * (along + shrink * across))
+    return total / mean
+
+
+def _losses(
+    gas: Medium, w: jax.Array, log_kicks: jax.Array, turns: jax.Array, nodes: int
+) -> tuple[jax.Array, jax.Array]:
+    """The largest loss δ (group, bin), and k at the `_jumps` below it (moment, jump, group, bin).
+
+    The moments are those of `turns`.
+    """
+    mu, w = gas.ratio[None, :, None], w[None, None]
+    b = gas.variance * mu
+    reach = _REACH * jnp.sqrt(b)
+    slowing = jnp.minimum(2 * (jnp.minimum(mu, 1.0) * w + reach) / (1 + mu), w)
+    largest = slowing * (w - slowing / 2)
+    loss = largest * _jumps(nodes)[0][:, None, None]
+    v = jnp.sqrt(w**2 - 2 * loss)
+    least, root = 2 * loss / (w + v), reach + jnp.sqrt(reach**2 + 2 * mu * loss)
+    low = jnp.log(jnp.maximum(least, 2 * loss / root))
+    span = jnp.maximum(jnp.log(jnp.minimum(w + v, root / mu)) - low, 0.0)
+
+    count = len(log_kicks)
+    step = (log_kicks[-1] - log_kicks[0]) / (count - 1)
+    offset = (low + jnp.log((1 + mu) / 2) - log_kicks[0]) / step
+    rows = count * np.arange(len(gas.ratio), dtype=np.int32)[None, None, :, None]
+    t, weights = (x[:, None, None, None] for x in unit_rule(nodes))
+    mu, w, b, loss, v, least, low, span, offset = (
+        x[None] for x in (mu, w, b, loss, v, least, low, span, offset)
+    )
+    change = jnp.exp(low + span * t)
+    parallel = loss / change
+    place = jnp.clip(offset + span / step * t, 0.0, count - 1.001)
+    index = jnp.floor(place)
+    fraction, index = place - index, index.astype(np.int32) + rows
+    along = ((1 + mu) / 2 * change) ** 2
+    across = jnp.maximum(w**2 - (parallel + change / 2) ** 2, 0.0)
+    opacity = jnp.zeros_like(change)
+    for k, table in gas.opacity.items():
+        left, right = (
+            table.ravel().at[i].get(mode="promise_in_bounds") for i in (index, index + 1)
+        )
+        opacity += (left + fraction * (right - left)) * _speed_power(k, along, across, b)
+    rate = weights * change * opacity * jnp.exp(-((mu * change / 2 - parallel) ** 2) / (2 * b))
+    z = (change - least) * (change + least) / (2 * w * v)
+    moments = jnp.stack([jnp.sum(rate * z**n, axis=0) for n in range(turns.shape[1])])
+    moments *= span * (1 + mu) ** 2 / (w * jnp.sqrt(2 * math.pi * b))
+    return largest[0], jnp.tensordot(turns, moments, 1)
+
+
+@cache
+def _jumps(nodes: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """A rule on [0, 1], crowded at 0, and the edges of the cells that its nodes stand for."""
+    t, weights = unit_rule(nodes)
+    weights = 2 * t * weights
+    return t**2, weights, np.append(0.0, np.cumsum(weights))
+
+
+def _room(ratio: jax.Array) -> jax.Array:
+    """Proportional to the new speed over the old where that is small, and flat where it is 1."""
+    return jnp.tanh(3 * ratio)
+
+
+def operator(
+    gas: Medium,
+    here: Bins,
+    turns: jax.Array,
+    thickness: jax.Array,
+    log_kicks: jax.Array,
+    nodes: int,
+) -> Float[Array, "order bin bin"]:
+    """−𝒞 for the order 0 and the others of `turns`, times the volume of the row's bin.
+
+    Its product with the distribution f is the net number that leaves each bin.
+
+    Args:
+        turns: from `turning`.
+        thickness: of the cell, or 0. In a cell that is far more than `_OPAQUE` free paths thick,
+            the rates are lowered: the distribution is Maxwellian either way, and their rounding
+            would otherwise swamp the flux between cells.
+    """
+    largest, rates = _losses(gas, here.speed, log_kicks, turns, nodes)
+    x, weights, cells = _jumps(nodes)
+    loss = x[:, None, None] * largest[None]
+    rates *= (weights[:, None, None] * (largest * here.volume[None])[None])[None]
+    reverse = jnp.expm1(-loss / gas.variance)
+    all_turns = jnp.sum(rates * (2 + reverse)[None], axis=(1, 2))
+    drift = -rates * (reverse * loss)[None]
+
+    # Each jump is spread over its cell, at the same drift. The flow across a gap d from a uniform
+    # bin is then a difference of ∫ dδ (δ − d)₊ k (1 − exp(−mδ/kT)), which is quadratic in pieces.
+    # Near a full stop k vanishes with the new speed, more finely than the cells can tell, so that
+    # factor is taken out here and put back for each bin.
+    size, middle = len(here.speed), here.speed**2 / 2
+    filled = here.volume > 0
+    width = jnp.where(filled, jnp.diff(here.edges), 1.0)
+    room = _room(jnp.sqrt(1 - loss / middle[None, None]))
+    heights = drift / (np.diff(cells**2)[:, None, None] * room)[None]
+    steps = -jnp.diff(heights, axis=1, append=0.0)
+    # Where a particle can stop, so can those of its bin's upper half, with a larger loss.
+    stops = (largest / middle[None]) ** 64 * width[None] / (2 * largest)
+    ends = (
+        cells[1:, None, None] + (np.arange(nodes) == nodes - 1)[:, None, None] * 1.0 * stops[None]
+    )
+    gaps = jnp.stack([here.edges[:-1], here.edges[1:]])[:, :, None] - here.edges[None, None]
+    gaps = jnp.maximum(gaps, 0.0)[:, None] / largest[None, :, :, None]
+    ramps = jnp.maximum(ends[:, None, :, :, None] - gaps[None], 0.0) ** 2
+    passing = jnp.einsum("lagi,agij->lij", steps, ramps[:, 0] - ramps[:, 1])
+    pair = np.tri(size, k=-1, dtype=bool) & filled[None]
+    landing = jnp.where(
+        np.eye(size, k=-1, dtype=bool),
+        jnp.sqrt(2 * jnp.where(filled, here.edges[1:], 1.0))[None],
+        (here.volume / (4 * math.pi * width))[None],
+    )
+    share = jnp.where(pair, _room(landing / here.speed[:, None]) / width[:, None], 0.0)
+    flow = jnp.diff(passing, axis=2) * share[None]
+
+    # Short jumps leave a bin from near its lower edge, where the rate is not that of its middle.
+    reach = jnp.minimum(loss, width[None, None])
+    net = drift[0] / loss
+    total = jnp.sum(net * reach, axis=0) + 1e-290
+    lag = width[None] / 2 - jnp.sum(net * reach**2, axis=0) / (2 * total)
+    density = drift[0].sum(axis=0) / width[None]
+    slope = jnp.diff(density, axis=1) / (width[1:] + width[:-1])[None] * 2
+    shift = slope * lag[:, 1:] / (density[:, 1:] + 1e-290)
+    shift = jnp.sum(total[:, 1:] * shift / jnp.sqrt(1 + shift**2), axis=0) / total[:, 1:].sum(0)
+    flow *= 1 - (jnp.append(0.0, shift)[:, None] * np.eye(size, k=-1))[None]
+
+    rise = jnp.where(pair, middle[:, None] - middle[None], gas.variance) / gas.variance
+    down = flow / -jnp.expm1(-rise)[None]
+    up = down * jnp.exp(-rise)[None]
+    # What does not change a particle's bin still turns it. The moment 0 has no such part.
+    turned = np.arange(len(down))[:, None] > 0
+    within = jnp.where(turned, all_turns - (down + up).sum(axis=2), 0.0)
+    excess = (all_turns[1] * thickness / jnp.where(filled, here.flux, 1.0) / _OPAQUE) ** 2
+    within /= 1 + excess[None]
+    gains = (down.swapaxes(1, 2) + up) / (1 + excess[:, None] + excess[None])[None]
+    leaving = gains[0].sum(axis=0)[None] + within
+    return leaving[:, :, None] * np.eye(size)[None] - (gains[:1] - turned[:, :, None] * 1.0 * gains)

@@ -1,0 +1,170 @@
+"""Where the radial nodes and the energy bins lie. They move smoothly with every number.
+
+The nodes follow the cloud, the potential, and the layer where the star turns opaque. The bins'
+edges are the potential at the nodes, so that each node has one bin fewer than the one inside it,
+and then continue past the escape energy to the top of the halo.
+"""
+
+import math
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float
+
+from jaxsun.bodies.star import Layer, Star
+from jaxsun.core.constants import CM_PER_KM
+from jaxsun.core.types import Real
+from jaxsun.halos.halo import AnyHalo
+from jaxsun.models.kinetic.medium import medium, speed_unit, thermal_variance
+from jaxsun.numerics.quadrature import gauss_legendre
+from jaxsun.particles.dark_matter import DarkMatter
+
+# ln(r/(R − r)) at which the density of nodes is worked out.
+_LOGITS = np.linspace(-14.0, 17.0, 311)
+_RADII = 1 / (1 + np.exp(-_LOGITS))
+_HALO_ORDER = 24
+_THINNEST = 1e-7
+
+
+class Layout(NamedTuple):
+    """What the grids of every size share."""
+
+    radial: Float[Array, " radius"]  # the logit of the share of the nodes below each of `_RADII`
+    log_energies: Float[Array, " energy"]  # above the escape energy
+    unbound: Float[Array, " energy"]  # the logit of the share of the unbound bins below those
+    half_radius: Float[Array, ""]  # that holds half the mass
+    half_escape: Float[Array, ""]  # v_esc² there
+    # A star thinner than `_THINNEST` is solved at that depth, and the rates are scaled back.
+    boost: Float[Array, ""]
+
+
+class Grid(NamedTuple):
+    """The places are the nodes and the faces between them in turn, from the centre outward."""
+
+    radius: Float[Array, " place"]
+    potential: Float[Array, " place"]
+    volume: Float[Array, " place"]  # ∫ r² dr between its two neighbours
+    thickness: Float[Array, " place"]  # ∫ dr, likewise
+    layer: Layer  # the means of the density and composition there, and the temperature at it
+    edges: Float[Array, " edge"]  # of the energy
+    free: Float[Array, " free"]  # those from the escape energy up, measured from it
+
+
+def _running(values: jax.Array) -> jax.Array:
+    """The integral of a profile over the radius, from the first of `_RADII`."""
+    values *= _RADII * (1 - _RADII) * (_LOGITS[1] - _LOGITS[0])
+    return jnp.cumsum(values) - values / 2
+
+
+def _logit(count: jax.Array) -> jax.Array:
+    """ln(ξ/(1 − ξ)), for the share ξ that an increasing `count` has reached of its last value."""
+    return jnp.log(count[:-1]) - jnp.log(count[-1] - count[:-1])
+
+
+def _even_in(logits: jax.Array, values: Real, intervals: int) -> jax.Array:
+    """The values that split the shares into equal intervals, without the two ends."""
+    shares = np.arange(1, intervals) / intervals
+    return jnp.interp(np.log(shares / (1 - shares)), logits, values[:-1])
+
+
+def layout(dm: DarkMatter, star: Star, halo: AnyHalo) -> Layout:
+    """The spacing of the grids for this particle, star and halo."""
+    layer = star.at(_RADII)
+    gravity = layer.enclosed_mass / _RADII**2
+    potential = _running(gravity)
+    variance = thermal_variance(dm, star, layer.temperature)
+    # The optical depth for losing momentum, in right-angle collisions near the escape speed.
+    gas = medium(dm, star, layer, jnp.ones(1))
+    opacity = sum(jnp.abs(2.0**k * table[..., 0]) for k, table in gas.opacity.items())
+    opacity = jnp.sum(opacity / (1 + gas.ratio), axis=1)
+    steps = 2 * opacity * _RADII * (1 - _RADII) * (_LOGITS[1] - _LOGITS[0])
+    depth = jnp.cumsum(steps[::-1])[::-1] - steps / 2
+    # The e-folds by which the cloud has thinned: it follows the gas's temperature where that is
+    # opaque, and keeps the centre's elsewhere.
+    thick = depth / (3 + depth)
+    folds = _running(gravity / (variance[0] + (variance - variance[0]) * thick))
+    opaque = jnp.log1p(depth / 0.03) - jnp.log1p(depth / 30)
+    # The far tail needs cells only if it can reach the escape energy.
+    escapes = 1 / (1 + ((1 + potential[-1]) / variance[0] / 90) ** 2)
+    count = (
+        jnp.sqrt(folds / (5 + folds))
+        + 1.5 * (1 - escapes) * folds / (6 + folds)
+        + 1.5 * escapes * folds / (40 + folds)
+        + 0.1 * jnp.log1p(potential / variance[0] / 30)
+        + 0.6 * potential / potential[-1]
+        + 0.5 * _RADII
+        + 0.22 * (opaque[0] - opaque)
+    )
+
+    unit = speed_unit(star)
+    fastest = halo.rule(_HALO_ORDER)[0].max() / unit
+    top = fastest**2 / 2 + 10 * variance[0]
+    log_energies = jnp.log(top) + np.linspace(-16.0, 0.0, 161)
+    energies = jnp.exp(log_energies)
+    arriving = _arriving(halo, unit, energies)
+    warm = 0.03 + 1 / (1 / variance[0] + 5)
+    # The unbound bins follow the halo, the evaporating particles, and then thin out.
+    share = (
+        jnp.sqrt(arriving / arriving[-1] + 1e-3 * energies / top)
+        + 0.7 * jnp.sqrt(energies / (energies + 2 * warm))
+        + 0.35 * jnp.log1p(jnp.sqrt(energies / warm))
+    )
+    half = jnp.interp(0.5, layer.enclosed_mass, np.arange(len(_RADII), dtype=float))
+    half_radius, half_potential = (
+        jnp.interp(half, np.arange(len(_RADII), dtype=float), x) for x in (_RADII, potential)
+    )
+    return Layout(
+        radial=_logit(count),
+        log_energies=log_energies,
+        unbound=_logit(jax.lax.cummax(share)),
+        half_radius=half_radius,
+        half_escape=2 * (1 + potential[-1] - half_potential),
+        boost=1 + _THINNEST / depth[0],
+    )
+
+
+def _arriving(halo: AnyHalo, unit: jax.Array, energies: jax.Array) -> jax.Array:
+    """∫ du f(u) w²/u [km/s] at the surface, over the particles below each of the energies."""
+    speeds = unit * jnp.sqrt(2 * energies)
+    return jnp.maximum(halo.integral(lambda u: u**2 + 2 * unit**2, speeds, _HALO_ORDER), 0.0)
+
+
+def inflow(dm: DarkMatter, star: Star, halo: AnyHalo, grid: Grid) -> Float[Array, " bin"]:
+    """The halo's particles that enter the star in each bin [1/s]."""
+    below = _arriving(halo, speed_unit(star), grid.free[1:])
+    flux = jnp.diff(below, prepend=0.0) * CM_PER_KM * halo.density / dm.mass
+    return jnp.pad(math.pi * star.radius**2 * flux, (len(grid.edges) - len(grid.free), 0))
+
+
+def place(star: Star, spacing: Layout, cells: int) -> Grid:
+    """The grid with this many radial cells, and twice as many bins."""
+    inner = jax.nn.sigmoid(_even_in(spacing.radial, _LOGITS, 2 * cells))
+    radius = jnp.concatenate([np.zeros(1), inner, np.ones(1)])
+    x, dx = gauss_legendre(radius[:-1], radius[1:], 4)
+    both = star.at(jnp.concatenate([radius, x.ravel()]))
+    inside = jax.tree.map(lambda a: a[len(radius) :].reshape(x.shape + a.shape[1:]), both)
+
+    def around(halves: jax.Array) -> jax.Array:
+        padded = jnp.pad(halves.sum(axis=1), [(1, 1)] + [(0, 0)] * (halves.ndim - 2))
+        return padded[1:] + padded[:-1]
+
+    volume, grams = around(x**2 * dx), inside.density * x**2 * dx
+    layer = Layer(
+        enclosed_mass=both.enclosed_mass[: len(radius)],
+        temperature=both.temperature[: len(radius)],
+        density=around(grams) / volume,
+        mass_fractions=around(grams[..., None] * inside.mass_fractions) / around(grams)[:, None],
+    )
+    # The floor keeps the bins of the outermost cells, which may be 1e-8 R thick, above rounding.
+    rises = jnp.sum(inside.enclosed_mass / x**2 * dx, axis=1) + 1e-6 * radius[1:] ** 8
+    potential = jnp.append(0.0, jnp.cumsum(rises))
+
+    shallow = cells // 3  # bound bins above the surface's potential, finer at both ends
+    t = np.arange(1, shallow + 1) / shallow
+    bound = t - 0.6 * np.sin(2 * math.pi * t) / (2 * math.pi)
+    logs = _even_in(spacing.unbound, spacing.log_energies, cells - shallow)
+    free = jnp.append(0.0, jnp.exp(jnp.append(logs, spacing.log_energies[-1])))
+    edges = jnp.concatenate([potential[::2], potential[-1] + jnp.append(bound, 1 + free[1:])])
+    return Grid(radius, potential, volume, around(dx), layer, edges, free)

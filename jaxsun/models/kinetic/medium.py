@@ -1,0 +1,100 @@
+"""The gas as the particle sees it: a few groups of nuclei, and their opacity at each kick.
+
+A collision at the relative speed v_r through the angle θ has the kick p = v_r sin(θ/2), so that
+q = 2p times the reduced mass. Nuclei of similar mass share their kinematics, and each keeps its own
+cross-section at the same v_r and θ.
+"""
+
+from functools import cache
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float
+
+from jaxsun.bodies import nuclei
+from jaxsun.bodies.plasma import debye_momentum_squared
+from jaxsun.bodies.star import Layer, Star
+from jaxsun.core.constants import CM_PER_KM, GRAMS_PER_GEV, SOLAR_GM, SPEED_OF_LIGHT, THERMAL
+from jaxsun.particles.dark_matter import DarkMatter
+
+# The heaviest nucleus of a group over its lightest.
+_GROUP_WIDTH = 1.51
+
+
+class Medium(NamedTuple):
+    """The gas at one place, or with a leading axis at several."""
+
+    variance: Float[Array, "*place"]  # kT/m
+    ratio: Float[Array, "*place group"]  # μ, the particle's mass over the nucleus's
+    # {k: R Σ nᵢ g_k} at each of the kicks, for dσ/dcosθ = Σ g_k v_r^2k
+    opacity: dict[int, Float[Array, "*place group kick"]]
+
+
+def speed_unit(star: Star) -> Float[Array, ""]:
+    """√(GM/R) [km/s]."""
+    return jnp.sqrt(SOLAR_GM * star.mass / star.radius) / CM_PER_KM
+
+
+def thermal_variance(dm: DarkMatter, star: Star, temperature: jax.Array) -> jax.Array:
+    """kT/m, in units of GM/R."""
+    return THERMAL * temperature / (dm.mass * speed_unit(star) ** 2)
+
+
+@cache
+def _groups(species: tuple[str, ...]) -> np.ndarray:
+    """The matrix (group, target) of membership."""
+    masses = np.array([nuclei.target(name).mass for name in species])
+    lightest: list[float] = []
+    for mass in np.sort(masses):
+        if not lightest or mass > _GROUP_WIDTH * lightest[-1]:
+            lightest.append(mass)
+    group = np.searchsorted(lightest, masses, side="right") - 1
+    return (group[None] == np.arange(len(lightest))[:, None]).astype(float)
+
+
+def medium(dm: DarkMatter, star: Star, layer: Layer, kicks: Float[Array, " kick"]) -> Medium:
+    """The gas of `layer`, whose profiles have one axis of places."""
+    species = dm.scattering.species(star.species)
+    targets = [nuclei.target(name) for name in species]
+    masses, members = np.array([target.mass for target in targets]), _groups(species)
+    fractions = layer.mass_fractions[:, star.columns(species)]
+    # The floor gives a group a mass, and the cloud a temperature, where a target is absent.
+    grams = layer.density[:, None] * jnp.maximum(fractions, 1e-30)
+    column = star.radius * grams / (masses[None] * GRAMS_PER_GEV)
+    screening = debye_momentum_squared(
+        layer.temperature, layer.density, layer.mass_fractions, star.species
+    )
+    velocity = speed_unit(star) / SPEED_OF_LIGHT
+
+    def cross_sections(screening: jax.Array) -> dict[int, jax.Array]:
+        rows = []
+        for target in targets:
+            reduced = dm.mass * target.mass / (dm.mass + target.mass)
+            q2 = (2 * reduced * velocity * kicks) ** 2
+            rows.append(dm.scattering.terms(dm.mass, target, q2, screening))
+        powers = sorted(set().union(*rows))
+        if not set(powers) <= {-1, 0, 1, 2}:
+            found = ", ".join(str(2 * k) for k in powers)
+            raise ValueError(f"the kinetic model takes v to the powers -2, 0, 2 and 4; got {found}")
+        return {
+            k: jnp.stack([row.get(k, 0 * kicks) for row in rows]) * velocity ** (2 * k)
+            for k in powers
+        }
+
+    def at(temperature: jax.Array, column: jax.Array, screening: jax.Array) -> Medium:
+        terms = cross_sections(screening)
+        # A group's mass is the mean over the collisions that have a kick of about √(GM/R).
+        near = jnp.exp(-(jnp.log(kicks) ** 2))
+        rates = column * sum(jnp.abs(g) @ near for g in terms.values())
+        rates += 1e-30 * rates.sum()
+        share = members * rates[None] / (members @ rates)[:, None]
+        return Medium(
+            variance=thermal_variance(dm, star, temperature),
+            ratio=dm.mass * jnp.exp(-share @ np.log(masses)),
+            opacity={k: (members * column[None]) @ g for k, g in terms.items()},
+        )
+
+    # An interaction that ignores the screening is evaluated once for all the places.
+    return jax.vmap(at)(layer.temperature, column, jnp.asarray(screening))

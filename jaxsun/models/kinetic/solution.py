@@ -1,0 +1,139 @@
+"""The cloud and the halo's capture on one grid.
+
+E is far below the rounding of the collision rate, so it is not sought as an eigenvalue. The slowest
+bin at the centre absorbs instead. A source there gives the cloud, and E as the flux that escapes
+over the number inside. The halo's inflow gives C, as what the bin absorbs plus E times the number
+of bound particles on their way to it. So C/E is the steady number, exactly.
+"""
+
+import math
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float
+
+from jaxsun.bodies.star import Star
+from jaxsun.core.constants import CM_PER_KM
+from jaxsun.halos.halo import AnyHalo
+from jaxsun.models.kinetic import angles, collisions, ladder
+from jaxsun.models.kinetic.grid import Grid, Layout, inflow, place
+from jaxsun.models.kinetic.medium import Medium, medium, speed_unit
+from jaxsun.particles.dark_matter import DarkMatter
+
+_KICKS = np.linspace(-17.0, 0.0, 1024)  # their logarithms, below the largest
+
+
+class Collided(NamedTuple):
+    """A grid, with its collision rates and the halo's inflow."""
+
+    grid: Grid
+    bins: collisions.Bins  # at every place
+    even: Float[Array, "node order bin bin"]
+    odd: Float[Array, "face order bin bin"]
+    inflow: Float[Array, " bin"]  # [1/s]
+    squared: Float[Array, "place bin"]  # (rv/J₀)²
+    boost: Float[Array, ""]
+    frequency: Float[Array, ""]  # the unit of rates [1/s]
+
+
+class Solution(NamedTuple):
+    """What one grid gives. The profiles are for one particle in the star, in the grid's units."""
+
+    capture: Float[Array, ""]  # [1/s]
+    evaporation: Float[Array, ""]  # [1/s]
+    variance: Float[Array, ""]  # ⟨v²⟩/3 of the whole cloud
+    rms_radius: Float[Array, ""]
+    overlap: Float[Array, ""]  # ∫ n² dV
+    nodes: Float[Array, " node"]
+    density: Float[Array, " node"]
+    kinetic: Float[Array, "node bin"]  # the bins' middle energies, negative below the potential
+    distribution: Float[Array, "node bin"]  # the number per d³r d³v
+    faces: Float[Array, " node"]  # with the surface
+    luminosity: Float[Array, " node"]  # there
+
+
+def collide(
+    dm: DarkMatter, star: Star, halo: AnyHalo, spacing: Layout, cells: int, nodes: int
+) -> Collided:
+    """The grid of so many cells, with `nodes` in each integral of the collision rates."""
+    grid = place(star, spacing, cells)
+    index = np.arange(len(grid.radius))
+    lowest = jnp.asarray(index // 2)
+    bins = jax.vmap(collisions.bins, (None, 0, 0))(grid.edges, grid.potential, lowest)
+    log_kicks = jnp.log(4 * jnp.sqrt(2 * grid.edges[-1])) + _KICKS
+    gas = medium(dm, star, grid.layer, jnp.exp(log_kicks))
+    gas = gas._replace(opacity={k: spacing.boost * g for k, g in gas.opacity.items()})
+
+    # Nodes need the even orders and faces the odd ones. As data, they share one compiled loop.
+    even, odd = (collisions.turning(x, 5) for x in ((*angles.EVEN[1:], 0), angles.ODD))
+    turns = np.where(index[:, None, None] % 2, odd, even)
+    thickness = grid.thickness * (1.0 - index % 2)
+
+    @jax.checkpoint
+    def at(here: tuple[Medium, collisions.Bins, jax.Array, jax.Array]) -> jax.Array:
+        return collisions.operator(*here, log_kicks, nodes)
+
+    operators = jax.lax.map(at, (gas, bins, turns, thickness))
+    # J₀ is that of a particle that just escapes, or is faster, where half the mass lies inside.
+    spare = jnp.pad(grid.free[1:] + grid.free[:-1], (len(grid.edges) - len(grid.free), 0))
+    scale = 1.1 * spacing.half_radius**2 * (spacing.half_escape + spare)
+    radius = grid.radius.at[0].set(math.sqrt(0.6) * grid.radius[1])  # the central cell's rms
+    return Collided(
+        grid=grid,
+        bins=bins,
+        even=operators[::2, :-1] * grid.volume[::2, None, None, None],
+        odd=operators[1::2, 1:] * (grid.thickness / radius**2)[1::2, None, None, None],
+        inflow=inflow(dm, star, halo, grid),
+        squared=(radius[:, None] * bins.speed) ** 2 / scale[None],
+        boost=spacing.boost,
+        frequency=speed_unit(star) * CM_PER_KM / star.radius,
+    )
+
+
+def solve(system: Collided, count: int) -> Solution:
+    """Solve with `count` functions of the angular momentum."""
+    grid, bins, squared = system.grid, system.bins, system.squared
+    energy = (grid.edges[1:] + grid.edges[:-1]) / 2
+    size, volume = len(energy), grid.volume[::2]
+    bound = size + 1 - len(grid.free)
+
+    # Unbound particles leave through the surface. Bound ones come back as they left.
+    crossing = angles.crossing(squared[-1], count)
+    surface = crossing * jnp.where(np.arange(size) < bound, 0.0, bins.flux[-1])[:, None, None]
+    at_nodes = angles.even(system.even, squared[::2], count)
+    absorption = jax.lax.stop_gradient(1e3 * system.even[0, 0, 0, 0])
+    within = at_nodes.within.at[-1].add(surface).at[0, 0, 0, 0].add(absorption)
+    crosses = np.arange(size)[None] > np.arange(len(system.odd))[:, None]
+    carriers = jnp.where(crosses, 1 / jnp.where(crosses, bins.flux[1::2], 1.0), 0.0)
+    at_faces = angles.odd(system.odd, squared[1::2], count, carriers)
+
+    source = jnp.zeros((len(volume), size, count, 2)).at[0, 0, 0, 0].set(absorption)
+    source = source.at[-1, :, :, 1].set(4 * crossing[:, 0] * system.inflow[:, None])
+    f, flux = ladder.solve(at_nodes._replace(within=within), at_faces, source)
+
+    own, halo = jnp.einsum("nik,niks->sni", at_nodes.moments[:, 0], f)
+    room = volume[:, None] * bins.volume[::2]
+    total = jnp.sum(own * room)
+    shares = own * room / total
+    escaping = jnp.sum(surface[:, 0] * f[-1, :, :, 0], axis=1) / total
+    # What the centre absorbs is what collisions bind, net, and that sum loses fewer digits.
+    rates = system.even[:, 0]
+    binding = jnp.sum(rates[:, bound:, :bound] * halo[:, None, :bound])
+    binding -= jnp.sum(rates[:, :bound, bound:] * halo[:, None, bound:])
+    density = shares.sum(axis=1) / (4 * math.pi * volume)
+    outward = jnp.concatenate([flux[:, :, 0, 0] / total, escaping[None]])
+    return Solution(
+        capture=(binding + escaping.sum() * jnp.sum((halo * room)[:, :bound])) / system.boost,
+        evaporation=escaping.sum() * system.frequency / system.boost,
+        variance=jnp.sum(shares * bins.speed[::2] ** 2) / 3,
+        rms_radius=jnp.sqrt(shares.sum(axis=1) @ grid.radius[::2] ** 2),
+        overlap=shares.sum(axis=1) @ density,
+        nodes=grid.radius[::2],
+        density=density,
+        kinetic=energy[None] - grid.potential[::2, None],
+        distribution=own / (4 * math.pi * total),
+        faces=jnp.append(grid.radius[1::2], 1.0),
+        luminosity=outward @ energy / system.boost,
+    )
