@@ -32,6 +32,14 @@ class AnyHalo(Pytree, abc.ABC):
     def pieces(self) -> tuple[jax.Array, Integrand]:
         """Speeds that hold all of f, and f(u)/u, which is smooth between them."""
 
+    @abc.abstractmethod
+    def slowest(self) -> jax.Array:
+        """The speed below which there is next to nothing, or else 0."""
+
+    @abc.abstractmethod
+    def steepness(self) -> jax.Array:
+        """About the largest d ln F/d ln u, for F = ∫₀ᵘ du f/u: 2 at rest, and more for a stream."""
+
 
 def __getattr__(name: str) -> Any:
     """The former home of the two classes."""

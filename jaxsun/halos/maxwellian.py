@@ -18,6 +18,8 @@ from jaxsun.numerics.special import decay_moment
 
 # In standard deviations: the Maxwellian beyond is below 1e-7 of its peak.
 _REACH = 5.7
+# Below the peak it is farther, since a form factor can favour the slow side by many e-folds.
+_SLOW_REACH = 7.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,6 +67,12 @@ class Halo(AnyHalo):
     def pieces(self) -> tuple[jax.Array, Integrand]:
         return jnp.stack(self._edges(jnp.asarray(np.inf))), self._over_speed
 
+    def slowest(self) -> jax.Array:
+        return jnp.maximum(self.drift - _REACH * jnp.sqrt(self._variance), 0.0)
+
+    def steepness(self) -> jax.Array:
+        return 2 + self.v_star**2 / (4 * self._variance)
+
     @property
     def _variance(self) -> jax.Array:
         return self.v_dispersion**2 / 3
@@ -76,11 +84,12 @@ class Halo(AnyHalo):
 
     def _edges(self, upper: jax.Array) -> list[jax.Array]:
         """Panels that hold all of f(u) below `upper`, split at the kink that a cut-off makes."""
-        drift, reach = self.drift, _REACH * jnp.sqrt(self._variance)
+        drift, spread = self.drift, jnp.sqrt(self._variance)
+        reach, slow_reach = _REACH * spread, _SLOW_REACH * spread
         if self.v_escape is not None:
             reach = jnp.minimum(reach, self.v_escape)
         top = jnp.minimum(upper, drift + reach)
-        bottom = jnp.maximum(drift - jnp.hypot(jnp.maximum(drift - top, 0.0), reach), 0.0)
+        bottom = jnp.maximum(drift - jnp.hypot(jnp.maximum(drift - top, 0.0), slow_reach), 0.0)
         if self.v_escape is None:
             return [bottom, top]
         return [bottom, jnp.clip(self.v_escape - drift, bottom, top), top]

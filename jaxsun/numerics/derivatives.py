@@ -43,6 +43,8 @@ def forward_in_scalars(kernel: Callable[[Any, Any], Any]) -> Callable[[Any, Any]
             shares = [step / unit for step, unit in zip(steps, units, strict=True)]
 
             def combine(*parts: jax.Array) -> jax.Array:
+                if parts[0].dtype == jax.dtypes.float0:  # of a flag or a count
+                    return parts[0]
                 terms = [part * share for part, share in zip(parts, shares, strict=True)]
                 return sum(terms[1:], terms[0])
 

@@ -49,6 +49,16 @@ def projection(source: int, target: int) -> np.ndarray:
     return np.linalg.solve(to_series(target), to_series(source)[:target]).T
 
 
+def cell_means(source: int, target: int) -> np.ndarray:
+    """The matrix (target, source) for a function that is constant in a cell around each node.
+
+    A cell is as wide as its Gauss weight, so the integral is kept, and so is the sign.
+    """
+    old, new = (np.append(0.0, np.cumsum(unit_rule(order)[1])) for order in (source, target))
+    shares = np.diff(np.clip(old[None], new[:-1, None], new[1:, None]), axis=1)
+    return shares / shares.sum(axis=1, keepdims=True)
+
+
 def summed(series: jax.Array, t: jax.Array) -> jax.Array:
     """A Legendre series at 0 ≤ t ≤ 1, by Clenshaw's recurrence, which holds no array of terms."""
     x = 2 * t - 1

@@ -21,7 +21,7 @@ class Panels:
     def __init__(self, edges: np.ndarray) -> None:
         self.edges, self.widths, self.count = edges, np.diff(edges), len(edges) - 1
         self.skin = math.exp(-edges[-1])  # its depth, over R
-        self.nodes = cache(self._nodes)
+        self.nodes, self._trend = cache(self._nodes), cache(self._fit_trend)
 
     def _nodes(self, order: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The depths 1 − r/R, their weights in r/R, and the matrix that integrates up to each."""
@@ -30,6 +30,9 @@ class Panels:
         weights = weights.ravel() * depth
         lower_panels = np.kron(np.tri(self.count, k=-1), np.ones((order, order))) * weights
         inside = lower_panels + np.kron(np.diag(self.widths), antiderivative(order)) * depth
+        # In the wide last panel, constants are made exact: `at_radius` magnifies an error there.
+        last = np.arange(len(depth) - order, len(depth))
+        inside[last, last] += 1 - depth[last] - inside[last].sum(axis=1)
         inside = np.block([[inside, np.zeros((len(depth), 1))], [weights, self.skin / 2]])
         return np.append(depth, self.skin / 2), np.append(weights, self.skin), inside
 
@@ -62,8 +65,23 @@ class Panels:
 
     def at_radius(self, values: jax.Array, radius: jax.Array) -> jax.Array:
         """A smooth profile, given at the nodes, at one r/R."""
-        panels = values[:-1].reshape(self.count, -1)
+        order = self.order(values)
+        # A slope in r is that in s over the depth, which magnifies a polynomial's error near the
+        # surface. So there the profile's trend in the depth is taken out, and reaches the surface.
+        top, (to_trend, to_rest) = math.exp(-self.edges[-2]), self._trend(order)
+        panels = values[:-1].reshape(self.count, order)
+        trend = jnp.polyval(to_trend @ panels[-1], jnp.minimum((1 - radius) / top, 2.0))
+        panels = jnp.concatenate([panels[:-1], (to_rest @ panels[-1])[None]])
+
         s = -jnp.log1p(-jnp.where(radius < 1 - self.skin, radius, 1 - self.skin))
         panel = jnp.sum(s >= self.edges[1:-1])
         t = (s - jnp.asarray(self.edges)[panel]) / jnp.asarray(self.widths)[panel]
-        return lagrange(t, panels.shape[1], jnp) @ panels[panel]
+        return lagrange(t, order, jnp) @ panels[panel] + jnp.where(
+            panel < self.count - 1, 0.0, trend
+        )
+
+    def _fit_trend(self, order: int) -> tuple[np.ndarray, np.ndarray]:
+        """Matrices from the last panel's values to the closest cubic in depth, and to the rest."""
+        powers = np.vander(np.exp(-self.widths[-1] * unit_rule(order)[0]), min(order, 4))
+        to_trend = np.linalg.pinv(powers)
+        return to_trend, np.eye(order) - powers @ to_trend

@@ -8,12 +8,15 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxsun.bodies.star import Star
+from jaxsun.core import checks
 from jaxsun.core.constants import CM_PER_KM, SPEED_OF_LIGHT
 from jaxsun.halos.halo import AnyHalo
 from jaxsun.halos.maxwellian import Halo
+from jaxsun.models.paper import resolution
 from jaxsun.models.paper.extinction import transmissions
 from jaxsun.models.paper.interior import Interior
 from jaxsun.models.paper.shells import PANELS, surface_potential
+from jaxsun.numerics.fallback import fall_back
 from jaxsun.numerics.quadrature import Quadrature
 from jaxsun.numerics.special import decay_moment, exp1
 from jaxsun.particles.dark_matter import DarkMatter
@@ -26,6 +29,10 @@ from jaxsun.scattering.cross_sections import (
 
 # Beyond it, the cross-section weighs speeds that the halos' rules leave out.
 _HIGHEST_POWER = 6
+# Up to this fall of the rate from centre to surface, in e-folds, its interpolation holds to 1e-4.
+_GENTLE_FALL = 14.0
+# Up to this `steepness`, no stream in a table moves the interpolated rate by more than 0.2%.
+_GENTLE_TABLE = 6.0
 
 
 class Kinematics:
@@ -51,11 +58,16 @@ class Kinematics:
         self.gamma = np.maximum(slope, 1e-30) * transfer
         self.scale = 2 / self.beta * enhancement(dm)[:, None] * power_factor(self.law, 1, transfer)
 
-    def fastest(self, escape: jax.Array) -> jax.Array:
-        """The largest u that can be captured, or that the form factor leaves any chance."""
+    def fastest(self, escape: jax.Array, slowest: jax.Array) -> jax.Array:
+        """The largest u that can be captured, or that the form factor leaves any chance.
+
+        `slowest` is the halo's, which sets the scale of that chance.
+        """
         # At μ = 1 there is no limit; any speed above the halo's will do.
         limit = escape * jnp.sqrt(self.beta / jnp.maximum(self.rebound, 1e-12))
-        return jnp.minimum(limit, jnp.sqrt(30 / self.gamma)) if self.form_factors else limit
+        if not self.form_factors:
+            return limit
+        return jnp.minimum(limit, jnp.sqrt(slowest**2 + 30 / self.gamma))
 
     def captures(self, u2: jax.Array, v2: jax.Array) -> jax.Array:
         """w Ω⁻/(nᵢ σ₀ `scale`) for the squared speeds u² and v_esc², each with the rows' rank."""
@@ -85,7 +97,7 @@ def per_nucleus(dm: DarkMatter, escape: jax.Array, halo: AnyHalo, order: int) ->
     def integrand(u: jax.Array) -> jax.Array:
         return jax.vmap(lambda panel: kinematics.captures(panel**2, v2))(u)
 
-    flux = halo.integral(integrand, kinematics.fastest(escape[None]), order)
+    flux = halo.integral(integrand, kinematics.fastest(escape[None], halo.slowest()), order)
     return halo.density / dm.mass * CM_PER_KM * kinematics.scale * flux
 
 
@@ -96,23 +108,62 @@ def geometric(dm: DarkMatter, star: Star, halo: AnyHalo, quadrature: Quadrature)
     return math.pi * star.radius**2 * halo.density / dm.mass * flux
 
 
-def _sources(dm: DarkMatter, inside: Interior, halo: AnyHalo) -> jax.Array:
-    """Thin capture over σ₀, by target and fine node."""
-    orders = inside.quadrature
+def _sets_in_sharply(dm: DarkMatter, inside: Interior, halo: AnyHalo) -> jax.Array:
+    """Whether the halo is so cold or so fast that the rate per nucleus is no smooth power of v_esc.
+
+    An opaque star, which captures where that rate is least, would get the interpolation's error.
+    """
+    steepness, logs = halo.steepness(), inside.log_escape
+    fall = (steepness + 2 + 2 * max(contact(dm).power_law.n, 0)) * (logs[0] - logs[-1])
+    sharp = fall > _GENTLE_FALL
+    return sharp if isinstance(halo, Halo) else sharp | (steepness > _GENTLE_TABLE)
+
+
+def _on_fine_grid(dm: DarkMatter, inside: Interior, halo: AnyHalo) -> jax.Array:
+    """`per_nucleus` at the fine nodes."""
+    orders, logs = inside.quadrature, inside.log_escape
     if isinstance(halo, Halo):
         rate = per_nucleus(dm, inside.capture.escape, halo, orders.speed) @ inside.capture.refine
-    else:  # a table's streams make kinks in v_esc, which take more nodes
+    else:  # a table's features make kinks in v_esc, which take more nodes
         rate = PANELS.refined(per_nucleus(dm, inside.escape, halo, orders.speed), orders.radius)
-    return jnp.maximum(rate, 0.0) * inside.gas.number_density * inside.gas.volume[None]
+
+    @jax.checkpoint
+    def in_panel(log_escape: jax.Array) -> jax.Array:
+        return per_nucleus(dm, jnp.exp(log_escape), halo, 3 * orders.speed // 2)
+
+    def at_every_node() -> jax.Array:
+        panels = jax.lax.map(in_panel, logs[:-1].reshape(PANELS.count, -1))
+        # In the skin, v_esc is that of the last node to 1e-7.
+        return jnp.pad(panels.swapaxes(0, 1).reshape(len(rate), -1), [(0, 0), (0, 1)], mode="edge")
+
+    return fall_back(_sets_in_sharply(dm, inside, halo), at_every_node, jnp.maximum(rate, 0.0))
+
+
+def _sources(dm: DarkMatter, inside: Interior, halo: AnyHalo) -> jax.Array:
+    """Thin capture over σ₀, by target and fine node."""
+    return _on_fine_grid(dm, inside, halo) * inside.gas.numbers
 
 
 def capture(
     dm: DarkMatter, inside: Interior, halo: AnyHalo, eta: jax.Array
 ) -> tuple[jax.Array, jax.Array, jax.Array]:
-    """C for the extinction `eta`, its optically thin value and its geometric limit [1/s]."""
-    sources, sigma0 = _sources(dm, inside, halo).sum(axis=0), contact(dm).sigma0
-    limit = geometric(dm, inside.star, halo, inside.quadrature)
-    return jnp.minimum(sigma0 * (sources @ eta), limit), sigma0 * sources.sum(), limit
+    """C for the extinction `eta`, its optically thin value and its geometric limit [1/s].
+
+    C is NaN if the grid does not resolve it.
+    """
+    rates, sigma0 = _on_fine_grid(dm, inside, halo), contact(dm).sigma0
+    sources = (rates * inside.gas.numbers).sum(axis=0)
+    total, limit = sources @ eta, geometric(dm, inside.star, halo, inside.quadrature)
+    fixed = jax.lax.stop_gradient((inside.gas.numbers, rates, eta, inside.at_edge))
+
+    def estimate() -> jax.Array:
+        numbers, rates, eta, at_edge = fixed
+        return resolution.error(numbers, rates, eta, jnp.maximum(at_edge, resolution.edges(rates)))
+
+    error = fall_back(inside.rough | _sets_in_sharply(dm, inside, halo), estimate, jnp.zeros(()))
+    resolved = error <= resolution.TOLERANCE * total
+    rate = checks.nan_unless(resolved, jnp.minimum(sigma0 * total, limit))
+    return rate, sigma0 * sources.sum(), limit
 
 
 def capture_rate(dm: DarkMatter, inside: Interior, halo: AnyHalo) -> jax.Array:

@@ -6,19 +6,24 @@ import numpy as np
 
 from jaxsun.core import checks
 from jaxsun.core.constants import CM_PER_KM, THERMAL
+from jaxsun.models.paper import resolution
 from jaxsun.models.paper.equilibrium import Cloud, solve
 from jaxsun.models.paper.extinction import transmissions
 from jaxsun.models.paper.interior import Interior
 from jaxsun.models.paper.shells import PANELS
 from jaxsun.models.paper.targets import mass_rule
+from jaxsun.numerics.fallback import fall_back
 from jaxsun.numerics.quadrature import Quadrature
 from jaxsun.particles.dark_matter import DarkMatter
 from jaxsun.scattering import kicks
 from jaxsun.scattering.cross_sections import contact, enhancement, paper_law, target_masses, targets
 
+# A smaller E [1/s] removes one particle in 10¹² over the age of the universe. Its error is moot.
+_NEGLIGIBLE = 1e-30
+
 
 def evaporation(dm: DarkMatter, inside: Interior, cloud: Cloud, eta: jax.Array) -> jax.Array:
-    """(E_iso, E_LTE) [1/s], for the extinction `eta`."""
+    """(E_iso, E_LTE) [1/s], for the extinction `eta`; NaN if the grid does not resolve E."""
     quadrature = inside.quadrature
     # ln(Γᵢ/(nᵢσᵢ)) depends on a nucleus through its mass alone, and above helium smoothly.
     masses, interpolate = mass_rule(targets(dm).name, quadrature.target_mass, log=True)
@@ -34,9 +39,19 @@ def evaporation(dm: DarkMatter, inside: Interior, cloud: Cloud, eta: jax.Array) 
     barrier = jnp.where(is_lte, inside.barrier[None], inside.well / cloud.temperature)
     shared = PANELS.refined(cloud.smooth, quadrature.radius) - inertia * barrier
     shared += dimension * inside.log_escape[None]
-    numbers = inside.gas.number_density * inside.gas.volume[None]
+    numbers, sigma0 = inside.gas.numbers, contact(dm).sigma0
     sources = jnp.tensordot(enhancement(dm), jnp.exp(rest + shared[None]) * numbers[:, None], 1)
-    return contact(dm).sigma0 * CM_PER_KM * (sources @ eta)
+    parts, weights = sigma0 * CM_PER_KM * (sources @ eta), cloud.weights(sigma0)
+    fixed = jax.lax.stop_gradient((numbers, enhancement(dm), rest, shared, eta, inside.at_edge))
+
+    def estimate() -> jax.Array:
+        numbers, sigmas, rest, shared, eta, at_edge = fixed
+        rates = sigmas[:, None, None] * jnp.exp(rest + shared[None])
+        return jax.vmap(resolution.error, (None, 1, None, None))(numbers, rates, eta, at_edge)
+
+    error = sigma0 * CM_PER_KM * (weights @ fall_back(inside.rough, estimate, jnp.zeros(2)))
+    allowed = resolution.TOLERANCE * jnp.maximum(weights @ parts, _NEGLIGIBLE)
+    return checks.nan_unless(error <= allowed, parts)
 
 
 def evaporation_rate(dm: DarkMatter, inside: Interior) -> jax.Array:

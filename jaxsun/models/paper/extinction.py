@@ -13,6 +13,7 @@ from jaxsun.models.paper.interior import Interior
 from jaxsun.models.paper.relative_speeds import capture_moment, evaporation_moment
 from jaxsun.models.paper.shells import PANELS
 from jaxsun.models.paper.targets import lumped
+from jaxsun.numerics.fallback import fall_back
 from jaxsun.numerics.quadrature import accumulate
 from jaxsun.numerics.special import decay_moment
 from jaxsun.particles.dark_matter import DarkMatter
@@ -51,10 +52,19 @@ def transmissions(
     matrix = rays.column_matrix(quadrature.local, quadrature.angle)
     logs = jnp.log(jnp.maximum(jnp.einsum("pj,zij->pzi", coarse, matrix), 1e-100))
     slant = jnp.maximum(PANELS.refined(logs[:, 1:] - logs[:, :1], quadrature.radius), 0.0)
+    slant = jnp.minimum(slant, 100.0)
     columns = jnp.maximum(jax.vmap(PANELS.above)(fine), 0.0)[None] * jnp.exp(slant.swapaxes(0, 1))
 
-    # σ₀ comes in last: under `vmap`, the columns are shared by all cross-sections.
     z, weights = rays.directions(quadrature.angle)
+    depth = PANELS.nodes(quadrature.radius)[0]
+
+    @jax.checkpoint
+    def traced(cosine: jax.Array) -> jax.Array:
+        return rays.columns(fine, depth, jnp.full(depth.shape, cosine))
+
+    columns = fall_back(inside.rough, lambda: jax.lax.map(traced, z), columns)
+
+    # σ₀ comes in last: under `vmap`, the columns are shared by all cross-sections.
     eta = accumulate(
         lambda column, weight: weight * jnp.exp(-sigma0 * column),
         sigma0 * columns[0],
@@ -76,7 +86,12 @@ def optical_depth(
     start = jnp.full_like(z, 1.0) - radius
     depth, dx, skin = rays.samples(start, z, 2 * inside.quadrature.local, jnp)
     column = jnp.sum(dx * PANELS.within(profile, -jnp.log(depth)), axis=(0, -2, -1))
-    return contact(dm).sigma0 * (jnp.maximum(column, 0.0) + skin * profile[-1])
+
+    def traced() -> jax.Array:
+        return rays.columns(profile[None], start.ravel(), z.ravel()).reshape(z.shape)
+
+    column = jnp.where(column < 0, 0.0, column) + skin * profile[-1]
+    return contact(dm).sigma0 * fall_back(inside.rough, traced, column)
 
 
 def extinction(
@@ -86,4 +101,6 @@ def extinction(
     # One radius alone shows structure in z that the volume integrals average out.
     z, weights = rays.directions(3 * inside.quadrature.angle)
     tau = optical_depth(dm, inside, halo, radius, z, process)
-    return jnp.minimum(weights @ jnp.exp(-tau), 1.0)
+    eta = weights @ jnp.exp(-tau)
+    # Rounding may carry it past 1, which must not cost it its slope.
+    return eta - jax.lax.stop_gradient(jnp.maximum(eta - 1, 0.0))

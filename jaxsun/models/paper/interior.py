@@ -8,9 +8,11 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import jax
+import numpy as np
 
+from jaxsun.bodies import grid, nuclei
 from jaxsun.bodies.star import Star
-from jaxsun.models.paper import sampling
+from jaxsun.models.paper import rays, resolution, sampling
 from jaxsun.models.paper.shells import (
     PANELS,
     Shells,
@@ -20,7 +22,11 @@ from jaxsun.models.paper.shells import (
     surface_potential,
 )
 from jaxsun.numerics.arrays import arrays_of
+from jaxsun.numerics.legendre import cell_means
 from jaxsun.numerics.quadrature import Quadrature
+
+# Below this `rays.misfit`, the coarse grid's rays move the rates by 0.2% at most.
+_ROUGH = 0.3
 
 
 class Gas(NamedTuple):
@@ -32,6 +38,11 @@ class Gas(NamedTuple):
     volume: jax.Array  # [cm³]
     temperature: jax.Array  # [K]
     potential: jax.Array  # φ, from the first node [(km/s)²]
+
+    @property
+    def numbers(self) -> jax.Array:
+        """How many of each target each node stands for."""
+        return self.number_density * self.volume[None]
 
 
 @jax.tree_util.register_dataclass
@@ -50,10 +61,17 @@ class Interior:
     capture: sampling.Samples
     evaporation: sampling.Samples
     isothermal: jax.Array  # 1 for the samples of `evaporation` that are not of the LTE cloud
+    misfit: jax.Array  # `rays.misfit` of the opacity
+    at_edge: jax.Array  # `resolution.edges` of each target's mass fraction, on the fine grid
 
     def valid(self) -> jax.Array:
         """Whether its results mean anything."""
         return self.usable > 0
+
+    @property
+    def rough(self) -> jax.Array:
+        """Whether the opacity falls too steeply somewhere for the coarse grid to stand for it."""
+        return self.misfit > _ROUGH
 
 
 def gas(star: Star, species: tuple[str, ...], quadrature: Quadrature) -> Gas:
@@ -80,6 +98,8 @@ def interior(star: Star, species: tuple[str, ...], quadrature: Quadrature) -> In
     coarse, fine = (shells(star, species, order) for order in orders)
     escape = escape_speeds(fine, star)
     samples, isothermal = sampling.for_evaporation(escape, fine.temperature, quadrature.local)
+    # Over the masses and the power laws, a target's cross-section goes as 1 to mᵢ⁸.
+    weights = nuclei.targets(species).mass[None] ** np.array([[0.0], [4.0], [8.0]])
     return Interior(
         star=star,
         quadrature=quadrature,
@@ -93,4 +113,14 @@ def interior(star: Star, species: tuple[str, ...], quadrature: Quadrature) -> In
         capture=sampling.in_speed(escape, 3 * quadrature.local),
         evaporation=samples,
         isothermal=isothermal.astype(float),
+        misfit=rays.misfit(weights @ coarse.number_density.T, weights @ fine.number_density.T),
+        at_edge=_edges(star, species, quadrature.radius),
     )
+
+
+def _edges(star: Star, species: tuple[str, ...], order: int) -> jax.Array:
+    """They are found at the knots, since the star knows its composition no better."""
+    at_knots = resolution.edges(star.mass_fractions[1:-1, star.columns(species)].T)
+    knots = grid.KNOTS_PER_PANEL
+    at_nodes = at_knots.reshape(-1, knots) @ cell_means(knots, order).T
+    return arrays_of(at_nodes).pad(at_nodes.reshape(len(species), -1), [(0, 0), (0, 1)])

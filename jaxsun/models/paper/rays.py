@@ -3,10 +3,13 @@
 from functools import cache
 from typing import Any
 
+import jax
+import jax.numpy as jnp
 import numpy as np
 
 from jaxsun.models.paper.shells import PANELS
-from jaxsun.numerics.legendre import lagrange
+from jaxsun.numerics.arrays import arrays_of
+from jaxsun.numerics.legendre import lagrange, within_panel
 from jaxsun.numerics.quadrature import gauss_legendre, unit_rule
 
 
@@ -18,6 +21,23 @@ def _envelope(depth: Any) -> Any:
 def _root(x: Any, xp: Any) -> Any:
     """√max(x, 0), with finite derivatives."""
     return xp.where(x > 0, xp.sqrt(xp.where(x > 0, x, 1.0)), 0.0)
+
+
+def _legs(depth: Any, z: Any, edges: np.ndarray, xp: Any) -> tuple[Any, Any]:
+    """Where rays cross the spheres at the depths `edges`, from centre to surface, and 1 − b².
+
+    A position is the distance x from the ray's closest approach b, with the axes (outward or inward
+    leg, those of `z`, sphere). A sphere that a leg does not reach has the position of its end.
+    """
+    start = ((1 - depth) * z)[..., None]
+    # Depths keep the precision near the surface.
+    half_chord = (depth * (2 - depth))[..., None] + start**2
+    outer = (edges * (2 - edges))[1:].reshape((1,) * z.ndim + (-1,))
+    crossing = xp.concatenate([xp.zeros_like(start), _root(half_chord - outer, xp)], axis=-1)
+    # Every ray reaches the surface. A tie there would halve the derivatives at r = R.
+    outward = xp.concatenate([xp.maximum(crossing[..., :-1], start), crossing[..., -1:]], axis=-1)
+    inward = xp.concatenate([xp.minimum(crossing[..., :-1], -start), -start], axis=-1)
+    return xp.stack([outward, inward]), half_chord
 
 
 def samples(depth: Any, z: Any, order: int, xp: Any = np) -> tuple[Any, Any, Any]:
@@ -34,13 +54,8 @@ def samples(depth: Any, z: Any, order: int, xp: Any = np) -> tuple[Any, Any, Any
     def row(constants: np.ndarray, leading: int) -> np.ndarray:
         return constants.reshape((1,) * leading + constants.shape)
 
-    # x runs along the ray from its closest approach b. Depths keep the precision near the surface.
-    start = ((1 - depth) * z)[..., None]
-    half_chord = (depth * (2 - depth))[..., None] + start**2  # 1 − b²
     edges = np.append(np.exp(-PANELS.edges), 0.0)
-    crossing = _root(half_chord - row(edges * (2 - edges), z.ndim), xp)
-    legs = xp.stack([xp.maximum(crossing, start), xp.minimum(crossing, -start)])
-
+    legs, half_chord = _legs(depth, z, edges, xp)
     x, dx = gauss_legendre(legs[..., :-2], legs[..., 1:-1], order)
     below = half_chord[None, ..., None] - x**2  # 1 − r²
     there = xp.clip(
@@ -74,3 +89,44 @@ def column_matrix(radial_order: int, angular_order: int) -> np.ndarray:
         return np.column_stack([panels.reshape(len(depth), -1) / _envelope(depth[:-1]), skin])
 
     return np.stack([matrix(z) for z in (1.0, *directions(angular_order)[0])])
+
+
+def misfit(coarse: Any, fine: Any) -> Any:
+    """How badly `column_matrix` would stand for these profiles, given in rows on both grids.
+
+    It is the largest error of the interpolated column through a panel, over the column above it.
+    """
+    xp, orders = arrays_of(fine), (PANELS.order(coarse), PANELS.order(fine))
+    depth, weights, _ = PANELS.nodes(orders[1])
+    smooth = (coarse / _envelope(PANELS.nodes(orders[0])[0])[None])[:, :-1].reshape(-1, orders[0])
+    smooth = (smooth @ within_panel(*orders)).reshape(len(fine), -1) * _envelope(depth[:-1])[None]
+    errors = abs(smooth - fine[:, :-1]) * weights[None, :-1]
+    outward = xp.cumsum((fine * weights[None])[:, ::-1], axis=1)[:, ::-1]
+    own = errors.reshape(len(fine), PANELS.count, -1).sum(axis=2)
+    return (own / outward[:, orders[1] - 1 : -1 : orders[1]]).max()
+
+
+def columns(profiles: jax.Array, depth: Any, z: Any) -> jax.Array:
+    """The integrals (profile, ray) of any positive profiles, given in rows on the fine grid.
+
+    They are linear in r² between the nodes, so no edge or steep fall makes them ring.
+
+    Args:
+        depth: 1 − r/R at the start of each ray.
+        z: the cosine of each one's angle to the outward radius.
+    """
+    # Chords lie above an exponential, by 1/12 of the square of its rise from node to node.
+    rise = jnp.diff(jnp.log(jnp.maximum(profiles, 1e-100)), axis=1)
+    rise2 = jnp.where(
+        rise[:, 1:] * rise[:, :-1] > 0, jnp.minimum(rise[:, 1:] ** 2, rise[:, :-1] ** 2), 0.0
+    )
+    values = profiles / (1 + jnp.pad(jnp.minimum(rise2, 2.0), [(0, 0), (1, 1)]) / 12)
+    values = jnp.pad(values, [(0, 0), (1, 1)], mode="edge")
+
+    edges = np.concatenate([[1.0], PANELS.nodes(PANELS.order(profiles))[0], [0.0]])
+    legs, half_chord = _legs(depth, z, edges, jnp)
+    near, far, below = legs[..., :-1], legs[..., 1:], (edges * (2 - edges))[None, None]  # 1 − r²
+    mean = half_chord[None] - (near**2 + near * far + far**2) / 3
+    share = jnp.clip((mean - below[..., :-1]) / np.diff(below), 0.0, 1.0)
+    whole, outer = (far - near).sum(axis=0), ((far - near) * share).sum(axis=0)
+    return values[:, :-1] @ (whole - outer).T + values[:, 1:] @ outer.T

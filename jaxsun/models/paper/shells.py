@@ -10,7 +10,7 @@ from jaxsun.bodies import grid, nuclei
 from jaxsun.bodies.star import Star
 from jaxsun.core.constants import CM_PER_KM, GRAMS_PER_GEV, SOLAR_GM
 from jaxsun.numerics.arrays import arrays_of
-from jaxsun.numerics.legendre import polynomials, to_series
+from jaxsun.numerics.legendre import cell_means, polynomials, to_series
 from jaxsun.numerics.panels import Panels
 from jaxsun.numerics.quadrature import unit_rule
 
@@ -65,7 +65,13 @@ def shells(star: Star, species: tuple[str, ...], order: int) -> Shells:
     columns = star.columns(species)
     fractions = star.mass_fractions[:, columns]
     rough = by_panel(fractions) * xp.exp(log_density - log_density @ smooth.T)[..., None]
-    partial = xp.exp(log_density @ project.T)[..., None] * xp.einsum("nk,pks->pns", project, rough)
+    projected = xp.einsum("nk,pks->pns", project, rough)
+    if order > knots:
+        # Between the knots, a polynomial rings where a target ends, and would put some beyond.
+        rings = projected.min(axis=1) < 0.5 * rough.min(axis=1)
+        in_cells = xp.einsum("nk,pks->pns", cell_means(knots, order), rough)
+        projected = xp.where(rings[:, None], in_cells, projected)
+    partial = xp.exp(log_density @ project.T)[..., None] * projected
     partial = flat(partial, star.density[-1] * fractions[-1])
     return Shells(
         radius=1 - depth,

@@ -1,0 +1,82 @@
+"""Stars and halos that strain the quadrature, and a capture rate that shares none of it."""
+
+import numpy as np
+from scipy import integrate
+
+import jaxsun as js
+from jaxsun.bodies import nuclei
+from jaxsun.core import constants
+
+X = np.linspace(0, 1, 2001)
+
+
+def massive_star():
+    """A dense core in a thin envelope."""
+    temperature = 3.3e7 * np.exp(-55 * X**2 / 3) + 3e5 * (1.1 - X)
+    density = 0.48 * np.exp(-45 * X**2 - 60 * X**5) + 3e-9 * (1.02 - X)
+    fractions = {"H1": 0.7, "He4": 0.28, "metals": 0.02}
+    return js.Star.from_arrays(X, temperature, density, fractions, mass=293.196, radius=4.0754e12)
+
+
+def sun_with(helium3):
+    """The Sun with this mass fraction of He3, as a function of r/R."""
+    layer = js.sun().at(X)
+    fractions = np.array(layer.mass_fractions)
+    fractions[:, js.SPECIES.index("He3")] = helium3(X)
+    return js.Star.from_arrays(X, layer.temperature, layer.density, fractions)
+
+
+def stream(speed, width, background=0.0):
+    """A table of a Gaussian stream, beside this share of a smooth halo."""
+    u = np.linspace(0, 1500, 1501)
+    smooth = u**2 * np.exp(-((u / 300) ** 2))
+    narrow = np.exp(-(((u - speed) / width) ** 2) / 2) * (u > 0)
+    return js.TabulatedHalo(u, narrow / narrow.sum() + background * smooth / smooth.sum())
+
+
+def dense_capture(masses, sigmas, target, star, number_density, speeds, distribution):
+    """C (mass, σ₀) for a constant SI cross-section on one target, by following straight rays.
+
+    Each ray loses a share 1 − exp(−τ) of its particles in each of many thin, uniform shells.
+    """
+    edges = np.append(np.linspace(0, 0.95, 1901), 1 - np.geomspace(0.0495, 1e-7, 600))
+    edges = np.append(edges, 1.0)
+    x = (edges[1:] + edges[:-1]) / 2
+    middle = star.at(x)
+    gravity = np.asarray(middle.enclosed_mass) / x**2 * np.diff(edges)
+    well = 1 + np.cumsum(gravity[::-1])[::-1] - gravity / 2
+    escape = np.sqrt(2 * constants.SOLAR_GM * star.mass / star.radius * well) / 1e5
+
+    # Rays are even in b², and pass the shells inward, then outward.
+    rings = np.linspace(0, 1, 501)
+    b2 = (rings[1:] ** 2 + rings[:-1] ** 2) / 2
+    lengths = np.diff(np.sqrt(np.maximum(edges**2 - b2[:, None], 0)), axis=1) * star.radius
+    columns = lengths * number_density(x)
+    columns = np.hstack([columns[:, ::-1], columns])
+    before = np.cumsum(columns, axis=1) - columns
+    areas = np.pi * star.radius**2 * np.diff(rings**2)
+
+    u, f = speeds[:, None], (distribution / integrate.trapezoid(distribution, speeds))[:, None]
+    w, rows = np.hypot(u, escape), []
+    for mass in masses:
+        dm = js.DarkMatter(mass, 1.0)
+        total = float(js.thermal_cross_section(dm, target, 1.0, 1.0))
+        captures = np.asarray(js.omega_minus(dm, w, target, escape)) / total
+        flux = 0.4 / mass * integrate.trapezoid(f * w / u * captures, speeds, axis=0)
+        flux = np.append(flux[::-1], flux)
+        shares = (-np.expm1(-s * total * columns) * np.exp(-s * total * before) for s in sigmas)
+        rows.append([areas @ share @ flux for share in shares])
+    return np.array(rows)
+
+
+def per_volume(star, target, fraction):
+    """nᵢ [1/cm³] as a function of r/R, for a mass fraction that is one too."""
+    grams = nuclei.target(target).mass * constants.GRAMS_PER_GEV
+    return lambda x: np.asarray(star.at(x).density) * fraction(x) / grams
+
+
+def maxwellian(v_star=220.0, v_dispersion=270.0):
+    """Speeds, and the halo's f(u) in any normalisation."""
+    u = np.linspace(max(v_star - 9 * v_dispersion, 0), v_star + 4 * v_dispersion, 801)[1:]
+    decay = 1.5 / v_dispersion**2
+    return u, u * np.exp(-decay * (u - v_star) ** 2) * -np.expm1(-4 * decay * u * v_star)
