@@ -1,6 +1,9 @@
 """Stars and halos that strain the quadrature, and a capture rate that shares none of it."""
 
+import warnings
+
 import numpy as np
+import synthetic
 from scipy import integrate
 
 import jaxsun as js
@@ -80,3 +83,59 @@ def maxwellian(v_star=220.0, v_dispersion=270.0):
     u = np.linspace(max(v_star - 9 * v_dispersion, 0), v_star + 4 * v_dispersion, 801)[1:]
     decay = 1.5 / v_dispersion**2
     return u, u * np.exp(-decay * (u - v_star) ** 2) * -np.expm1(-4 * decay * u * v_star)
+
+
+def random_star(rng):
+    """A Sun, a polytrope or a core in an envelope. He3 ends, begins or peaks somewhere inside."""
+    edge, kind = rng.uniform(0.08, 0.9), rng.integers(4)
+    bump = np.exp(-(((X - edge) / rng.uniform(0.02, 0.2)) ** 2))
+    helium3 = 1e-3 * [edge > X, edge < X, bump + 1e-4, 1.0 + 0 * X][rng.integers(4)]
+    if kind < 2:
+        body = (
+            js.sun() if kind else rng.choice([synthetic.dwarf, synthetic.two_solar_masses])().star()
+        )
+        layer = body.at(X)
+        fractions = np.array(layer.mass_fractions)
+        fractions[:, js.SPECIES.index("He3")] = helium3
+        rows, size = (layer.temperature, layer.density, fractions), (body.mass, body.radius)
+    else:
+        fall, radius = rng.uniform(12, 50), 10 ** rng.uniform(10.7, 12.7)
+        density = np.exp(-fall * X**2 - rng.uniform(0, 60) * X**5)
+        density += 10 ** rng.uniform(-9, -4) * (1.02 - X)
+        mass = (radius / constants.SOLAR_RADIUS) ** rng.uniform(1.0, 1.5)
+        volume = 4 * np.pi * radius**3 * integrate.simpson(density * X**2, x=X)
+        centre = 1.5e7 * mass * constants.SOLAR_RADIUS / radius * rng.uniform(0.5, 1.0)
+        temperature = centre * (np.exp(-0.4 * fall * X**2) + 0.01 * (1.1 - X))
+        fractions = {"H1": 0.7, "He4": 0.28, "He3": helium3, "metals": 0.02}
+        rows = temperature, density * mass * constants.SOLAR_MASS / volume, fractions
+        size = mass, radius
+    try:
+        return js.Star.from_arrays(X, *rows, mass=size[0], radius=size[1])
+    except ValueError:  # refused, which keeps the rule too
+        return random_star(rng)
+
+
+def random_halo(rng, tabulated):
+    """From a star at rest in a warm halo to a fast, cold stream."""
+    speed, width = 10 ** rng.uniform(1.5, 3.1), 10 ** rng.uniform(0.3, 2.6)
+    if not tabulated:
+        return js.Halo(v_star=speed, v_dispersion=width, v_escape=speed + rng.choice([200.0, 1e4]))
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*does not determine")
+        return stream(speed, min(width, speed / 5), rng.choice([0.0, 0.01, 10.0]))
+
+
+def misses(dm, star, halo):
+    """For C, thin C and E: how far the default orders are from doubled ones, and where NaN.
+
+    A default that is finite where the doubled is not counts as infinitely far. E counts above
+    1e-30/s, and C above one particle in the age of the universe.
+    """
+    out = js.rates(dm, star, halo)
+    finer = js.rates(dm, star, halo, quadrature=js.Quadrature().doubled())
+    result = {}
+    for name, floor in ("capture", 1e-18), ("capture_thin", 1e-18), ("evaporation", 1e-30):
+        value, converged = np.asarray(getattr(out, name)), np.asarray(getattr(finer, name))
+        miss = np.nan_to_num(abs(value - converged) / np.maximum(converged, floor), nan=np.inf)
+        result[name] = np.where(np.isnan(value), np.nan, miss)
+    return result

@@ -139,31 +139,35 @@ def _on_fine_grid(dm: DarkMatter, inside: Interior, halo: AnyHalo) -> jax.Array:
     return fall_back(_sets_in_sharply(dm, inside, halo), at_every_node, jnp.maximum(rate, 0.0))
 
 
-def _sources(dm: DarkMatter, inside: Interior, halo: AnyHalo) -> jax.Array:
-    """Thin capture over σ₀, by target and fine node."""
-    return _on_fine_grid(dm, inside, halo) * inside.gas.numbers
+def _integrals(
+    dm: DarkMatter, inside: Interior, halo: AnyHalo, etas: list[jax.Array]
+) -> tuple[jax.Array, list[jax.Array]]:
+    """Thin capture over σ₀ by target and fine node, and C/σ₀ for each η: NaN if not resolved."""
+    rates = _on_fine_grid(dm, inside, halo)
+    sources = rates * inside.gas.numbers
+    fixed = jax.lax.stop_gradient((inside.gas.numbers, rates, inside.edges, etas))
+
+    def estimate() -> list[jax.Array]:
+        numbers, rates, edges, etas = fixed
+        onset = resolution.onsets(rates)
+        return [resolution.error(numbers, rates, eta, edges, onset) for eta in etas]
+
+    suspect = inside.rough | _sets_in_sharply(dm, inside, halo)
+    errors = fall_back(suspect, estimate, [jnp.zeros(())] * len(etas))
+    totals = [sources.sum(axis=0) @ eta for eta in etas]
+    return sources, [
+        checks.nan_unless(error <= resolution.TOLERANCE * total, total)
+        for error, total in zip(errors, totals, strict=True)
+    ]
 
 
 def capture(
     dm: DarkMatter, inside: Interior, halo: AnyHalo, eta: jax.Array
 ) -> tuple[jax.Array, jax.Array, jax.Array]:
-    """C for the extinction `eta`, its optically thin value and its geometric limit [1/s].
-
-    C is NaN if the grid does not resolve it.
-    """
-    rates, sigma0 = _on_fine_grid(dm, inside, halo), contact(dm).sigma0
-    sources = (rates * inside.gas.numbers).sum(axis=0)
-    total, limit = sources @ eta, geometric(dm, inside.star, halo, inside.quadrature)
-    fixed = jax.lax.stop_gradient((inside.gas.numbers, rates, eta, inside.at_edge))
-
-    def estimate() -> jax.Array:
-        numbers, rates, eta, at_edge = fixed
-        return resolution.error(numbers, rates, eta, jnp.maximum(at_edge, resolution.edges(rates)))
-
-    error = fall_back(inside.rough | _sets_in_sharply(dm, inside, halo), estimate, jnp.zeros(()))
-    resolved = error <= resolution.TOLERANCE * total
-    rate = checks.nan_unless(resolved, jnp.minimum(sigma0 * total, limit))
-    return rate, sigma0 * sources.sum(), limit
+    """C for the extinction `eta`, its optically thin value and its geometric limit [1/s]."""
+    thick, thin = _integrals(dm, inside, halo, [eta, jnp.ones(eta.shape)])[1]
+    sigma0, limit = contact(dm).sigma0, geometric(dm, inside.star, halo, inside.quadrature)
+    return jnp.minimum(sigma0 * thick, limit), sigma0 * thin, limit
 
 
 def capture_rate(dm: DarkMatter, inside: Interior, halo: AnyHalo) -> jax.Array:
@@ -173,19 +177,21 @@ def capture_rate(dm: DarkMatter, inside: Interior, halo: AnyHalo) -> jax.Array:
 
 def thin_capture_rate(dm: DarkMatter, inside: Interior, halo: AnyHalo) -> jax.Array:
     """C with η = 1 [1/s]."""
-    return contact(dm).sigma0 * _sources(dm, inside, halo).sum()
+    return (
+        contact(dm).sigma0 * _integrals(dm, inside, halo, [jnp.ones(inside.log_escape.shape)])[1][0]
+    )
 
 
 def by_species(dm: DarkMatter, inside: Interior, halo: AnyHalo, thin: bool) -> list[jax.Array]:
     """Each target's part of `capture_rate`, or of `thin_capture_rate` [1/s]."""
-    sources = _sources(dm, inside, halo)
-    if thin:
-        return list(contact(dm).sigma0 * sources.sum(axis=1))
-    eta = transmissions(("capture",), dm, inside, halo)[0]
-    parts = sources @ eta
-    return list(
-        parts / jnp.where(parts.sum() > 0, parts.sum(), 1.0) * capture(dm, inside, halo, eta)[0]
-    )
+    eta = jnp.ones(inside.log_escape.shape)
+    if not thin:
+        eta = transmissions(("capture",), dm, inside, halo)[0]
+    sources, (total,) = _integrals(dm, inside, halo, [eta])
+    scale = checks.nan_unless(total >= 0, contact(dm).sigma0)
+    if not thin:
+        scale /= jnp.maximum(scale * total / geometric(dm, inside.star, halo, inside.quadrature), 1)
+    return list(scale * (sources @ eta))
 
 
 def omega_minus(dm: DarkMatter, speed: jax.Array, escape_speed: jax.Array) -> jax.Array:

@@ -12,6 +12,7 @@ import numpy as np
 
 from jaxsun.bodies.star import Star
 from jaxsun.core.constants import CM_PER_KM, GRAVITATIONAL_CONSTANT, KNUDSEN_TRANSITION, THERMAL
+from jaxsun.models.paper import resolution
 from jaxsun.models.paper.interior import Gas, Interior
 from jaxsun.models.paper.shells import PANELS, escape_speeds, per_volume, shells
 from jaxsun.models.paper.targets import lumped
@@ -26,6 +27,7 @@ from jaxsun.scattering.cross_sections import (
     target_masses,
     targets,
     thermal_average,
+    total_coefficient,
 )
 from jaxsun.scattering.diffusion import thermal_diffusivity
 
@@ -75,6 +77,19 @@ def _temperature(dm: DarkMatter, gas: Gas, order: int) -> jax.Array:
         return log_t - jnp.log(heat / total)
 
     return jnp.exp(newton(excess, jnp.log(0.9 * gas.temperature[0])))
+
+
+def temperature_error(dm: DarkMatter, inside: Interior, t_chi: jax.Array) -> jax.Array:
+    """The relative error that the targets' edges leave in T_χ."""
+    gas, variance = inside.gas, THERMAL * t_chi / dm.mass
+    nuclear = THERMAL / target_masses(dm)[:, None] * gas.temperature[None]
+    speeds = maxwell_moment(2 * paper_law(dm).n + 1, variance + nuclear)
+    collisions = total_coefficient(dm)[:, None] * speeds * jnp.exp(-gas.potential / variance)[None]
+    excess, clear = collisions * (gas.temperature / t_chi - 1)[None], jnp.ones(gas.volume.shape)
+    return (
+        resolution.error(gas.numbers, excess, clear, inside.edges)
+        / (gas.numbers * collisions).sum()
+    )
 
 
 def _thermal_diffusion(dm: DarkMatter, gas: Gas) -> jax.Array:

@@ -7,7 +7,7 @@ import numpy as np
 from jaxsun.core import checks
 from jaxsun.core.constants import CM_PER_KM, THERMAL
 from jaxsun.models.paper import resolution
-from jaxsun.models.paper.equilibrium import Cloud, solve
+from jaxsun.models.paper.equilibrium import Cloud, solve, temperature_error
 from jaxsun.models.paper.extinction import transmissions
 from jaxsun.models.paper.interior import Interior
 from jaxsun.models.paper.shells import PANELS
@@ -42,16 +42,28 @@ def evaporation(dm: DarkMatter, inside: Interior, cloud: Cloud, eta: jax.Array) 
     numbers, sigma0 = inside.gas.numbers, contact(dm).sigma0
     sources = jnp.tensordot(enhancement(dm), jnp.exp(rest + shared[None]) * numbers[:, None], 1)
     parts, weights = sigma0 * CM_PER_KM * (sources @ eta), cloud.weights(sigma0)
-    fixed = jax.lax.stop_gradient((numbers, enhancement(dm), rest, shared, eta, inside.at_edge))
-
-    def estimate() -> jax.Array:
-        numbers, sigmas, rest, shared, eta, at_edge = fixed
-        rates = sigmas[:, None, None] * jnp.exp(rest + shared[None])
-        return jax.vmap(resolution.error, (None, 1, None, None))(numbers, rates, eta, at_edge)
-
-    error = sigma0 * CM_PER_KM * (weights @ fall_back(inside.rough, estimate, jnp.zeros(2)))
+    fixed = jax.lax.stop_gradient((dm, inside, cloud, eta, rest, shared, parts))
+    errors = fall_back(inside.rough, lambda: _errors(*fixed), jnp.zeros(2))
     allowed = resolution.TOLERANCE * jnp.maximum(weights @ parts, _NEGLIGIBLE)
-    return checks.nan_unless(error <= allowed, parts)
+    return checks.nan_unless(weights @ errors <= allowed, parts)
+
+
+def _errors(
+    dm: DarkMatter,
+    inside: Interior,
+    cloud: Cloud,
+    eta: jax.Array,
+    rest: jax.Array,
+    shared: jax.Array,
+    parts: jax.Array,
+) -> jax.Array:
+    """The errors [1/s] that the targets' edges leave in `parts`, (E_iso, E_LTE)."""
+    rates = enhancement(dm)[:, None, None] * jnp.exp(rest + shared[None])
+    direct = jax.vmap(lambda x: resolution.error(inside.gas.numbers, x, eta, inside.edges), 1)
+    # E_iso goes as exp(−m v_esc²/2T_χ), which magnifies the error of T_χ.
+    depth = dm.mass / THERMAL * inside.well / cloud.temperature
+    of_temperature = depth * temperature_error(dm, inside, cloud.temperature) * np.array([1.0, 0.0])
+    return contact(dm).sigma0 * CM_PER_KM * direct(rates) + of_temperature * parts
 
 
 def evaporation_rate(dm: DarkMatter, inside: Interior) -> jax.Array:

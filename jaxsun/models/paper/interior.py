@@ -10,7 +10,7 @@ from typing import NamedTuple
 import jax
 import numpy as np
 
-from jaxsun.bodies import grid, nuclei
+from jaxsun.bodies import nuclei
 from jaxsun.bodies.star import Star
 from jaxsun.models.paper import rays, resolution, sampling
 from jaxsun.models.paper.shells import (
@@ -22,7 +22,6 @@ from jaxsun.models.paper.shells import (
     surface_potential,
 )
 from jaxsun.numerics.arrays import arrays_of
-from jaxsun.numerics.legendre import cell_means
 from jaxsun.numerics.quadrature import Quadrature
 
 # Below this `rays.misfit`, the coarse grid's rays move the rates by 0.2% at most.
@@ -62,7 +61,7 @@ class Interior:
     evaporation: sampling.Samples
     isothermal: jax.Array  # 1 for the samples of `evaporation` that are not of the LTE cloud
     misfit: jax.Array  # `rays.misfit` of the opacity
-    at_edge: jax.Array  # `resolution.edges` of each target's mass fraction, on the fine grid
+    edges: resolution.Edges
 
     def valid(self) -> jax.Array:
         """Whether its results mean anything."""
@@ -114,13 +113,5 @@ def interior(star: Star, species: tuple[str, ...], quadrature: Quadrature) -> In
         evaporation=samples,
         isothermal=isothermal.astype(float),
         misfit=rays.misfit(weights @ coarse.number_density.T, weights @ fine.number_density.T),
-        at_edge=_edges(star, species, quadrature.radius),
+        edges=resolution.edges(star, species, quadrature.radius),
     )
-
-
-def _edges(star: Star, species: tuple[str, ...], order: int) -> jax.Array:
-    """They are found at the knots, since the star knows its composition no better."""
-    at_knots = resolution.edges(star.mass_fractions[1:-1, star.columns(species)].T)
-    knots = grid.KNOTS_PER_PANEL
-    at_nodes = at_knots.reshape(-1, knots) @ cell_means(knots, order).T
-    return arrays_of(at_nodes).pad(at_nodes.reshape(len(species), -1), [(0, 0), (0, 1)])

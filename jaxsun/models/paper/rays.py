@@ -115,13 +115,7 @@ def columns(profiles: jax.Array, depth: Any, z: Any) -> jax.Array:
         depth: 1 − r/R at the start of each ray.
         z: the cosine of each one's angle to the outward radius.
     """
-    # Chords lie above an exponential, by 1/12 of the square of its rise from node to node.
-    rise = jnp.diff(jnp.log(jnp.maximum(profiles, 1e-100)), axis=1)
-    rise2 = jnp.where(
-        rise[:, 1:] * rise[:, :-1] > 0, jnp.minimum(rise[:, 1:] ** 2, rise[:, :-1] ** 2), 0.0
-    )
-    values = profiles / (1 + jnp.pad(jnp.minimum(rise2, 2.0), [(0, 0), (1, 1)]) / 12)
-    values = jnp.pad(values, [(0, 0), (1, 1)], mode="edge")
+    values = jnp.pad(_lowered(profiles), [(0, 0), (1, 1)], mode="edge")
 
     edges = np.concatenate([[1.0], PANELS.nodes(PANELS.order(profiles))[0], [0.0]])
     legs, half_chord = _legs(depth, z, edges, jnp)
@@ -130,3 +124,16 @@ def columns(profiles: jax.Array, depth: Any, z: Any) -> jax.Array:
     share = jnp.clip((mean - below[..., :-1]) / np.diff(below), 0.0, 1.0)
     whole, outer = (far - near).sum(axis=0), ((far - near) * share).sum(axis=0)
     return values[:, :-1] @ (whole - outer).T + values[:, 1:] @ outer.T
+
+
+def _lowered(profiles: jax.Array) -> jax.Array:
+    """Values whose chords have the profiles' own integrals: less by h² f″/12, except at an edge."""
+    depth = PANELS.nodes(PANELS.order(profiles))[0]
+    steps = -np.diff(depth * (2 - depth))[None]  # in r²
+    rises = jnp.diff(jnp.log(jnp.maximum(profiles, 1e-100)), axis=1)
+    (before, after), (inner, outer) = ((x[:, :-1], x[:, 1:]) for x in (rises, steps))
+    # h² f″/f is the squared rise of ln f, plus its bend. An edge has a large rise on one side.
+    square = jnp.clip(before * after, 0.0, jnp.minimum(2 * jnp.minimum(before**2, after**2), 3.0))
+    bend = 2 * (after * inner - before * outer) / (inner + outer)
+    excess = square + jnp.clip(bend, -square - 0.02, square + 0.02)
+    return profiles / (1 + jnp.pad(excess, [(0, 0), (1, 1)]) / 12)

@@ -1,39 +1,78 @@
 """Whether the fine grid resolves an integral over the star, ∫ dV η Σ nᵢ × rateᵢ.
 
 The Gauss rule converges fast wherever the integrand is smooth. It has an edge where a target ends,
-or where a cold halo first becomes slow enough to capture. An opaque star makes the edge's own cell
-carry the integral, and neither the rule nor the star's profiles then place it well enough.
+or where a cold halo first becomes slow enough to capture. That does no harm until the rest of the
+integrand changes much across the edge's cell, as η does in an opaque star: neither the rule nor
+the star's profiles place the edge within its cell.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 
+from jaxsun.bodies import grid
+from jaxsun.bodies.star import Star
 from jaxsun.numerics.arrays import arrays_of
+from jaxsun.numerics.legendre import cell_means
 
 # Half of the 1% that is promised, since `error` is an estimate.
 TOLERANCE = 0.005
+# The midpoint rule's error at the end of a range, over the change across the last cell.
+_END = 1 / 12
 
 
-def edges(profiles: Any) -> Any:
-    """For profiles along the last axis: 1 at the nodes beside an edge, and near 0 elsewhere."""
-    xp = arrays_of(profiles)
-    bend = xp.diff(xp.log(xp.maximum(profiles, 1e-280)), n=2, axis=-1)
-    return xp.pad(xp.minimum(bend**4, 1.0), [(0, 0)] * (profiles.ndim - 1) + [(1, 1)])
+class Edges(NamedTuple):
+    """Where the targets end, with the axes (target, fine node)."""
+
+    doubt: jax.Array  # the error in a node's share of a sum, per e-fold across its cell
+    rise: jax.Array  # the e-folds of the star's mass per radius across the cell
 
 
-def error(numbers: jax.Array, rates: jax.Array, eta: jax.Array, at_edge: jax.Array) -> jax.Array:
-    """The error of Σ `numbers` × `rates` × `eta`, which have the axes (target, node) or (node).
+def edges(star: Star, species: tuple[str, ...], order: int) -> Edges:
+    """They are found at the knots, since the star knows its composition no better."""
+    xp, knots = arrays_of(star.density), grid.KNOTS_PER_PANEL
+    fractions = star.mass_fractions[1:-1, star.columns(species)].T
+    # A cell that is filled to a share φ has an error of φ(1 − φ)/2 more.
+    steps = abs(xp.diff(_padded(fractions), axis=1))
+    unfilled = xp.minimum(steps[:, 1:], steps[:, :-1]) / xp.maximum(fractions, 1e-100)
+    doubt = _bends(fractions) * (_END + xp.minimum(unfilled, 1.0) / 3)
+    rise = _change(xp.log(star.density[None, 1:-1] * grid.KNOTS[None, 1:-1] ** 2))
 
-    It is 1/12 of the change across each cell at an edge, as for the midpoint rule.
-    """
+    def at_nodes(rows: Any) -> Any:
+        panels = rows.reshape(-1, knots) @ cell_means(knots, order).T
+        return xp.pad(panels.reshape(len(rows), -1), [(0, 0), (0, 1)])
 
-    def change(profiles: jax.Array) -> jax.Array:
-        padded = jnp.pad(profiles, [(0, 0), (1, 1)], mode="edge")
-        return jnp.abs(padded[:, 2:] - padded[:, :-2]) / 2
+    return Edges(at_nodes(doubt), at_nodes(rise))
 
+
+def onsets(rates: jax.Array) -> jax.Array:
+    """The `doubt` where rates, with the axes (target, fine node), set in sharply."""
+    return _END * _bends(rates)
+
+
+def error(
+    numbers: jax.Array, rates: jax.Array, eta: jax.Array, ends: Edges, onset: Any = 0.0
+) -> jax.Array:
+    """The error of Σ `numbers` × `rates` × `eta`, whose axes are (target, node), and (node)."""
+    exposed, size = numbers * (ends.doubt + onset), jnp.abs(rates)
     # η is kept out of the sums over targets, which all cross-sections then share.
-    exposed = numbers * at_edge
-    of_rates, of_eta = (exposed * change(rates)).sum(axis=0), (exposed * rates).sum(axis=0)
-    return (of_rates @ eta + of_eta @ change(eta[None])[0]) / 12
+    of_rest = exposed * _change(rates) + numbers * ends.doubt * ends.rise * size
+    return of_rest.sum(axis=0) @ eta + (exposed * size).sum(axis=0) @ _change(eta[None])[0]
+
+
+def _bends(rows: Any) -> Any:
+    """1 at the nodes beside an edge, and near 0 where a profile is smooth, however steep."""
+    xp = arrays_of(rows)
+    bend = xp.diff(xp.log(xp.maximum(rows, 1e-280)), n=2, axis=1)
+    return xp.pad(xp.minimum(bend**4, 1.0), [(0, 0), (1, 1)])
+
+
+def _change(rows: Any) -> Any:
+    """Across each node's cell."""
+    padded = _padded(rows)
+    return abs(padded[:, 2:] - padded[:, :-2]) / 2
+
+
+def _padded(rows: Any) -> Any:
+    return arrays_of(rows).pad(rows, [(0, 0), (1, 1)], mode="edge")

@@ -66,9 +66,9 @@ def shells(star: Star, species: tuple[str, ...], order: int) -> Shells:
     fractions = star.mass_fractions[:, columns]
     rough = by_panel(fractions) * xp.exp(log_density - log_density @ smooth.T)[..., None]
     projected = xp.einsum("nk,pks->pns", project, rough)
-    if order > knots:
-        # Between the knots, a polynomial rings where a target ends, and would put some beyond.
-        rings = projected.min(axis=1) < 0.5 * rough.min(axis=1)
+    if order >= knots:
+        # A polynomial rings where a target ends, and even its rounding would put some beyond.
+        rings = projected.min(axis=1) < 0.5 * rough.min(axis=1) + 1e-12 * rough.max(axis=1)
         in_cells = xp.einsum("nk,pks->pns", cell_means(knots, order), rough)
         projected = xp.where(rings[:, None], in_cells, projected)
     partial = xp.exp(log_density @ project.T)[..., None] * projected
