@@ -48,7 +48,7 @@ def local_rows(name, interaction):
     table = reference(name, interaction=interaction)
     for values in zip(*table.values(), strict=True):
         row = dict(zip(table, values, strict=True))
-        target = js.SPECIES[np.argmin(np.abs(nuclei.MASSES - row["target_mass"]))]
+        target = js.SPECIES[np.argmin(np.abs(nuclei.targets(js.SPECIES).mass - row["target_mass"]))]
         dm = js.DarkMatter(row["mass"], 1e-40, interaction)
         yield dm, target, 1e5 * js.nuclear_cross_section(dm, target), row
 

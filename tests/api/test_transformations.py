@@ -159,5 +159,7 @@ def test_rates_and_their_gradient_lower_for_cuda(interaction, coupling):
         return tuple(js.rates(*model)), jax.tree.leaves(jax.grad(logs)(model))
 
     exported = jax.export.export(jax.jit(flat), platforms=["cuda"])(leaves)
-    assert exported.platforms == ("cuda",)
-    assert "custom_call" not in exported.mlir_module()
+    # No library or host routine is called, so the same program runs on any device.
+    module = exported.mlir_module()
+    assert "custom_call" not in module
+    assert "xf64>" in module and "xf32>" not in module

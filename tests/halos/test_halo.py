@@ -1,5 +1,7 @@
 """Halos, against SciPy's integrals of the distribution of velocities."""
 
+import warnings
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -77,3 +79,49 @@ def test_gradient_in_a_table():
     x = np.array([1.0, 0.5])
     expected = [(capture(x + step)[0] - capture(x - step)[0]) / 2e-6 for step in 1e-6 * np.eye(2)]
     assert_allclose(capture(x)[1], expected, rtol=1e-5)
+
+
+def binned(width, at=0.5):
+    """A histogram's speeds, at this place in each bin, and its counts."""
+    fine = np.linspace(0, 60 * width, 60 * 8 + 1)
+    counts = np.diff(integrate.cumulative_simpson(distribution(fine), x=fine, initial=0)[::8])
+    return (np.arange(60) + at) * width, counts
+
+
+def sampled(speeds):
+    return speeds, distribution(speeds)
+
+
+@pytest.mark.parametrize(
+    "table",
+    [
+        lambda: sampled(np.geomspace(10, 1200, 60)),
+        lambda: sampled(np.linspace(45, 1200, 60)),
+        lambda: sampled(np.arange(10.0, 1200, 20)),
+        lambda: binned(20.0),
+        lambda: binned(50.0),
+    ],
+)
+def test_a_table_goes_on_as_u2_to_zero_speed(table):
+    dm = js.DarkMatter(np.array([10.0, 1e4, 1e5]), 1e-44, coupling="SD")
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        halo = js.TabulatedHalo(*table())
+    assert_allclose(js.thin_capture_rate(dm, halo=halo), js.thin_capture_rate(dm), rtol=0.02)
+
+
+@pytest.mark.parametrize(
+    ("table", "message"),
+    [
+        (lambda: binned(20.0, at=1.0), "below 20 km/s, where it goes on as u²"),
+        (lambda: binned(5.0, at=0.0), "below 5 km/s"),
+        (lambda: sampled(np.linspace(120, 1200, 60)), "below 120 km/s, where it goes on as u²"),
+        (
+            lambda: (np.linspace(250, 350, 9), np.ones(9)),
+            "below 250 km/s, where it is taken as zero",
+        ),
+    ],
+)
+def test_a_table_that_leaves_the_low_speeds_in_doubt_warns(table, message):
+    with pytest.warns(UserWarning, match=message):
+        js.TabulatedHalo(*table())

@@ -152,7 +152,7 @@ def _integrals(
         onset = resolution.onsets(rates)
         return [resolution.error(numbers, rates, eta, edges, onset) for eta in etas]
 
-    suspect = inside.rough | _sets_in_sharply(dm, inside, halo)
+    suspect = inside.edges.rough | _sets_in_sharply(dm, inside, halo)
     errors = fall_back(suspect, estimate, [jnp.zeros(())] * len(etas))
     totals = [sources.sum(axis=0) @ eta for eta in etas]
     return sources, [

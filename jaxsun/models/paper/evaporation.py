@@ -43,7 +43,7 @@ def evaporation(dm: DarkMatter, inside: Interior, cloud: Cloud, eta: jax.Array) 
     sources = jnp.tensordot(enhancement(dm), jnp.exp(rest + shared[None]) * numbers[:, None], 1)
     parts, weights = sigma0 * CM_PER_KM * (sources @ eta), cloud.weights(sigma0)
     fixed = jax.lax.stop_gradient((dm, inside, cloud, eta, rest, shared, parts))
-    errors = fall_back(inside.rough, lambda: _errors(*fixed), jnp.zeros(2))
+    errors = fall_back(inside.edges.rough, lambda: _errors(*fixed), jnp.zeros(2))
     allowed = resolution.TOLERANCE * jnp.maximum(weights @ parts, _NEGLIGIBLE)
     return checks.nan_unless(weights @ errors <= allowed, parts)
 

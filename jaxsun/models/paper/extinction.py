@@ -62,7 +62,7 @@ def transmissions(
     def traced(cosine: jax.Array) -> jax.Array:
         return rays.columns(fine, depth, jnp.full(depth.shape, cosine))
 
-    columns = fall_back(inside.rough, lambda: jax.lax.map(traced, z), columns)
+    columns = fall_back(inside.edges.rough, lambda: jax.lax.map(traced, z), columns)
 
     # σ₀ comes in last: under `vmap`, the columns are shared by all cross-sections.
     eta = accumulate(
@@ -91,7 +91,7 @@ def optical_depth(
         return rays.columns(profile[None], start.ravel(), z.ravel()).reshape(z.shape)
 
     column = jnp.where(column < 0, 0.0, column) + skin * profile[-1]
-    return contact(dm).sigma0 * fall_back(inside.rough, traced, column)
+    return contact(dm).sigma0 * fall_back(inside.edges.rough, traced, column)
 
 
 def extinction(

@@ -8,11 +8,9 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import jax
-import numpy as np
 
-from jaxsun.bodies import nuclei
 from jaxsun.bodies.star import Star
-from jaxsun.models.paper import rays, resolution, sampling
+from jaxsun.models.paper import resolution, sampling
 from jaxsun.models.paper.shells import (
     PANELS,
     Shells,
@@ -23,9 +21,6 @@ from jaxsun.models.paper.shells import (
 )
 from jaxsun.numerics.arrays import arrays_of
 from jaxsun.numerics.quadrature import Quadrature
-
-# Below this `rays.misfit`, the coarse grid's rays move the rates by 0.2% at most.
-_ROUGH = 0.3
 
 
 class Gas(NamedTuple):
@@ -60,17 +55,11 @@ class Interior:
     capture: sampling.Samples
     evaporation: sampling.Samples
     isothermal: jax.Array  # 1 for the samples of `evaporation` that are not of the LTE cloud
-    misfit: jax.Array  # `rays.misfit` of the opacity
     edges: resolution.Edges
 
     def valid(self) -> jax.Array:
         """Whether its results mean anything."""
         return self.usable > 0
-
-    @property
-    def rough(self) -> jax.Array:
-        """Whether the opacity falls too steeply somewhere for the coarse grid to stand for it."""
-        return self.misfit > _ROUGH
 
 
 def gas(star: Star, species: tuple[str, ...], quadrature: Quadrature) -> Gas:
@@ -97,8 +86,6 @@ def interior(star: Star, species: tuple[str, ...], quadrature: Quadrature) -> In
     coarse, fine = (shells(star, species, order) for order in orders)
     escape = escape_speeds(fine, star)
     samples, isothermal = sampling.for_evaporation(escape, fine.temperature, quadrature.local)
-    # Over the masses and the power laws, a target's cross-section goes as 1 to mᵢ⁸.
-    weights = nuclei.targets(species).mass[None] ** np.array([[0.0], [4.0], [8.0]])
     return Interior(
         star=star,
         quadrature=quadrature,
@@ -112,6 +99,5 @@ def interior(star: Star, species: tuple[str, ...], quadrature: Quadrature) -> In
         capture=sampling.in_speed(escape, 3 * quadrature.local),
         evaporation=samples,
         isothermal=isothermal.astype(float),
-        misfit=rays.misfit(weights @ coarse.number_density.T, weights @ fine.number_density.T),
-        edges=resolution.edges(star, species, quadrature.radius),
+        edges=resolution.edges(star, species, coarse, fine),
     )

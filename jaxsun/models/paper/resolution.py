@@ -10,9 +10,12 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 
-from jaxsun.bodies import grid
+from jaxsun.bodies import grid, nuclei
 from jaxsun.bodies.star import Star
+from jaxsun.models.paper import rays
+from jaxsun.models.paper.shells import PANELS, Shells
 from jaxsun.numerics.arrays import arrays_of
 from jaxsun.numerics.legendre import cell_means
 
@@ -20,18 +23,26 @@ from jaxsun.numerics.legendre import cell_means
 TOLERANCE = 0.005
 # The midpoint rule's error at the end of a range, over the change across the last cell.
 _END = 1 / 12
+# The relative error of `rays.columns` in a rough star. η = exp(−τ) has τ times as much.
+_COLUMN = 7e-4
+# Below this `rays.misfit`, the coarse grid's rays move the rates by 0.2% at most.
+_MISFIT = 0.3
+# The e-folds from node to node that mean an end. A convective core's edge has about 1.
+_CLIFF = 2.0
 
 
 class Edges(NamedTuple):
-    """Where the targets end, with the axes (target, fine node)."""
+    """Where the targets end or fall steeply. The profiles have the axes (target, fine node)."""
 
+    rough: jax.Array  # whether they do, so that the coarse grid cannot stand for the opacity
     doubt: jax.Array  # the error in a node's share of a sum, per e-fold across its cell
     rise: jax.Array  # the e-folds of the star's mass per radius across the cell
 
 
-def edges(star: Star, species: tuple[str, ...], order: int) -> Edges:
-    """They are found at the knots, since the star knows its composition no better."""
-    xp, knots = arrays_of(star.density), grid.KNOTS_PER_PANEL
+def edges(star: Star, species: tuple[str, ...], coarse: Shells, fine: Shells) -> Edges:
+    """The edges of these targets, which `coarse` and `fine` hold."""
+    xp, knots, order = arrays_of(star.density), grid.KNOTS_PER_PANEL, PANELS.order(fine.radius)
+    # The edges are found at the knots, since the star knows its composition no better.
     fractions = star.mass_fractions[1:-1, star.columns(species)].T
     # A cell that is filled to a share φ has an error of φ(1 − φ)/2 more.
     steps = abs(xp.diff(_padded(fractions), axis=1))
@@ -39,11 +50,16 @@ def edges(star: Star, species: tuple[str, ...], order: int) -> Edges:
     doubt = _bends(fractions) * (_END + xp.minimum(unfilled, 1.0) / 3)
     rise = _change(xp.log(star.density[None, 1:-1] * grid.KNOTS[None, 1:-1] ** 2))
 
+    # Over the masses and the power laws, a target's cross-section goes as 1 to mᵢ⁸.
+    weights = nuclei.targets(species).mass[None] ** np.array([[0.0], [4.0], [8.0]])
+    misfit = rays.misfit(weights @ coarse.number_density.T, weights @ fine.number_density.T)
+    cliff = abs(xp.diff(xp.log(xp.maximum(weights @ fractions, 1e-100)), axis=1)).max()
+
     def at_nodes(rows: Any) -> Any:
         panels = rows.reshape(-1, knots) @ cell_means(knots, order).T
         return xp.pad(panels.reshape(len(rows), -1), [(0, 0), (0, 1)])
 
-    return Edges(at_nodes(doubt), at_nodes(rise))
+    return Edges((misfit > _MISFIT) | (cliff > _CLIFF), at_nodes(doubt), at_nodes(rise))
 
 
 def onsets(rates: jax.Array) -> jax.Array:
@@ -58,7 +74,12 @@ def error(
     exposed, size = numbers * (ends.doubt + onset), jnp.abs(rates)
     # η is kept out of the sums over targets, which all cross-sections then share.
     of_rest = exposed * _change(rates) + numbers * ends.doubt * ends.rise * size
-    return of_rest.sum(axis=0) @ eta + (exposed * size).sum(axis=0) @ _change(eta[None])[0]
+    of_columns = jnp.where(ends.rough, _COLUMN, 0.0) * (numbers * size).sum(axis=0)
+    return (
+        of_rest.sum(axis=0) @ eta
+        + (exposed * size).sum(axis=0) @ _change(eta[None])[0]
+        + of_columns @ jnp.abs(jax.scipy.special.entr(eta))
+    )
 
 
 def _bends(rows: Any) -> Any:

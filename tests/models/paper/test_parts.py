@@ -53,26 +53,27 @@ def test_the_total_cross_section_is_twice_sigma0():
 
 def test_nuclear_cross_sections():
     heavy = js.DarkMatter(1e9, 1.0)
-    iron = nuclei.MASSES[js.SPECIES.index("Fe")]
+    iron = nuclei.target("Fe").mass
     coherent = (55.845 * iron / PROTON) ** 2
     assert_allclose(js.nuclear_cross_section(heavy, "Fe"), coherent, rtol=1e-6)
     momentum = 3**0.5 * 0.1973269804 / (0.91 * iron ** (1 / 3) + 0.3)
     assert_allclose(js.nuclear_cross_section(heavy, "Fe", momentum), coherent / np.e, rtol=1e-6)
-    spin = 4 * (0.552 - 0.081) ** 2 * (nuclei.MASSES[2] / PROTON) ** 2
+    spin = 4 * (0.552 - 0.081) ** 2 * (nuclei.target("He3").mass / PROTON) ** 2
     assert_allclose(js.nuclear_cross_section(heavy.replace(coupling="SD"), "He3"), spin, rtol=1e-6)
 
 
 @pytest.mark.parametrize("interaction", js.INTERACTIONS)
 def test_thermal_averages(interaction):
     dm = js.DarkMatter(3.0, 1.0, interaction, "SD")
+    n = 0 if interaction == "const" else int(interaction[1:]) // 2
     speeds = stats.maxwell(scale=np.sqrt(constants.THERMAL * (1e7 / 3 + 1.5e7 / PROTON)))
 
     def total(v):
         def differential(cosine):
-            if not dm.momentum_dependent:
-                return (v / 220) ** (2 * dm.power)
+            if interaction[0] != "q":
+                return (v / 220) ** (2 * n)
             q2 = 2 * (3 * PROTON / (3 + PROTON) * v / 299792.458) ** 2 * (1 - cosine)
-            return (q2 / 0.04**2) ** dm.power * (1 - cosine if dm.power < 0 else 1)
+            return (q2 / 0.04**2) ** n * (1 - cosine if n < 0 else 1)
 
         return integrate.fixed_quad(np.vectorize(differential), -1, 1)[0]
 

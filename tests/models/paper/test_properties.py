@@ -16,7 +16,9 @@ masses = st.floats(-1, 5).map(lambda x: 10**x)
 sigmas = st.floats(-50, -26).map(lambda x: 10**x)
 
 # With μ = 1 on hydrogen and on helium, and masses at which E underflows.
-MASSES = np.concatenate([nuclei.MASSES[:2], [0.1, 0.3, 2, 5, 10, 30, 80, 100, 300, 1e3, 1e4, 1e5]])
+MASSES = np.concatenate(
+    [nuclei.targets(("H1", "He4")).mass, [0.1, 0.3, 2, 5, 10, 30, 80, 100, 300, 1e3, 1e4, 1e5]]
+)
 SIGMAS = np.geomspace(1e-50, 1e-26, 13)
 
 
@@ -26,7 +28,8 @@ SIGMAS = np.geomspace(1e-50, 1e-26, 13)
 @given(mass=masses, sigma0=sigmas)
 def test_bounds(interaction, coupling, mass, sigma0):
     out = plane(mass, sigma0, interaction, coupling)
-    assert 0 < out.capture <= out.capture_geometric
+    # C is cut off at the geometric limit, which it must not need but for q⁻².
+    assert 0 < out.capture <= out.capture_geometric * (1.0 if interaction == "q-2" else 0.999)
     assert out.capture <= out.capture_thin * (1 + 1e-12)
     assert 0 <= out.lte_fraction <= 1
     assert 0 < out.depletion <= 1

@@ -53,5 +53,5 @@ def test_lumped_targets_keep_the_even_moments_of_the_speed(power):
     densities = np.random.default_rng(0).uniform(size=(len(js.SPECIES), 2))
     masses, weights = lumped(dm, densities, 4)
     assert len(masses) == 7
-    expected = (total_coefficient(dm) * nuclei.MASSES**-power) @ densities
+    expected = (total_coefficient(dm) * nuclei.targets(js.SPECIES).mass ** -power) @ densities
     assert_allclose(masses**-power @ weights, expected, rtol=1e-12)
