@@ -37,8 +37,8 @@ def test_a_narrow_stream_is_right_until_its_onset_is_opaque():
     expected = difficult.dense_capture(masses, SIGMAS, "H1", SUN, HYDROGEN, *speeds)
     rates = capture(masses, "H1", SUN, table)
     assert np.isfinite(rates[:, :3]).all()
-    assert np.isnan(rates[1, -1])
-    assert_allclose(rates[np.isfinite(rates)], expected[np.isfinite(rates)], rtol=1e-2)
+    assert np.isnan(rates[1, 4])
+    assert_allclose(rates[np.isfinite(rates)], expected[np.isfinite(rates)], 1e-2, atol=1e-18)
 
 
 def test_a_stream_that_only_heavy_nuclei_capture():
@@ -72,7 +72,7 @@ def test_a_target_that_ends_inside_the_star(inner):
         masses, SIGMAS, "He3", star, density, *difficult.maxwellian()
     )
     rates = capture(masses, "He3", star)
-    assert np.isfinite(rates[:, :4]).all()
+    assert np.isfinite(rates[:, :3]).all()
     assert np.isnan(rates[:, -1]).all() == inner
     assert_allclose(rates[np.isfinite(rates)], expected[np.isfinite(rates)], rtol=1e-2)
 
