@@ -30,7 +30,7 @@ COLUMNS = (
     *("evaporation", "evaporation_error", "capture", "capture_error"),
     *("peak_luminosity", "luminosity_error", "peak_radius", "rms_radius", "rms_error", "seconds"),
 )
-ERRORS = {"C": 0.01, "E": 0.025, "L": 0.02}
+ERRORS = {"C": 0.007, "E": 0.025, "L": 0.02}
 
 
 def sun(coupling: str, interaction: str, mass: float, sigma0: float) -> Case:
@@ -51,6 +51,8 @@ ROWS = {
     sun("SD", "const", 0.7, 1e-34): "CEL",
     sun("SI", "const", 0.7, 1e-37): "CEL",
     sun("SD", "q-2", 0.7, 1e-39): "CEL",
+    sun("SI", "const", 0.1, 1e-38): "CEL",
+    sun("SD", "const", 1.0, 1e-37): "CEL",
     # Thick
     sun("SD", "const", 1.0, 1e-34): "CEL",
     sun("SD", "const", 2.0, 5e-35): "CEL",
@@ -81,6 +83,8 @@ ROWS = {
     sun("SI", "q4", 1e4, 1e-37): "C",
     sun("SI", "v2", 1e5, 1e-38): "C",
     sun("SD", "q2", 1e5, 1e-31): "C",
+    sun("SD", "const", 300.0, 1e-36): "C",
+    sun("SD", "const", 3e3, 1e-34): "C",
     # Another star, and other halos
     Case("two_solar_masses", "default", "SD", "const", 2.0, 2e-35): "CEL",
     Case("two_solar_masses", "truncated", "SI", "const", 3.0, 5e-37): "CEL",
@@ -88,6 +92,9 @@ ROWS = {
     Case("AGSS09ph", "truncated", "SD", "const", 3.0, 1e-35): "C",
     Case("AGSS09ph", "cold", "SI", "const", 3.0, 1e-37): "C",
     Case("AGSS09ph", "cold", "SI", "const", 1e3, 1e-38): "C",
+    # Near the Knudsen transition
+    sun("", "anapole", 3.0, 0.2): "CEL",
+    sun("", "mediator_1MeV", 3.0, 2e-41): "CEL",
 }
 
 
@@ -112,7 +119,7 @@ def measure(case: Case, wanted: str, seconds: float, errors: dict = ERRORS) -> d
 
     def cloud_excess(result: Any) -> float:
         # A plain walk gives E if a life is short enough. The error of C then includes that of E.
-        escapes = (result.evaporation.error if result.evaporation else 0.1) / errors["C"]
+        escapes = (result.evaporation.error if result.evaporation else 0.1) / (1.5 * errors["C"])
         return max(result.luminosity.error / errors["L"], escapes * (result.lifetime < 3e4))
 
     if "L" in wanted:

@@ -19,6 +19,13 @@ HALOS = {
 }
 
 
+# For these the column `sigma0` holds the interaction's strength, and `coupling` is empty.
+MODELS = {
+    "anapole": js.Anapole,
+    "mediator_1MeV": lambda sigma0: js.Mediator(sigma0, 1e-3),
+}
+
+
 @cache
 def named_star(name):
     return synthetic.two_solar_masses().star() if name == "two_solar_masses" else js.sun(name)
@@ -36,12 +43,18 @@ class Case(NamedTuple):
 
     def objects(self):
         """The particle, the star and the halo."""
-        dm = js.DarkMatter(self.mass, self.sigma0, self.interaction, self.coupling)
+        if self.interaction in MODELS:
+            dm = js.DarkMatter(self.mass, interaction=MODELS[self.interaction](self.sigma0))
+        else:
+            dm = js.DarkMatter(self.mass, self.sigma0, self.interaction, self.coupling)
         return dm, named_star(self.star), HALOS[self.halo]
 
     def world(self, cut=0.05):
+        dm, star, _ = self.objects()
+        if self.interaction in MODELS:
+            return world.build(star, forces.tabulated(dm, star))
         force = forces.power_law(self.mass, self.sigma0, self.interaction, self.coupling, cut)
-        return world.build(named_star(self.star), force)
+        return world.build(star, force)
 
 
 def simulated():

@@ -43,11 +43,11 @@ def power_law(mass, sigma0, interaction, coupling, cut=0.05):
     return Force(mass, {"SI": SPECIES, "SD": ("H1",)}[coupling], terms, cut if n < 0 else 0.0)
 
 
-def tabulated(dm, star, cut=0.0):
-    """Any of jaxsun's interactions, without the plasma's screening."""
+def tabulated(dm, star):
+    """Any of jaxsun's interactions that is finite at q = 0, without the plasma's screening."""
     mass = float(dm.mass)
 
     def terms(species, q2):
         return dm.scattering.terms(mass, target(species), q2)
 
-    return Force(mass, dm.scattering.species(star.species), terms, cut)
+    return Force(mass, dm.scattering.species(star.species), terms)
