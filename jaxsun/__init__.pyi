@@ -8,6 +8,7 @@ from .api.capture import geometric_capture_rate as geometric_capture_rate
 from .api.capture import omega_minus as omega_minus
 from .api.capture import saturation_capture_rate as saturation_capture_rate
 from .api.capture import thin_capture_rate as thin_capture_rate
+from .api.caveats import caveats as caveats
 from .api.cloud import dark_matter_temperature as dark_matter_temperature
 from .api.cloud import escape_speed as escape_speed
 from .api.cloud import isothermal_density as isothermal_density
@@ -45,6 +46,7 @@ from .bodies.nuclei import SPECIES as SPECIES
 from .bodies.nuclei import Target as Target
 from .bodies.star import Star as Star
 from .bodies.suns import sun as sun
+from .core.caveat_names import CAVEATS as CAVEATS
 from .halos.maxwellian import Halo as Halo
 from .halos.tabulated import TabulatedHalo as TabulatedHalo
 from .io.interaction_files import read_interaction as read_interaction

@@ -1,0 +1,52 @@
+"""What each flag of `caveats` means. It needs no JAX, so that files and plots can use it."""
+
+from typing import NamedTuple
+
+
+class Caveat(NamedTuple):
+    """An approximation that fails.
+
+    Attributes:
+        meaning: what cannot be trusted, and why.
+        advice: what to do about it.
+        harmless: whether C, the depletion and the population are right all the same.
+    """
+
+    meaning: str
+    advice: str
+    harmless: bool = False
+
+
+_KINETIC = 'use model="kinetic" (--model kinetic)'
+
+CAVEATS: dict[str, Caveat] = {
+    "one_scattering": Caveat(
+        "C counts only a particle's first collision, and later ones matter", _KINETIC
+    ),
+    "nuclei_at_rest": Caveat(
+        "C takes the nuclei to be at rest, and their thermal motion matters", _KINETIC
+    ),
+    "undepleted_tail": Caveat(
+        "E is too high: it takes the cloud to be Maxwellian up to the escape speed", _KINETIC
+    ),
+    "thick_evaporation": Caveat(
+        "E can be wrong by orders of magnitude: fast particles cool on their way out", _KINETIC
+    ),
+    "not_settled": Caveat(
+        "captured particles do not settle into the cloud within the star's age",
+        "C holds, but do not rely on E, the density, the annihilation or the heat flow",
+    ),
+    "leaves_early": Caveat(
+        "particles evaporate before they settle, so C and E are not two separate rates",
+        "take C, E and the population as estimates",
+    ),
+    "not_converged": Caveat(
+        "the grid does not resolve C, or an E that matters",
+        "refine it with model=Kinetic().refined() (--cells 54)",
+    ),
+    "unresolved_evaporation": Caveat(
+        "the grid does not resolve E, which is too small to matter",
+        "do not quote E; the other results hold",
+        harmless=True,
+    ),
+}

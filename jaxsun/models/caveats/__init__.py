@@ -1,0 +1,1 @@
+"""Cheap estimates of where the models' approximations fail. They solve nothing."""

@@ -1,0 +1,98 @@
+"""How long a captured particle takes to join the cloud, for any interaction.
+
+Three stages add: orbits that reach outside the star, cooling in the core, and, in a thick star,
+sinking through the gas. Each is an estimate from the momentum-transfer cross-section σ_T.
+"""
+
+import math
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float
+
+from jaxsun.bodies import nuclei
+from jaxsun.bodies.star import Star
+from jaxsun.core.constants import CM_PER_KM, SPEED_OF_LIGHT, THERMAL
+from jaxsun.halos.halo import AnyHalo
+from jaxsun.models.caveats.zones import RADII, WIDTHS, slower_than, surface_potential, zones
+from jaxsun.numerics.quadrature import unit_rule
+from jaxsun.particles.dark_matter import DarkMatter
+
+_ANGLES = 16
+
+
+class Settling(NamedTuple):
+    """The stages [s], and two numbers without a unit."""
+
+    orbiting: Float[Array, "*batch"]
+    cooling: Float[Array, "*batch"]
+    sinking: Float[Array, "*batch"]
+    depth: Float[Array, "*batch"]  # ∫ Σ nᵢσ_T dr at the escape speed, from the centre outward
+    well: Float[Array, "*batch"]  # m v_esc²/2kT at the centre
+
+    @property
+    def time(self) -> Float[Array, "*batch"]:
+        """All the stages [s]."""
+        return self.orbiting + self.cooling + self.sinking
+
+    def scaled(self, factor: jax.Array) -> "Settling":
+        """For a cross-section that is `factor` times as large."""
+        slow = self.orbiting / factor, self.cooling / factor
+        return Settling(*slow, self.sinking * factor, self.depth * factor, self.well)
+
+
+def settling(dm: DarkMatter, star: Star, halo: AnyHalo) -> Settling:
+    """The estimates for a particle and a halo of scalars."""
+    species = dm.scattering.species(star.species)
+    gas, masses = zones(star, species), nuclei.targets(species).mass
+    reduced, length = dm.mass * masses / (dm.mass + masses), star.radius / CM_PER_KM
+    exchanged = reduced / (dm.mass + masses)  # the energy that σ_T takes, over mv²
+
+    # Transport averages σ_T at about this relative speed. The last column is for the escape speed.
+    thermal2 = 4 * THERMAL * gas.temperature[None] / reduced[:, None]
+    escape2 = gas.typical(gas.escape2)
+    speed2 = jnp.column_stack([thermal2, escape2])
+    screening = jnp.append(gas.screening, gas.typical(gas.screening)[0])
+    share, cross_sections = _by_angle(dm, species, speed2, screening)
+    transfer = cross_sections @ (2 * share)
+    collisions = gas.column * transfer[:, :-1] * jnp.sqrt(thermal2) / length  # [1/s]
+    depths = gas.column @ WIDTHS * transfer[:, -1]
+
+    # The period goes as the binding energy to the power −3/2, so the first orbits take the longest.
+    loss2 = 4 * (exchanged * escape2)[:, None] * share[None]
+    captures = gas.amounts.sum(axis=1)[:, None] * cross_sections[:, -1] * slower_than(halo, loss2)
+    captures = jnp.maximum(captures, 1e-300)
+    binding2 = jnp.exp(jnp.sum(captures * jnp.log(loss2)) / captures.sum() - 1)
+    drain = depths @ (exchanged * escape2)  # of v²/2, in one crossing
+    orbiting = 2 * math.pi * length * surface_potential(star) / (drain * jnp.sqrt(binding2))
+
+    variance = THERMAL * gas.temperature / dm.mass
+    well = gas.escape2[0] / (2 * variance[0])
+    drag = (reduced / dm.mass) @ collisions
+    return Settling(
+        orbiting=orbiting,
+        cooling=jnp.log(math.e + well) / (2 * exchanged @ collisions[:, 0]),
+        # Gravity moves a particle down to the cloud's radius, and diffusion inside it.
+        sinking=length**2 * WIDTHS @ (drag / (gas.gravity + 3 * variance / RADII)),
+        depth=depths.sum(),
+        well=well,
+    )
+
+
+def _by_angle(
+    dm: DarkMatter,
+    species: tuple[str, ...],
+    speed2: Float[Array, "target speed"],
+    screening: Float[Array, " speed"],
+) -> tuple[np.ndarray, Float[Array, "target speed angle"]]:
+    """sin²(θ/2) at nodes that crowd towards small angles, and the cross-section [cm²] of each."""
+    t, weights = unit_rule(_ANGLES)
+    share, rows = t**6, []
+    for name, v2 in zip(species, speed2[..., None] / SPEED_OF_LIGHT**2, strict=True):
+        target = nuclei.target(name)
+        q2 = (2 * dm.mass * target.mass / (dm.mass + target.mass)) ** 2 * v2 * share[None]
+        terms = dm.scattering.terms(dm.mass, target, q2, screening[:, None])
+        rows.append(sum(g * v2**k for k, g in terms.items()))
+    return share, jnp.stack(rows) * (12 * t**5 * weights)[None, None]
