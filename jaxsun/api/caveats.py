@@ -34,6 +34,12 @@ def _contact_settling(dm: DarkMatter, star: Star, halo: AnyHalo) -> Settling:
     return settling(dm.with_strength(usual), star, halo).scaled(dm.strength / usual)
 
 
+def settling_estimates(dm: DarkMatter, star: Star | None, halo: AnyHalo | None) -> Settling:
+    """`settling` at each point."""
+    is_contact = isinstance(resolve("dm", dm).scattering, Contact)
+    return (_contact_settling if is_contact else _any_settling)(dm, star, halo)
+
+
 def caveats(
     dm: DarkMatter, star: Star | None = None, halo: AnyHalo | None = None, *, model: Model = None
 ) -> Flags:
@@ -63,9 +69,7 @@ def flags(
     It reads `capture` and `evaporation`, and then `population` for the paper's model, or
     `capture_error` and `evaporation_error` for the kinetic one.
     """
-    is_contact = isinstance(resolve("dm", dm).scattering, Contact)
-    stages = (_contact_settling if is_contact else _any_settling)(dm, star, halo)
-    age = resolve("star", star).age
+    stages, age = settling_estimates(dm, star, halo), resolve("star", star).age
     if kinetic.chosen(model, dm):
         names = "capture", "evaporation", "capture_error", "evaporation_error"
         found = _aligned(kinetic_flags, stages, age, *(getattr(rates, x) for x in names))
