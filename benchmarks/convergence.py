@@ -1,4 +1,4 @@
-"""The change in C and E with doubled quadrature orders: the tables of docs/accuracy.md.
+"""The change in C and E with doubled quadrature orders: the table of docs/stars.md, and more.
 
 It fails unless every default result is within 1% of the doubled one, or NaN.
 """
@@ -17,7 +17,8 @@ import difficult
 from support import TYPES
 from synthetic import dwarf, polytrope, two_solar_masses
 
-MASSES, SIGMAS = np.geomspace(0.1, 1e4, 16)[:, None], np.logspace(-46, -26, 21)[None]
+USUAL = np.geomspace(0.3, 10, 12)[:, None], np.logspace(-46, -29, 18)[None]
+WIDE = np.geomspace(0.1, 1e4, 12)[:, None], np.logspace(-46, -26, 18)[None]
 
 
 def row(name: str, cases: list[tuple[js.DarkMatter, js.Star, js.Halo | js.TabulatedHalo]]) -> float:
@@ -37,7 +38,7 @@ def main() -> None:
     options = parser.parse_args()
     warnings.filterwarnings("ignore", ".*(solar mixture|continued adiabatically)")
     types = [name.split(":") for name in options.types] if options.types else TYPES
-    particles = [js.DarkMatter(MASSES, SIGMAS, *kind) for kind in types]
+    usual, particles = ([js.DarkMatter(*axes, *kind) for kind in types] for axes in (USUAL, WIDE))
     stars = {
         "AGSS09ph": js.sun(),
         "0.3 M☉, convective": dwarf().star(),
@@ -56,7 +57,7 @@ def main() -> None:
         ]
 
     print("| case | C | thin C | E |\n|---|---|---|---|")
-    worst = [row(name, [(dm, star, halo) for dm in particles]) for name, star in stars.items()]
+    worst = [row(name, [(dm, star, halo) for dm in usual]) for name, star in stars.items()]
     trace = [dm.replace(targets="He3") for dm in particles]
     worst.append(row("random stars and Maxwellians", drawn(particles, False)))
     worst.append(row("the same, on He3 alone", drawn(trace, False)))

@@ -9,14 +9,12 @@ from typing import Any, TypeVar
 import jax
 import jax.numpy as jnp
 
-from jaxsun.api.arguments import KINDS, RADIUS, SPEED, TEMPERATURE, resolve  # noqa: F401
+from jaxsun.api.arguments import KINDS, resolve
 from jaxsun.core import checks, precision
 from jaxsun.numerics.derivatives import forward_in_scalars
 
 Result = TypeVar("Result")
 Arguments = dict[str, Any]
-
-DEFAULT: Any = None
 
 # The arguments whose own numbers broadcast, with the prefix of their names in a message.
 _DESCRIBED = {"dm": "", "halo": "halo."}

@@ -5,7 +5,7 @@ from jaxtyping import Array, Float
 
 from jaxsun.api.arguments import SPEED, resolve
 from jaxsun.api.calls import pointwise
-from jaxsun.api.prepare import for_paper, for_target
+from jaxsun.api.prepare import for_paper, for_target, for_thin_capture
 from jaxsun.bodies import nuclei
 from jaxsun.bodies.star import Star
 from jaxsun.core.types import Numbers
@@ -60,7 +60,7 @@ def thin_capture_rate(
     """
     if not isinstance(resolve("dm", dm).scattering, Contact):
         return _any_thin(dm, star, halo, quadrature)
-    return _thin(*for_paper(dm, star, quadrature), halo)
+    return _thin(*for_thin_capture(dm, star, quadrature), halo)
 
 
 def capture_by_species(
@@ -75,7 +75,7 @@ def capture_by_species(
     if thin and not isinstance(resolve("dm", dm).scattering, Contact):
         names = dm.scattering.species(resolve("star", star).species)
         return dict(zip(names, _any_by_species(dm, star, halo, quadrature), strict=True))
-    dm, inside = for_paper(dm, star, quadrature)
+    dm, inside = (for_thin_capture if thin else for_paper)(dm, star, quadrature)
     parts = _by_species(dm, inside, halo, bool(thin))
     return dict(zip(dm.scattering.species(nuclei.KNOWN), parts, strict=True))
 

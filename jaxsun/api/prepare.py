@@ -17,7 +17,7 @@ from jaxsun.models.paper.interior import Interior, interior
 from jaxsun.models.paper.shells import has_targets
 from jaxsun.numerics.quadrature import Quadrature
 from jaxsun.particles.dark_matter import DarkMatter
-from jaxsun.scattering.cross_sections import among, on_target
+from jaxsun.scattering.cross_sections import among, contact, on_target
 
 Prepared = TypeVar("Prepared")
 
@@ -49,6 +49,22 @@ def for_paper(
     dm: DarkMatter, star: Star | None, quadrature: Quadrature | None
 ) -> tuple[DarkMatter, Interior]:
     """The particle on the nuclei that the star has, and the star for the paper's model."""
+    interaction = contact(resolve("dm", dm))
+    if checks.is_traced(interaction.neutron):
+        neutron = checks.nan_unless(interaction.neutron == 1, interaction.neutron)
+        dm = dm.with_numbers({"interaction.neutron": neutron})
+    elif np.any(interaction.neutron != 1):
+        raise ValueError(
+            "the paper does not define a Contact that couples differently to neutrons and protons; "
+            f'got neutron = {interaction.neutron}. Use model="kinetic", or `thin_capture_rate`'
+        )
+    return for_thin_capture(dm, star, quadrature)
+
+
+def for_thin_capture(
+    dm: DarkMatter, star: Star | None, quadrature: Quadrature | None
+) -> tuple[DarkMatter, Interior]:
+    """`for_paper`, for a `Contact` with any coupling to neutrons."""
     body = resolve("star", star)
     dm = among(resolve("dm", dm), body.species)
     return dm, prepared(body, _interior, dm.targets, resolve("quadrature", quadrature))

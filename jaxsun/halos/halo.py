@@ -2,7 +2,6 @@
 
 import abc
 from collections.abc import Callable
-from typing import Any
 
 import jax
 
@@ -39,13 +38,3 @@ class AnyHalo(Pytree, abc.ABC):
     @abc.abstractmethod
     def steepness(self) -> jax.Array:
         """About the largest d ln F/d ln u, for F = ∫₀ᵘ du f/u: 2 at rest, and more for a stream."""
-
-
-def __getattr__(name: str) -> Any:
-    """The former home of the two classes."""
-    import importlib
-
-    homes = {"Halo": "maxwellian", "TabulatedHalo": "tabulated"}
-    if name not in homes:
-        raise AttributeError(name)
-    return getattr(importlib.import_module(f"jaxsun.halos.{homes[name]}"), name)

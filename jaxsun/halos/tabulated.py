@@ -14,6 +14,7 @@ from jaxsun.core.types import Number
 from jaxsun.halos.halo import AnyHalo, Integrand
 from jaxsun.numerics.arrays import arrays_of
 from jaxsun.numerics.quadrature import accumulate, unit_rule
+from jaxsun.numerics.splines import spline
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,15 +71,11 @@ class TabulatedHalo(AnyHalo):
 
     def _cells(self) -> tuple[jax.Array, jax.Array]:
         """Speeds and the normalised f(u)/u, fine enough to be linear in between."""
-        import interpax  # slow to import, and only needed here
-
         u, f = self.speeds, self.distribution / self.distribution.max()
         low = _low_speeds(u, f)
         ratio = u * low.density
         fine = jnp.append(u[:-1, None] + jnp.diff(u)[:, None] * (np.arange(4)[None] / 4), u[-1])
-        # interpax relies on NumPy's rules, whichever the user has chosen.
-        with jax.numpy_rank_promotion("allow"), jax.numpy_dtype_promotion("standard"):
-            ratio = interpax.interp1d(fine, u, ratio, method="monotonic", extrap=True)
+        ratio = spline(fine, u, ratio, "monotonic")
         fine, ratio = jnp.append(jnp.where(low.continued, 0.0, u[0]), fine), jnp.append(0.0, ratio)
         return fine, ratio / _linear_moments(fine[:-1], fine[1:], ratio[:-1], ratio[1:])[1].sum()
 

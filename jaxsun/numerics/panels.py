@@ -21,7 +21,7 @@ class Panels:
     def __init__(self, edges: np.ndarray) -> None:
         self.edges, self.widths, self.count = edges, np.diff(edges), len(edges) - 1
         self.skin = math.exp(-edges[-1])  # its depth, over R
-        self.nodes, self._trend = cache(self._nodes), cache(self._fit_trend)
+        self.nodes = cache(self._nodes)
 
     def _nodes(self, order: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The depths 1 − r/R, their weights in r/R, and the matrix that integrates up to each."""
@@ -66,22 +66,20 @@ class Panels:
     def at_radius(self, values: jax.Array, radius: jax.Array) -> jax.Array:
         """A smooth profile, given at the nodes, at one r/R."""
         order = self.order(values)
-        # A slope in r is that in s over the depth, which magnifies a polynomial's error near the
-        # surface. So there the profile's trend in the depth is taken out, and reaches the surface.
-        top, (to_trend, to_rest) = math.exp(-self.edges[-2]), self._trend(order)
         panels = values[:-1].reshape(self.count, order)
-        trend = jnp.polyval(to_trend @ panels[-1], jnp.minimum((1 - radius) / top, 2.0))
-        panels = jnp.concatenate([panels[:-1], (to_rest @ panels[-1])[None]])
+        # A slope in r is that in s over the depth, which would magnify every ripple near the
+        # surface. So the last panel and the skin have the closest cubic in the depth itself.
+        top = math.exp(-self.edges[-2])
+        near = 1 - radius < top
+        cubic = self._to_cubic(order) @ panels[-1]
+        outer = jnp.polyval(cubic, jnp.where(near, 1 - radius, top) / top)
 
-        s = -jnp.log1p(-jnp.where(radius < 1 - self.skin, radius, 1 - self.skin))
-        panel = jnp.sum(s >= self.edges[1:-1])
+        s = -jnp.log1p(-jnp.where(near, 1 - top, radius))
+        panel = jnp.sum(s >= self.edges[1:-2])
         t = (s - jnp.asarray(self.edges)[panel]) / jnp.asarray(self.widths)[panel]
-        return lagrange(t, order, jnp) @ panels[panel] + jnp.where(
-            panel < self.count - 1, 0.0, trend
-        )
+        return jnp.where(near, outer, lagrange(t, order, jnp) @ panels[panel])
 
-    def _fit_trend(self, order: int) -> tuple[np.ndarray, np.ndarray]:
-        """Matrices from the last panel's values to the closest cubic in depth, and to the rest."""
-        powers = np.vander(np.exp(-self.widths[-1] * unit_rule(order)[0]), min(order, 4))
-        to_trend = np.linalg.pinv(powers)
-        return to_trend, np.eye(order) - powers @ to_trend
+    def _to_cubic(self, order: int) -> np.ndarray:
+        """From the last panel's values to a polynomial in the depth over that of its base."""
+        depths = np.exp(-self.widths[-1] * unit_rule(order)[0])
+        return np.linalg.pinv(np.vander(depths, min(order, 4)))

@@ -41,14 +41,18 @@ def newton(function: Function, start: jax.Array, steps: int = 30) -> jax.Array:
 
 
 def largest_root(
-    function: Function, lowest: jax.Array, highest: jax.Array, step: float, steps: int = 150
+    function: Function,
+    lowest: jax.Array,
+    highest: jax.Array,
+    step: float,
+    steps: int = 150,
+    tolerance: float = 1e-11,
 ) -> jax.Array:
     """The largest root between two limits, of a function that is negative at `highest`.
 
     It walks down by `step` to the first change of sign, and closes in by the Illinois method. One
-    loop does both, so that `function` is compiled once.
+    loop does both, so that `function` is compiled once. It ends where |`function`| ≤ `tolerance`.
     """
-    tolerance = 1e-11
     lowest, highest = jax.lax.stop_gradient((lowest, highest))
 
     def solve(f: Function) -> jax.Array:

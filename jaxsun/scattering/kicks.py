@@ -25,8 +25,6 @@ from jaxsun.numerics.special import erfcx
 from jaxsun.particles.dark_matter import DarkMatter
 from jaxsun.scattering.cross_sections import contact, paper_law, power_factor
 
-_laplace_rule = laplace_rule  # its former name
-
 
 class _End(NamedTuple):
     """An end of an interval in x, and the Gaussian there."""

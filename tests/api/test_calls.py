@@ -60,13 +60,17 @@ def test_a_contact_is_its_named_type_and_a_star_has_its_own_species():
     star = sun.replace(species=names, mass_fractions=sun.mass_fractions[:, sun.columns(names)])
     contact = js.DarkMatter(3.0, interaction=js.Contact(1e-38, "q2", neutron=1.0))
     named = js.DarkMatter(3.0, 1e-38, "q2", targets=names)
-    assert_allclose(js.rates(contact, star), js.rates(named), rtol=1e-12)
+    assert_allclose(js.rates(contact, star, model="paper"), js.rates(named), rtol=1e-12)
 
 
 def test_the_neutron_coupling_can_cancel_a_target():
     dm = js.DarkMatter(3.0, interaction=js.Contact(1e-38, neutron=[1.0, 0.0, -1.0]))
     helium = js.nuclear_cross_section(dm, "He4")
     assert_allclose(helium / helium[0], [1.0, 0.25, 0.0])
+    thin = js.thin_capture_rate(dm.replace(targets="He4"))
+    assert_allclose(thin / thin[0], [1.0, 0.25, 0.0])
+    # The paper's cloud is not defined for the others.
+    assert (np.isnan(jax.jit(js.knudsen_number)(dm)) == np.array([False, True, True])).all()
 
 
 @pytest.mark.parametrize(("variable", "n"), [("q", 3), ("q", 6), ("v", 3)])
@@ -91,8 +95,13 @@ def test_higher_decay_moments(n):
     ("function", "interaction", "message"),
     [
         (js.knudsen_number, js.Contact(1e-40) + js.Contact(1e-40), "does not define a Sum"),
-        (js.capture_rate, js.Contact(1e-40, js.PowerLaw("v6", "v", 3)), "for v6, with n = 3"),
-        (js.evaporation_rate, js.Contact(1e-40, js.PowerLaw("q6", "q", 3)), "for q6, with n = 3"),
+        (js.lte_fraction, js.Contact(1e-40, neutron=-0.7), "neutron = -0.7"),
+        (
+            js.saturation_capture_rate,
+            js.Contact(1e-40, js.PowerLaw("v6", "v", 3)),
+            "for v6, with n = 3",
+        ),
+        (js.knudsen_number, js.Contact(1e-40, js.PowerLaw("q6", "q", 3)), "for q6, with n = 3"),
         (js.thin_capture_rate, js.Contact(1e-40, js.PowerLaw("q14", "q", 7)), "n of 6 at most"),
     ],
 )

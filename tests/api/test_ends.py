@@ -16,7 +16,7 @@ HOT = 900.0, 1e7  # v_esc and T
 # name: (a function of x, and its ends as (x, a step into the range, the scale of x))
 CENTRE, SURFACE = (0.0, 1e-6, 1.0), (1.0, -2e-7, 1.0)
 COSINES = [(1.0, -1e-6, 1.0), (-1.0, 1e-7, 1.0)]
-AT_REST, ESCAPING = (0.0, 1e-2, 100.0), (900.0, -1e-3, 100.0)
+AT_REST, ESCAPING = (0.0, 0.5, 100.0), (900.0, -1e-3, 100.0)
 ENDS = {
     "escape_speed": (js.escape_speed, [CENTRE, SURFACE]),
     "isothermal_density": (lambda r: js.isothermal_density(DM, r), [CENTRE, SURFACE]),

@@ -2,19 +2,15 @@
 
 import jax
 import jax.numpy as jnp
-import numpy as np
-import scipy.special
 
 from jaxsun.core.constants import SECONDS_PER_YEAR, THERMAL
 from jaxsun.core.pytree import unchecked
+from jaxsun.models.depletion import HALF_DEPLETED
 from jaxsun.models.paper.evaporation import evaporation_rate
 from jaxsun.models.paper.interior import Interior
 from jaxsun.models.paper.shells import surface_potential
 from jaxsun.numerics.roots import largest_root
 from jaxsun.particles.dark_matter import DarkMatter
-
-# The Et at which (1 − exp(−Et))/(Et) = 0.5.
-HALF_DEPLETED = 2 + float(scipy.special.lambertw(-2 * np.exp(-2)).real)
 
 
 def evaporation_mass(dm: DarkMatter, inside: Interior) -> jax.Array:

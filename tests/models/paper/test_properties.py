@@ -29,7 +29,8 @@ SIGMAS = np.geomspace(1e-50, 1e-26, 13)
 def test_bounds(interaction, coupling, mass, sigma0):
     out = plane(mass, sigma0, interaction, coupling)
     # C is cut off at the geometric limit, which it must not need but for q⁻².
-    assert 0 < out.capture and (out.capture < out.capture_geometric or interaction == "q-2")
+    assert 0 < out.capture <= out.capture_geometric
+    assert out.capture < out.capture_geometric or interaction == "q-2"
     assert out.capture <= out.capture_thin * (1 + 1e-12)
     assert 0 <= out.lte_fraction <= 1
     assert 0 < out.depletion <= 1
