@@ -4,7 +4,6 @@ import enum
 from collections.abc import Callable
 from typing import NamedTuple
 
-import interpax
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -19,6 +18,7 @@ from jaxsun.core.constants import SECONDS_PER_YEAR, SOLAR_AGE
 from jaxsun.core.types import Numbers, Real
 from jaxsun.halos.halo import AnyHalo
 from jaxsun.models.population import number_after
+from jaxsun.numerics.splines import spline
 from jaxsun.particles.dark_matter import DarkMatter
 from jaxsun.scattering import transport
 from jaxsun.solar import opacity_change
@@ -230,6 +230,4 @@ def _profiles(today: Observables, radius: Float[Array, " radii"]) -> Float[Array
     """ln c, ln ρ and ln T at r/R. Mirroring two shells makes them even at the centre."""
     knots = jnp.concatenate([-today.radius[1::-1], today.radius])
     values = jnp.concatenate([today.profiles[:, 1::-1], today.profiles], axis=1)
-    # interpax relies on both kinds of promotion.
-    with jax.numpy_rank_promotion("allow"), jax.numpy_dtype_promotion("standard"):
-        return interpax.interp1d(radius, knots, values.T, method="cubic", extrap=True).T
+    return spline(radius, knots, values.T, "cubic").T
