@@ -20,6 +20,7 @@ from jaxsun.core.pytree import unchecked
 from jaxsun.core.types import Numbers
 from jaxsun.halos.halo import AnyHalo
 from jaxsun.models.kinetic import cloud as kinetic
+from jaxsun.models.kinetic.body import Body, tabulated
 from jaxsun.models.kinetic.cloud import KineticCloud
 from jaxsun.models.kinetic.options import Kinetic
 from jaxsun.models.population import depletion_after, number_after
@@ -29,7 +30,9 @@ from jaxsun.particles.interaction import Interaction
 Result = TypeVar("Result")
 Model: TypeAlias = Literal["paper", "kinetic"] | Kinetic | None
 
-_cloud = pointwise(sequential=True)(kinetic.kinetic_cloud)
+_PREFIXES = "", "halo."
+_equations = pointwise()(kinetic.equations)
+_clouds = pointwise(sequential=True)(kinetic.kinetic_cloud)
 _evaporation_mass = pointwise(sequential=True)(kinetic.evaporation_mass)
 
 
@@ -44,6 +47,23 @@ def chosen(model: Model, dm: DarkMatter) -> Kinetic | None:
     if model is None:
         return Kinetic() if isinstance(resolve("dm", dm).interaction, Interaction) else None
     return Kinetic() if checks.choice("model", model, ("paper", "kinetic")) == "kinetic" else None
+
+
+def _cloud(dm: DarkMatter, body: Body, halo: AnyHalo, model: Kinetic) -> KineticCloud:
+    """One point takes two programs, of which the second is the same for every interaction."""
+    if any(np.ndim(x) for x in _scalars(dm, halo).values()):
+        return _clouds(dm, body, halo, model)
+    return kinetic.solved(_equations(dm, body, halo, model), model.angular)
+
+
+def _scalars(dm: DarkMatter, halo: AnyHalo) -> dict[str, Any]:
+    """The numbers that broadcast, by name."""
+    return {
+        prefix + name: x
+        for prefix, tree in zip(_PREFIXES, (dm, halo), strict=True)
+        for name, x, declared in tree._entries()
+        if not declared.profile
+    }
 
 
 def _each(
@@ -66,16 +86,10 @@ def _each(
     ):
         wanted = ", ".join(dm.species)
         raise ValueError(f"the star has none of the particle's targets: {wanted}")
-    described = {"": dm, "halo.": halo}
-    numbers = {
-        prefix + name: x
-        for prefix, tree in described.items()
-        for name, x, declared in tree._entries()
-        if not declared.profile
-    }
+    numbers, table = _scalars(dm, halo), tabulated(body)
     shape = checks.broadcastable(numbers)
     if checks.is_traced(dm, body, halo) or 0 in shape:
-        return function(dm, body, halo, *rest)
+        return function(dm, table, halo, *rest)
     arrays = {
         name: np.broadcast_to(np.asarray(x, dtype=float), shape) for name, x in numbers.items()
     }
@@ -84,8 +98,8 @@ def _each(
         def pick(name: str, x: Any, _: Any) -> Any:
             return arrays[name][index] if name in arrays else x
 
-        particle, infall = (tree._mapped(pick, prefix) for prefix, tree in described.items())
-        return jax.block_until_ready(function(particle, body, infall, *rest))
+        particle, infall = dm._mapped(pick, _PREFIXES[0]), halo._mapped(pick, _PREFIXES[1])
+        return jax.block_until_ready(function(particle, table, infall, *rest))
 
     points = [at(index) for index in np.ndindex(shape)]
     if not shape:

@@ -30,6 +30,14 @@ class Coupling(NamedTuple):
         orders = self.between @ jnp.einsum("lik,iks->lis", self.moments, f)
         return jnp.einsum("lik,lis->iks", self.moments, orders) + self.within @ f
 
+    def part(self, places: slice, lowest: int) -> "Coupling":
+        """At some places, for the bins from `lowest` up."""
+        return Coupling(
+            self.between[places, :, lowest:, lowest:],
+            self.moments[places, :, lowest:],
+            self.within[places, lowest:],
+        )
+
     def matrix(self) -> Float[Array, "size size"]:
         """The whole of it, at one place."""
         _, size, count = self.moments.shape
@@ -67,6 +75,19 @@ def _coupling(between: jax.Array, moments: jax.Array, products: jax.Array) -> Co
     return Coupling(between, jnp.moveaxis(moments, -1, 1), last[..., None, None] * rest)
 
 
+def _small_inverse(matrices: jax.Array) -> jax.Array:
+    """Of many positive matrices, by Gauss–Jordan elimination on all of them at once."""
+    unit = jnp.eye(matrices.shape[-1])
+
+    def eliminate(matrices: jax.Array, k: jax.Array) -> tuple[jax.Array, None]:
+        pick = unit[k][None, None]
+        column, pivot = matrices[..., k], matrices[..., k, k, None]
+        row = (matrices[..., k, :] + pick) / pivot
+        return matrices - (column - pick)[..., None] * row[..., None, :], None
+
+    return jax.lax.scan(eliminate, matrices, np.arange(len(unit)))[0]
+
+
 def _outer(scale: jax.Array) -> jax.Array:
     return scale[..., :, None] * scale[..., None, :]
 
@@ -94,7 +115,7 @@ def odd(
     """
     values, scale = shapes(squared, count)
     moments, products = _projections(values * _COSINES[None, None, None], ODD)
-    inverse, scale = jnp.linalg.inv(products), carriers[..., None] / scale
+    inverse, scale = _small_inverse(products), carriers[..., None] / scale
     return _coupling(collisions, inverse @ moments * scale[..., None], inverse * _outer(scale))
 
 

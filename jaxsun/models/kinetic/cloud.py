@@ -1,27 +1,28 @@
 """The kinetic model's answer: two grids, their extrapolation, and an estimate of its error."""
 
+from functools import partial
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from jaxsun.bodies.star import Star
 from jaxsun.core import checks
 from jaxsun.core.constants import SECONDS_PER_YEAR
 from jaxsun.halos.halo import AnyHalo
+from jaxsun.models.kinetic.body import RADII, Body
 from jaxsun.models.kinetic.grid import layout
 from jaxsun.models.kinetic.medium import thermal_variance
 from jaxsun.models.kinetic.options import Kinetic
-from jaxsun.models.kinetic.solution import Solution, collide, solve
+from jaxsun.models.kinetic.solution import Collided, Solution, collide, solve
 from jaxsun.models.paper.evaporation_mass import HALF_DEPLETED
 from jaxsun.numerics.roots import largest_root
 from jaxsun.particles.dark_matter import DarkMatter
 
 # Errors fall as the square of the cell size, and the fine grid's cells are 2/3 of the coarse one's.
 STEP = 1 / (1.5**2 - 1)
-# Beyond these estimated errors, C and E are NaN.
-WORST_CAPTURE, WORST_EVAPORATION = 0.25, 1.0
+# Beyond these estimated errors, C, E and L are NaN.
+WORST_CAPTURE, WORST_EVAPORATION, WORST_LUMINOSITY = 0.25, 1.0, 0.25
 # An Et below this changes the population by under 0.01%.
 NEGLIGIBLE = 2e-4
 _SMALLEST = 1e-280
@@ -41,6 +42,7 @@ class KineticRates(NamedTuple):
         population: N at the star's age, annihilation included.
         capture_error: the estimated error of ln C. It has no derivative.
         evaporation_error: that of ln E. It may be large where E is far too small to matter.
+        luminosity_error: that of ln ∫ |L| dr, for the L of `heat_transport`.
     """
 
     temperature: Float[Array, "*batch"]
@@ -53,6 +55,7 @@ class KineticRates(NamedTuple):
     population: Float[Array, "*batch"]
     capture_error: Float[Array, "*batch"]
     evaporation_error: Float[Array, "*batch"]
+    luminosity_error: Float[Array, "*batch"]
 
 
 class KineticCloud(NamedTuple):
@@ -62,6 +65,7 @@ class KineticCloud(NamedTuple):
     evaporation: Float[Array, "*batch"]
     capture_error: Float[Array, "*batch"]
     evaporation_error: Float[Array, "*batch"]
+    luminosity_error: Float[Array, "*batch"]
     temperature: Float[Array, "*batch"]
     rms_radius: Float[Array, "*batch"]
     overlap: Float[Array, "*batch"]  # ∫ n² dV for one particle [1/cm³]
@@ -79,15 +83,32 @@ def extrapolated(coarse: jax.Array, fine: jax.Array) -> jax.Array:
     return fine * jnp.exp(STEP * 10 * jnp.tanh((logarithm(fine) - logarithm(coarse)) / 10))
 
 
-def kinetic_cloud(dm: DarkMatter, star: Star, halo: AnyHalo, model: Kinetic) -> KineticCloud:
-    """Solve the Boltzmann equation. What has not converged is NaN, unless it cannot matter."""
-    spacing = layout(dm, star, halo)
-    small, large = (
-        collide(dm, star, halo, spacing, cells, model.nodes)
+class Equations(NamedTuple):
+    """The Boltzmann equation on the two grids, and the units of its solution."""
+
+    coarse: Collided
+    fine: Collided
+    temperature: Float[Array, ""]  # at which kT/m = GM/R [K]
+    radius: Float[Array, ""]  # R [cm]
+    age: Float[Array, ""]  # [s]
+
+
+def equations(dm: DarkMatter, body: Body, halo: AnyHalo, model: Kinetic) -> Equations:
+    """All that depends on the kind of interaction, star and halo."""
+    spacing, star = layout(dm, body, halo), body.star
+    coarse, fine = (
+        collide(dm, body, halo, spacing, cells, model.nodes)
         for cells in (2 * model.cells // 3, model.cells)
     )
-    coarse, fine = solve(small, model.angular), solve(large, model.angular)
-    blunt = solve(jax.lax.stop_gradient(small), model.angular - 1)
+    unit = 1 / thermal_variance(dm, star, jnp.ones(()))
+    return Equations(coarse, fine, unit, star.radius, star.age * SECONDS_PER_YEAR)
+
+
+@partial(jax.jit, static_argnums=1)
+def solved(system: Equations, angular: int) -> KineticCloud:
+    """The solution. What has not converged is NaN, unless it cannot matter."""
+    coarse, fine = solve(system.coarse, angular), solve(system.fine, angular)
+    blunt = solve(jax.lax.stop_gradient(system.coarse), angular - 1)
 
     def value(name: str) -> jax.Array:
         return extrapolated(getattr(coarse, name), getattr(fine, name))
@@ -103,35 +124,43 @@ def kinetic_cloud(dm: DarkMatter, star: Star, halo: AnyHalo, model: Kinetic) -> 
     evaporation = jnp.maximum(value("evaporation"), 0.0)
     # Coarse cells overestimate a tail that they do not resolve.
     most = jnp.where(fine.evaporation > 0, jnp.maximum(fine.evaporation, evaporation), most)
-    matters = most * star.age * SECONDS_PER_YEAR > NEGLIGIBLE
+    matters = most * system.age > NEGLIGIBLE
+    # In an opaque star the few directions can absorb 1% more than arrives. A soft limit mends that.
+    capture, arriving = value("capture"), system.fine.inflow.sum()
+    capture *= jnp.exp(-jax.nn.softplus(400 * logarithm(capture / arriving)) / 400)
     return KineticCloud(
-        capture=checks.nan_unless(capture_error < WORST_CAPTURE, value("capture")),
+        capture=checks.nan_unless(capture_error < WORST_CAPTURE, capture),
         evaporation=checks.nan_unless(
             ~matters | (evaporation_error < WORST_EVAPORATION), evaporation
         ),
         capture_error=capture_error,
         evaporation_error=jnp.minimum(evaporation_error, -logarithm(jnp.zeros(()))),
-        temperature=value("variance") / thermal_variance(dm, star, jnp.ones(())),
+        luminosity_error=error("carried"),
+        temperature=value("variance") * system.temperature,
         rms_radius=value("rms_radius"),
-        overlap=value("overlap") / star.radius**3,
+        overlap=value("overlap") / system.radius**3,
         coarse=coarse,
         fine=fine,
     )
 
 
-def evaporation_mass(dm: DarkMatter, star: Star, halo: AnyHalo, model: Kinetic) -> jax.Array:
+def kinetic_cloud(dm: DarkMatter, body: Body, halo: AnyHalo, model: Kinetic) -> KineticCloud:
+    """Set up the Boltzmann equation and solve it."""
+    return solved(equations(dm, body, halo, model), model.angular)
+
+
+def evaporation_mass(dm: DarkMatter, body: Body, halo: AnyHalo, model: Kinetic) -> jax.Array:
     """The largest mass [GeV] at which the depletion factor is 0.5. `dm.mass` is not used."""
+    star = body.star
     natural = dm.mass * thermal_variance(dm, star, star.temperature[0])  # kT_c R/GM
 
     def excess(log_mass: jax.Array) -> jax.Array:
         trial = dm.with_numbers({"mass": jnp.exp(log_mass)})
-        rate = kinetic_cloud(trial, star, halo, model).evaporation
+        rate = kinetic_cloud(trial, body, halo, model).evaporation
         # In these units the search stops at 1e-6 in ln E, above the solve's rounding.
         return 1e-5 * logarithm(rate * star.age * SECONDS_PER_YEAR / HALF_DEPLETED)
 
     # The well is 60 kT deep at the top of the search, which leaves no evaporation.
-    well = 1 + jnp.trapezoid(
-        star.enclosed_mass[1:] / star.fractional_radius[1:] ** 2, star.fractional_radius[1:]
-    )
+    well = 1 + jnp.trapezoid(body.table.enclosed_mass / RADII**2, RADII)
     lowest, highest = jnp.log(0.1 * natural), jnp.log(60 * natural / well)
     return jnp.exp(largest_root(excess, lowest, highest, step=0.25))

@@ -37,6 +37,11 @@ class Bins(NamedTuple):
     volume: Float[Array, " bin"]  # ∫ d³v
     flux: Float[Array, " bin"]  # ∫ v d³v
 
+    @property
+    def width(self) -> Float[Array, " bin"]:
+        """In energy; 1 for an empty bin."""
+        return jnp.where(self.volume > 0, jnp.diff(self.edges), 1.0)
+
 
 def bins(edges: Float[Array, " edge"], potential: Float[Array, ""], lowest: jax.Array) -> Bins:
     """The bins between these total energies, where `potential` lies in the bin `lowest`."""
@@ -152,60 +157,92 @@ def operator(
             would otherwise swamp the flux between cells.
     """
     largest, rates = _losses(gas, here.speed, log_kicks, turns, nodes)
-    x, weights, cells = _jumps(nodes)
+    x, weights, _ = _jumps(nodes)
     loss = x[:, None, None] * largest[None]
     rates *= (weights[:, None, None] * (largest * here.volume[None])[None])[None]
     reverse = jnp.expm1(-loss / gas.variance)
     all_turns = jnp.sum(rates * (2 + reverse)[None], axis=(1, 2))
-    drift = -rates * (reverse * loss)[None]
+    net = -rates * reverse[None]
+    size, filled = len(here.speed), here.volume > 0
+    flow = _flow(here, net * loss[None], loss, largest)
+    flow *= 1 - (_lag(here, net[0], loss)[:, None] * np.eye(size, k=-1))[None]
 
-    # Each jump is spread over its cell, at the same drift. The flow across a gap d from a uniform
-    # bin is then a difference of ∫ dδ (δ − d)₊ k (1 − exp(−mδ/kT)), which is quadratic in pieces.
+    # Upward rates follow from detailed balance, and losses are the sum of the gains, so that
+    # neither rounding nor quadrature can swamp an escape that is 1e-20 of the collision rate.
+    middle, pair = here.speed**2 / 2, np.tri(size, k=-1, dtype=bool) & filled[None]
+    rise = jnp.where(pair, middle[:, None] - middle[None], gas.variance) / gas.variance
+    down = flow / -jnp.expm1(-rise)[None]
+    up = down * jnp.exp(-rise)[None]
+    # What does not change a particle's bin still turns it. The moment 0 has no such part.
+    turned = 1.0 * (np.arange(len(down))[:, None] > 0)
+    within = turned * (all_turns - (down + up).sum(axis=2))
+    excess = (all_turns[1] * thickness / jnp.where(filled, here.flux, 1.0) / _OPAQUE) ** 2
+    within /= 1 + excess[None]
+    gains = (down.swapaxes(1, 2) + up) / (1 + excess[:, None] + excess[None])[None]
+    leaving = gains[0].sum(axis=0)[None] + within
+    return leaving[:, :, None] * np.eye(size)[None] - (gains[:1] - turned[:, :, None] * gains)
+
+
+def _flow(
+    here: Bins,
+    drift: Float[Array, "moment jump group bin"],
+    loss: Float[Array, "jump group bin"],
+    largest: Float[Array, "group bin"],
+) -> Float[Array, "moment bin bin"]:
+    """The net flow from each bin down to each other, for a constant distribution.
+
+    Each jump is spread over its cell, at the same `drift`. The flow across a gap d from a uniform
+    bin is then a difference of ∫ dδ (δ − d)₊ k (1 − exp(−mδ/kT)), which is quadratic in pieces.
+    """
+    size, middle, width = len(here.speed), here.speed**2 / 2, here.width
+    cells = _jumps(len(loss))[2]
     # Near a full stop k vanishes with the new speed, more finely than the cells can tell, so that
     # factor is taken out here and put back for each bin.
-    size, middle = len(here.speed), here.speed**2 / 2
-    filled = here.volume > 0
-    width = jnp.where(filled, jnp.diff(here.edges), 1.0)
     room = _room(jnp.sqrt(1 - loss / middle[None, None]))
-    heights = drift / (np.diff(cells**2)[:, None, None] * room)[None]
-    steps = -jnp.diff(heights, axis=1, append=0.0)
-    # Where a particle can stop, so can those of its bin's upper half, with a larger loss.
-    stops = (largest / middle[None]) ** 64 * width[None] / (2 * largest)
-    ends = (
-        cells[1:, None, None] + (np.arange(nodes) == nodes - 1)[:, None, None] * 1.0 * stops[None]
+    heights = drift / (np.diff(cells**2)[:, None, None] * room * largest[None] ** 2)[None]
+    steps = jnp.moveaxis(-jnp.diff(heights, axis=1, append=0.0), -1, 0).reshape(
+        size, len(drift), -1
     )
-    gaps = jnp.stack([here.edges[:-1], here.edges[1:]])[:, :, None] - here.edges[None, None]
-    gaps = jnp.maximum(gaps, 0.0)[:, None] / largest[None, :, :, None]
-    ramps = jnp.maximum(ends[:, None, :, :, None] - gaps[None], 0.0) ** 2
-    passing = jnp.einsum("lagi,agij->lij", steps, ramps[:, 0] - ramps[:, 1])
-    pair = np.tri(size, k=-1, dtype=bool) & filled[None]
+    # Where a particle can stop, so can those of its bin's upper half, with a larger loss.
+    stops = (largest / middle[None]) ** 64 * width[None] / 2
+    ends = (cells[1:, None, None] * largest[None]).at[-1].add(stops).reshape(-1, size).T
+
+    def passing(rows: slice) -> jax.Array:
+        """The flow from these bins to below each edge. Those above them are not needed."""
+        gaps = (
+            jnp.maximum(start[rows, None] - here.edges[None, : rows.stop], 0.0)[:, None]
+            for start in (here.edges[:-1], here.edges[1:])
+        )
+        near, far = (jnp.maximum(ends[rows, :, None] - gap, 0.0) for gap in gaps)
+        below = steps[rows] @ (near**2 - far**2)
+        return jnp.pad(below, [(0, 0), (0, 0), (0, size + 1 - rows.stop)])
+
+    blocks = (slice(size * k // 3, size * (k + 1) // 3) for k in range(3))
+    flow = jnp.diff(jnp.concatenate([passing(rows) for rows in blocks]), axis=2).swapaxes(0, 1)
+    filled = here.volume > 0
     landing = jnp.where(
         np.eye(size, k=-1, dtype=bool),
         jnp.sqrt(2 * jnp.where(filled, here.edges[1:], 1.0))[None],
         (here.volume / (4 * math.pi * width))[None],
     )
-    share = jnp.where(pair, _room(landing / here.speed[:, None]) / width[:, None], 0.0)
-    flow = jnp.diff(passing, axis=2) * share[None]
+    share = _room(landing / here.speed[:, None]) / width[:, None]
+    return flow * jnp.where(np.tri(size, k=-1, dtype=bool) & filled[None], share, 0.0)[None]
 
-    # Short jumps leave a bin from near its lower edge, where the rate is not that of its middle.
-    reach = jnp.minimum(loss, width[None, None])
-    net = drift[0] / loss
-    total = jnp.sum(net * reach, axis=0) + 1e-290
-    lag = width[None] / 2 - jnp.sum(net * reach**2, axis=0) / (2 * total)
-    density = drift[0].sum(axis=0) / width[None]
-    slope = jnp.diff(density, axis=1) / (width[1:] + width[:-1])[None] * 2
-    shift = slope * lag[:, 1:] / (density[:, 1:] + 1e-290)
-    shift = jnp.sum(total[:, 1:] * shift / jnp.sqrt(1 + shift**2), axis=0) / total[:, 1:].sum(0)
-    flow *= 1 - (jnp.append(0.0, shift)[:, None] * np.eye(size, k=-1))[None]
 
-    rise = jnp.where(pair, middle[:, None] - middle[None], gas.variance) / gas.variance
-    down = flow / -jnp.expm1(-rise)[None]
-    up = down * jnp.exp(-rise)[None]
-    # What does not change a particle's bin still turns it. The moment 0 has no such part.
-    turned = np.arange(len(down))[:, None] > 0
-    within = jnp.where(turned, all_turns - (down + up).sum(axis=2), 0.0)
-    excess = (all_turns[1] * thickness / jnp.where(filled, here.flux, 1.0) / _OPAQUE) ** 2
-    within /= 1 + excess[None]
-    gains = (down.swapaxes(1, 2) + up) / (1 + excess[:, None] + excess[None])[None]
-    leaving = gains[0].sum(axis=0)[None] + within
-    return leaving[:, :, None] * np.eye(size)[None] - (gains[:1] - turned[:, :, None] * 1.0 * gains)
+def _lag(
+    here: Bins, net: Float[Array, "jump group bin"], loss: Float[Array, "jump group bin"]
+) -> Float[Array, " bin"]:
+    """The share by which the flow to the next bin down is too high.
+
+    Short jumps leave a bin from near its lower edge, where the rate is not that of its middle.
+    """
+    width = here.width[None]
+    reach = jnp.minimum(loss, width[None])
+    # An empty bin has no flow. In these units its floor is harmless, and does not underflow.
+    net = net / jax.lax.stop_gradient(jnp.abs(net).max())
+    leaving, density = (jnp.sum(net * x, axis=0) + 1e-100 for x in (reach, loss / width[None]))
+    mean = jnp.sum(net * reach**2, axis=0) / (2 * leaving)
+    slope = 2 * jnp.diff(density, axis=1) / (width[:, 1:] + width[:, :-1])
+    shift = slope * (width / 2 - mean)[:, 1:] / density[:, 1:]
+    bounded = shift / jnp.hypot(1.0, shift)
+    return jnp.append(0.0, jnp.sum(leaving[:, 1:] * bounded, axis=0) / leaving[:, 1:].sum(axis=0))

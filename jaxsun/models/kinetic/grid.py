@@ -17,13 +17,14 @@ from jaxsun.bodies.star import Layer, Star
 from jaxsun.core.constants import CM_PER_KM
 from jaxsun.core.types import Real
 from jaxsun.halos.halo import AnyHalo
+from jaxsun.models.kinetic.body import LOGITS, RADII, Body
 from jaxsun.models.kinetic.medium import medium, speed_unit, thermal_variance
 from jaxsun.numerics.quadrature import gauss_legendre
 from jaxsun.particles.dark_matter import DarkMatter
 
-# ln(r/(R − r)) at which the density of nodes is worked out.
-_LOGITS = np.linspace(-14.0, 17.0, 311)
-_RADII = 1 / (1 + np.exp(-_LOGITS))
+# Where the density of nodes is worked out.
+_ROWS = slice(None, None, 4)
+_LOGITS, _RADII = LOGITS[_ROWS], RADII[_ROWS]
 _HALO_ORDER = 24
 _THINNEST = 1e-7
 
@@ -69,9 +70,9 @@ def _even_in(logits: jax.Array, values: Real, intervals: int) -> jax.Array:
     return jnp.interp(np.log(shares / (1 - shares)), logits, values[:-1])
 
 
-def layout(dm: DarkMatter, star: Star, halo: AnyHalo) -> Layout:
+def layout(dm: DarkMatter, body: Body, halo: AnyHalo) -> Layout:
     """The spacing of the grids for this particle, star and halo."""
-    layer = star.at(_RADII)
+    star, layer = body.star, jax.tree.map(lambda x: x[_ROWS], body.table)
     gravity = layer.enclosed_mass / _RADII**2
     potential = _running(gravity)
     variance = thermal_variance(dm, star, layer.temperature)
@@ -138,12 +139,12 @@ def inflow(dm: DarkMatter, star: Star, halo: AnyHalo, grid: Grid) -> Float[Array
     return jnp.pad(math.pi * star.radius**2 * flux, (len(grid.edges) - len(grid.free), 0))
 
 
-def place(star: Star, spacing: Layout, cells: int) -> Grid:
+def place(body: Body, spacing: Layout, cells: int) -> Grid:
     """The grid with this many radial cells, and twice as many bins."""
     inner = jax.nn.sigmoid(_even_in(spacing.radial, _LOGITS, 2 * cells))
     radius = jnp.concatenate([np.zeros(1), inner, np.ones(1)])
     x, dx = gauss_legendre(radius[:-1], radius[1:], 4)
-    both = star.at(jnp.concatenate([radius, x.ravel()]))
+    both = body.at(jnp.concatenate([radius, x.ravel()]))
     inside = jax.tree.map(lambda a: a[len(radius) :].reshape(x.shape + a.shape[1:]), both)
 
     def around(halves: jax.Array) -> jax.Array:

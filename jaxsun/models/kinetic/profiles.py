@@ -10,7 +10,13 @@ from jaxtyping import Array, Float
 from jaxsun.bodies.star import Star
 from jaxsun.core import checks
 from jaxsun.core.constants import CM_PER_KM, GRAMS_PER_GEV
-from jaxsun.models.kinetic.cloud import STEP, KineticCloud, extrapolated, logarithm
+from jaxsun.models.kinetic.cloud import (
+    STEP,
+    WORST_LUMINOSITY,
+    KineticCloud,
+    extrapolated,
+    logarithm,
+)
 from jaxsun.models.kinetic.medium import speed_unit
 from jaxsun.models.kinetic.solution import Solution
 from jaxsun.numerics.quadrature import unit_rule
@@ -71,7 +77,10 @@ def heat(
 
     def over_cube(grid: Solution, squared: jax.Array) -> jax.Array:
         """L/r³, from a spline through a form of it that is bounded in a cloud of any size."""
-        size = grid.rms_radius**2
+        # L rises as r³ across the cloud. One that evaporates at once is replenished at the centre,
+        # and takes heat there: L then rises within the first cell.
+        first = (grid.luminosity[0] / jnp.abs(grid.luminosity).max()) ** 2
+        size = 1 / (1 / grid.rms_radius**2 + jnp.cbrt(first + 1e-30) / grid.faces[0] ** 2)
 
         def stretched(squared: jax.Array) -> tuple[jax.Array, jax.Array]:
             return jnp.log1p(squared / size), (squared + size) ** 1.5
@@ -85,5 +94,6 @@ def heat(
     value, slope = jax.jvp(best, (radius**2,), (jnp.ones_like(radius),))
     power = mass * GRAMS_PER_GEV * (speed_unit(star) * CM_PER_KM) ** 3 / star.radius
     grams = 4 * math.pi * star.radius**3 * star.at(radius).density
-    power = checks.nan_unless(checks.FRACTION.contains(radius), power)
+    converged = cloud.luminosity_error < WORST_LUMINOSITY
+    power = checks.nan_unless(converged & checks.FRACTION.contains(radius), power)
     return power * radius**3 * value, -power * (3 * value + 2 * radius**2 * slope) / grams

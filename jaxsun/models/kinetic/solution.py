@@ -14,10 +14,10 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from jaxsun.bodies.star import Star
 from jaxsun.core.constants import CM_PER_KM
 from jaxsun.halos.halo import AnyHalo
 from jaxsun.models.kinetic import angles, collisions, ladder
+from jaxsun.models.kinetic.body import Body
 from jaxsun.models.kinetic.grid import Grid, Layout, inflow, place
 from jaxsun.models.kinetic.medium import Medium, medium, speed_unit
 from jaxsun.particles.dark_matter import DarkMatter
@@ -46,6 +46,7 @@ class Solution(NamedTuple):
     variance: Float[Array, ""]  # ⟨v²⟩/3 of the whole cloud
     rms_radius: Float[Array, ""]
     overlap: Float[Array, ""]  # ∫ n² dV
+    carried: Float[Array, ""]  # ∫ |L| dr
     nodes: Float[Array, " node"]
     density: Float[Array, " node"]
     kinetic: Float[Array, "node bin"]  # the bins' middle energies, negative below the potential
@@ -55,10 +56,10 @@ class Solution(NamedTuple):
 
 
 def collide(
-    dm: DarkMatter, star: Star, halo: AnyHalo, spacing: Layout, cells: int, nodes: int
+    dm: DarkMatter, body: Body, halo: AnyHalo, spacing: Layout, cells: int, nodes: int
 ) -> Collided:
     """The grid of so many cells, with `nodes` in each integral of the collision rates."""
-    grid = place(star, spacing, cells)
+    star, grid = body.star, place(body, spacing, cells)
     index = np.arange(len(grid.radius))
     lowest = jnp.asarray(index // 2)
     bins = jax.vmap(collisions.bins, (None, 0, 0))(grid.edges, grid.potential, lowest)
@@ -118,22 +119,28 @@ def solve(system: Collided, count: int) -> Solution:
     total = jnp.sum(own * room)
     shares = own * room / total
     escaping = jnp.sum(surface[:, 0] * f[-1, :, :, 0], axis=1) / total
-    # What the centre absorbs is what collisions bind, net, and that sum loses fewer digits.
+    # What the centre absorbs is what collisions bind, net, and also what enters the star, net. The
+    # first sum keeps its digits in a thin star, and the second in a thick one.
     rates = system.even[:, 0]
     binding = jnp.sum(rates[:, bound:, :bound] * halo[:, None, :bound])
     binding -= jnp.sum(rates[:, :bound, bound:] * halo[:, None, bound:])
+    arriving = system.inflow.sum()
+    entering = 2 * arriving - jnp.sum(surface[:, 0] * f[-1, :, :, 1])
+    absorbed = jnp.where(entering > 1e-2 * arriving, entering, binding)
     density = shares.sum(axis=1) / (4 * math.pi * volume)
     outward = jnp.concatenate([flux[:, :, 0, 0] / total, escaping[None]])
+    luminosity = outward @ energy / system.boost
     return Solution(
-        capture=(binding + escaping.sum() * jnp.sum((halo * room)[:, :bound])) / system.boost,
+        capture=(absorbed + escaping.sum() * jnp.sum((halo * room)[:, :bound])) / system.boost,
         evaporation=escaping.sum() * system.frequency / system.boost,
         variance=jnp.sum(shares * bins.speed[::2] ** 2) / 3,
         rms_radius=jnp.sqrt(shares.sum(axis=1) @ grid.radius[::2] ** 2),
         overlap=shares.sum(axis=1) @ density,
+        carried=jnp.abs(luminosity[:-1]) @ grid.thickness[1::2],
         nodes=grid.radius[::2],
         density=density,
         kinetic=energy[None] - grid.potential[::2, None],
         distribution=own / (4 * math.pi * total),
         faces=jnp.append(grid.radius[1::2], 1.0),
-        luminosity=outward @ energy / system.boost,
+        luminosity=luminosity,
     )
