@@ -1,11 +1,9 @@
-"""The Sun's response to dark matter, and the fit of that response to measurements.
-
-The modules of this folder are pure. This file is the public face of `jaxsun.solar`: it also offers
-names from the layers above, and loads each name on first use. `__init__.pyi` gives their types.
-"""
+"""The Sun's response to dark matter, and the fit of that response to measurements."""
 
 import importlib
 
+# The modules of this folder are pure. This file is the public face of `jaxsun.solar`: it also
+# offers names from the layers above, and loads each on first use. `__init__.pyi` gives their types.
 _EXPORTS = {
     "solar.comparison": "Comparison chi_squared compare",
     "solar.response": "Response Status solar_response",

@@ -109,7 +109,7 @@ def test_conduction_against_the_boltzmann_equation(interaction, sigma0, radius, 
 
 
 # Conduction follows dT/dr, which changes within a depth of 1e-6 R.
-@pytest.mark.parametrize(("scheme", "depth"), [("calibrated", 1e-7), ("gould-raffelt", 1e-10)])
+@pytest.mark.parametrize(("scheme", "depth"), [("calibrated", 1e-8), ("gould-raffelt", 1e-10)])
 def test_the_gradient_is_right_to_the_ends_and_is_compiled_once(scheme, depth):
     """By mass, σ₀, N and radius. The cloud of so light a particle reaches the surface."""
 
