@@ -95,8 +95,8 @@ _OTHERS: tuple[Target, ...] = ()
 
 TARGETS = {row.name: row for row in _SOLAR + _OTHERS}
 KNOWN = tuple(TARGETS)
-# The columns of the standard solar models.
 SPECIES = tuple(row.name for row in _SOLAR)
+"""The names of the nuclei, in the order of the standard solar models' columns."""
 
 
 def target(name: str) -> Target:

@@ -1,0 +1,81 @@
+site_name: jaxsun
+theme:
+  name: readthedocs
+  navigation_depth: 3
+use_directory_urls: false # so that site/index.html opens without a server
+exclude_docs: hooks/
+watch: [jaxsun, README.md]
+
+nav:
+  - Overview: index.md
+  - tutorial.md
+  - Using it:
+      - api.md
+      - command-line.md
+      - interactions.md
+      - stars.md
+      - scans.md
+      - limits.md
+      - figures.md
+      - fitting.md
+  - The models:
+      - physics.md
+      - paper.md
+      - kinetic.md
+      - caveats.md
+  - The Sun:
+      - solar.md
+      - oscillations.md
+      - solar-fits.md
+  - Measurements:
+      - accuracy.md
+      - performance.md
+      - data/README.md
+  - Reference:
+      - reference/jaxsun.md
+      - reference/jaxsun.solar.md
+      - reference/jaxsun.plot.md
+      - reference/jaxsun.literal.md
+  - contributing.md
+
+validation:
+  omitted_files: warn
+  absolute_links: warn
+  unrecognized_links: warn
+  anchors: warn
+
+markdown_extensions:
+  - pymdownx.superfences
+  - pymdownx.highlight:
+      use_pygments: false # the theme highlights
+  - toc:
+      slugify: !!python/name:markdown.extensions.toc.slugify_unicode
+
+hooks:
+  - docs/hooks/repository.py
+  - docs/hooks/reference.py
+
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          paths: [.]
+          options:
+            extensions: [docs/hooks/docstrings.py]
+            # What the reference shows stays for ever, so it hides what only the models call.
+            filters:
+              - "!^_"
+              - "!^(terms|screened|long_range|largest_q2|power_law|enhancement)$"
+              - "!^(form_factor_slope|total_coefficient|angular_mean|transfer_ratio)$"
+              - "!^(speed_power|momentum_power|memo|columns|drift|integral|rule|pieces)$"
+            heading_level: 3
+            inherited_members: [replace, numbers, units, with_numbers]
+            merge_init_into_class: true
+            docstring_section_style: list
+            separate_signature: true
+            show_signature_annotations: true
+            line_length: 80
+            show_root_heading: true
+            show_root_full_path: false
+            show_source: false
