@@ -15,27 +15,36 @@ from walk.world import RADII
 
 
 class Trial:
-    """A cloud at the gas's temperature out to the layer `edge`, and isothermal beyond."""
+    """A cloud at the gas's temperature out to the layer `edge`, and isothermal beyond.
+
+    Orbits that miss the core are thinned out: few particles escape from them, and they settle late.
+    """
 
     def __init__(self, world, edge):
-        self.potential, variance = world.potential, world.tables.variance
-        core = world.core
+        self.potential, core = world.potential, world.core
         layers = np.minimum(np.arange(len(RADII)), edge) if edge > core else [core] * len(RADII)
-        self.variance = variance[layers]
-        barrier = cumulative_trapezoid(1 / self.variance, self.potential, initial=0.0)
-        self.offset = -barrier - 2 * np.log(self.variance)
-        number = 4 * np.pi * RADII**2 * np.exp(self.offset) * (2 * np.pi * self.variance) ** 1.5
-        total = np.trapezoid(number, RADII)
+        self.variance = variance = world.tables.variance[layers]
+        self.grazing = -2 * self.potential[core] * RADII[core] ** 2  # J² of a fall past the core
+        barrier = cumulative_trapezoid(1 / variance, self.potential, initial=0.0)
+        self.offset = -barrier - 2 * np.log(variance)
+
+        x, weights = np.polynomial.laguerre.laggauss(24)  # the tangential energy over kT
+        kept = weights * self._thinning(np.outer(2 * variance * RADII**2, x))
+        number = 4 * np.pi * RADII**2 * np.exp(self.offset) * (2 * np.pi * variance) ** 1.5
+        total = np.trapezoid(number * kept.sum(1), RADII)
         self.offset -= np.log(total)
-        outer = self.variance[-1]
-        self.log_flux = np.log(8 * np.pi**2 * outer) + self.offset[-1] - 1 / outer
-        self.grazing = RADII[core] * np.sqrt(-2 * self.potential[core])  # J of a fall past the core
-        heights = self.potential - self.potential[0] + 1.5 * self.variance
-        self.mean_height = np.trapezoid(number * heights, RADII) / total
+        heights = (self.potential - self.potential[0] + variance / 2) * kept.sum(1)
+        self.mean_height = np.trapezoid(number * (heights + variance * (kept @ x)), RADII) / total
+        # Through the surface, but for the thinning.
+        self.log_flux = np.log(8 * np.pi**2 * variance[-1]) + self.offset[-1] - 1 / variance[-1]
+
+    def _thinning(self, j2):
+        return 1 / (1 + j2 / self.grazing) ** 2
 
     def log_density(self, states):
         r, kinetic = states[:, 0], (states[:, 1] ** 2 + states[:, 2] ** 2) / 2
-        return np.interp(r, RADII, self.offset) - kinetic / np.interp(r, RADII, self.variance)
+        thermal = np.interp(r, RADII, self.offset) - kinetic / np.interp(r, RADII, self.variance)
+        return thermal + np.log(self._thinning((r * states[:, 2]) ** 2))
 
     def height(self, states):
         """The energy above the bottom of the well."""
@@ -82,11 +91,9 @@ def _stages(world, trial, rng, walkers, horizon):
         height = np.average(heights, weights=weights)
         yield time, weights.sum(), height
 
-        # Orbits through the core get more than their share of walkers. So do sparse regions, in
-        # case the trial is wrong there.
+        # Sparse regions get more than their share of walkers, in case the trial is wrong there.
         regions = (8 * np.sqrt(states[:, 0])).astype(int) + 9 * heights.astype(int)
-        shares = weights / (1 + (states[:, 0] * states[:, 2] / trial.grazing) ** 2) ** 2
-        shares /= np.sqrt(np.bincount(regions, shares)[regions] + 1e-300)
+        shares = weights / np.sqrt(np.bincount(regions, weights)[regions] + 1e-300)
         count = max(int(walkers * (1 - 1 / max(height, 1.0)) ** 2), 150)
         shares *= count / shares.sum()
         chosen = np.searchsorted(np.cumsum(shares), np.arange(count) + rng.random())
