@@ -74,11 +74,14 @@ def error(
     exposed, size = numbers * (ends.doubt + onset), jnp.abs(rates)
     # η is kept out of the sums over targets, which all cross-sections then share.
     of_rest = exposed * _change(rates) + numbers * ends.doubt * ends.rise * size
-    of_columns = jnp.where(ends.rough, _COLUMN, 0.0) * (numbers * size).sum(axis=0)
+    # Where η cuts a rising integrand off within a cell or two, the peak falls between the nodes.
+    logs = jnp.log(jnp.maximum(eta, 1e-280))
+    aliased = jnp.exp(-2 * np.pi**2 / jnp.maximum(-jnp.pad(jnp.diff(logs, n=2), 1), 0.1))
+    of_eta = eta * (aliased + jnp.where(ends.rough, _COLUMN, 0.0) * jnp.abs(logs))
     return (
         of_rest.sum(axis=0) @ eta
         + (exposed * size).sum(axis=0) @ _change(eta[None])[0]
-        + of_columns @ jnp.abs(jax.scipy.special.entr(eta))
+        + (numbers * size).sum(axis=0) @ of_eta
     )
 
 

@@ -77,6 +77,14 @@ def test_a_target_that_ends_inside_the_star(inner):
     assert_allclose(rates[np.isfinite(rates)], expected[np.isfinite(rates)], rtol=1e-2)
 
 
+def test_evaporation_from_a_layer_thinner_than_a_cell_is_nan():
+    # The value on the default grid would be 2% low.
+    star = difficult.random_star(np.random.default_rng(7))
+    rates = js.evaporation_rate(js.DarkMatter(0.464, np.array([1e-42, 1e-32]), "v4"), star)
+    assert rates[0] > 0
+    assert np.isnan(rates[1])
+
+
 def test_no_optical_depth_beyond_a_target():
     star = difficult.sun_with(lambda x: 1e-3 * (x < 0.4))
     dm = js.DarkMatter(3.0, 1e-30, targets="He3")
