@@ -64,7 +64,7 @@ def _projections(values: jax.Array, orders: tuple[int, ...]) -> tuple[jax.Array,
     basis = legendre.legvander(_COSINES, max(orders))[:, orders] * np.sqrt(
         2 * np.array([orders]) + 1
     )
-    products = jnp.einsum("...kc,...jc,c->...kj", values, values, _WEIGHTS)
+    products = (values * _WEIGHTS[None, None, None]) @ values.swapaxes(-1, -2)
     return values @ (_WEIGHTS[:, None] * basis), products
 
 
@@ -92,11 +92,25 @@ def _outer(scale: jax.Array) -> jax.Array:
     return scale[..., :, None] * scale[..., None, :]
 
 
-def even(collisions: jax.Array, squared: Float[Array, "node bin"], count: int) -> Coupling:
-    """What the collisions of the orders `EVEN` take from each node's functions."""
-    values, scale = shapes(squared, count)
-    moments, products = _projections(values, EVEN)
-    coupling = _coupling(collisions, moments * scale[..., None], products * _outer(scale))
+def even(
+    collisions: jax.Array,
+    squared: Float[Array, "radius node bin"],
+    shares: Float[Array, "radius node"],
+    count: int,
+) -> Coupling:
+    """What the collisions of the orders `EVEN` take from each node's functions.
+
+    It is the mean over a few radii that span the cell. At the node's own radius alone, the
+    functions would be free to stray at the larger J that reach its outer face.
+    """
+
+    def at(squared: jax.Array, share: jax.Array) -> tuple[jax.Array, jax.Array]:
+        values, scale = shapes(squared, count)
+        moments, products = _projections(values, EVEN)
+        share = share[:, None, None, None]
+        return share * moments * scale[..., None], share * products * _outer(scale)
+
+    coupling = _coupling(collisions, *(x.sum(axis=0) for x in jax.vmap(at)(squared, shares)))
     # The constant has no higher orders. Rounding there would lose particles.
     keeps = np.arange(count) > 0
     constant = (np.array(EVEN)[:, None] == 0) | keeps[None]

@@ -79,11 +79,12 @@ def heat(
         """L/r³, from a spline through a form of it that is bounded in a cloud of any size."""
         # L rises as r³ across the cloud. One that evaporates at once is replenished at the centre,
         # and takes heat there: L then rises within the first cell.
-        first = (grid.luminosity[0] / jnp.abs(grid.luminosity).max()) ** 2
-        size = 1 / (1 / grid.rms_radius**2 + jnp.cbrt(first + 1e-30) / grid.faces[0] ** 2)
+        first = jnp.cbrt((grid.luminosity[0] / jnp.abs(grid.luminosity).max()) ** 2 + 1e-30)
+        cell = grid.faces[0] ** 2
+        size = 1 / (1 / grid.rms_radius**2 + first / (cell * (1.01 - first)))
 
         def stretched(squared: jax.Array) -> tuple[jax.Array, jax.Array]:
-            return jnp.log1p(squared / size), (squared + size) ** 1.5
+            return jnp.log1p(squared / (size + 4 * cell)), (squared + size) ** 1.5
 
         (knots, weights), (at, weight) = stretched(grid.faces**2), stretched(squared)
         return spline(at, knots, grid.luminosity / grid.faces**3 * weights, "cubic2") / weight

@@ -33,6 +33,7 @@ class Collided(NamedTuple):
     even: Float[Array, "node order bin bin"]
     odd: Float[Array, "face order bin bin"]
     inflow: Float[Array, " bin"]  # [1/s]
+    radius: Float[Array, " place"]  # the grid's, but the central cell's rms in place of 0
     squared: Float[Array, "place bin"]  # (rv/J₀)²
     boost: Float[Array, ""]
     frequency: Float[Array, ""]  # the unit of rates [1/s]
@@ -80,13 +81,14 @@ def collide(
     # J₀ is that of a particle that just escapes, or is faster, where half the mass lies inside.
     spare = jnp.pad(grid.free[1:] + grid.free[:-1], (len(grid.edges) - len(grid.free), 0))
     scale = 1.1 * spacing.half_radius**2 * (spacing.half_escape + spare)
-    radius = grid.radius.at[0].set(math.sqrt(0.6) * grid.radius[1])  # the central cell's rms
+    radius = grid.radius.at[0].set(math.sqrt(0.6) * grid.radius[1])
     return Collided(
         grid=grid,
         bins=bins,
         even=operators[::2, :-1] * grid.volume[::2, None, None, None],
         odd=operators[1::2, 1:] * (grid.thickness / radius**2)[1::2, None, None, None],
         inflow=inflow(dm, star, halo, grid),
+        radius=radius,
         squared=(radius[:, None] * bins.speed) ** 2 / scale[None],
         boost=spacing.boost,
         frequency=speed_unit(star) * CM_PER_KM / star.radius,
@@ -103,7 +105,12 @@ def solve(system: Collided, count: int) -> Solution:
     # Unbound particles leave through the surface. Bound ones come back as they left.
     crossing = angles.crossing(squared[-1], count)
     surface = crossing * jnp.where(np.arange(size) < bound, 0.0, bins.flux[-1])[:, None, None]
-    at_nodes = angles.even(system.even, squared[::2], count)
+    # Simpson's rule over each cell, at the node's speeds.
+    sides = jnp.pad(grid.radius, 1, mode="edge")
+    radii = jnp.stack([sides[:-2:2], system.radius[::2], sides[2::2]]) ** 2
+    weights = radii * np.array([[1.0], [4.0], [1.0]])
+    spread = squared[None, ::2] * (radii / radii[1:2])[..., None]
+    at_nodes = angles.even(system.even, spread, weights / weights.sum(axis=0)[None], count)
     absorption = jax.lax.stop_gradient(1e3 * system.even[0, 0, 0, 0])
     within = at_nodes.within.at[-1].add(surface).at[0, 0, 0, 0].add(absorption)
     crosses = np.arange(size)[None] > np.arange(len(system.odd))[:, None]
