@@ -141,22 +141,22 @@ def solve(
     """
     rungs, centre = _factorised(*jax.lax.stop_gradient((nodes, faces)))
 
-    def equations(unknowns: Pair) -> Pair:
-        f, flux = unknowns
+    # As one array: JAX 0.10 cannot transpose the solve if one of two results goes unused.
+    def parts(both: jax.Array) -> Pair:
+        return both[: len(source)], both[len(source) :]
+
+    def equations(unknowns: jax.Array) -> jax.Array:
+        (f, flux), apply = parts(unknowns), jax.vmap(Coupling.apply)
         leaving = jnp.diff(jnp.pad(flux, [(1, 1), (0, 0), (0, 0), (0, 0)]), axis=0)
-        apply = jax.vmap(Coupling.apply)
-        return apply(nodes, f) + leaving, -jnp.diff(f, axis=0) - apply(faces, flux)
+        return jnp.concatenate([apply(nodes, f) + leaving, f[:-1] - f[1:] - apply(faces, flux)])
 
-    def refined(product: Callable[[Pair], Pair], given: Pair, transposed: bool) -> Pair:
-        def correct(_: int, unknowns: Pair) -> Pair:
-            residual = jax.tree.map(jnp.subtract, given, product(unknowns))
-            return jax.tree.map(jnp.add, unknowns, _sweep(rungs, centre, residual, transposed))
+    def refined(product: Callable[..., jax.Array], given: jax.Array, transposed: bool) -> jax.Array:
+        def correct(_: int, unknowns: jax.Array) -> jax.Array:
+            residual = parts(given - product(unknowns))
+            return unknowns + jnp.concatenate(_sweep(rungs, centre, residual, transposed))
 
-        return jax.lax.fori_loop(0, _SWEEPS, correct, jax.tree.map(jnp.zeros_like, given))
+        return jax.lax.fori_loop(0, _SWEEPS, correct, jnp.zeros_like(given))
 
-    return jax.lax.custom_linear_solve(
-        equations,
-        (source, jnp.zeros_like(source[1:])),
-        solve=partial(refined, transposed=False),
-        transpose_solve=partial(refined, transposed=True),
-    )
+    given = jnp.concatenate([source, jnp.zeros_like(source[1:])])
+    solvers = partial(refined, transposed=False), partial(refined, transposed=True)
+    return parts(jax.lax.custom_linear_solve(equations, given, *solvers))
