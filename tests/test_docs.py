@@ -59,7 +59,12 @@ def run(tmp_path, monkeypatch, capsys):
     plt.close("all")
 
 
-@pytest.mark.parametrize("page", [page for page, text in PAGES.items() if "```python" in text])
+def case(page):
+    """The Sun's evolution is optimised in its own tests too, so they can share its programs."""
+    return pytest.param(page, marks=[pytest.mark.optimised] if "solar" in page else [])
+
+
+@pytest.mark.parametrize("page", [case(page) for page in PAGES if "```python" in PAGES[page]])
 def test_the_blocks_of_a_page_run(page, run):
     assert len(BLOCK.findall(PAGES[page])) == PAGES[page].count("```python")
     names = run(page, PAGES[page])
