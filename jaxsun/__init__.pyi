@@ -3,6 +3,8 @@
 from . import literal as literal
 from . import plot as plot
 from . import solar as solar
+from .api.annihilation import annihilation as annihilation
+from .api.annihilation import annihilation_rate as annihilation_rate
 from .api.capture import capture_by_species as capture_by_species
 from .api.capture import geometric_capture_rate as geometric_capture_rate
 from .api.capture import omega_minus as omega_minus
@@ -24,6 +26,7 @@ from .api.evaporation import local_evaporation_rate as local_evaporation_rate
 from .api.evaporation import omega_plus as omega_plus
 from .api.extinction import extinction as extinction
 from .api.extinction import optical_depth as optical_depth
+from .api.limits import cross_section_limit as cross_section_limit
 from .api.profiles import cloud_density as cloud_density
 from .api.profiles import cloud_speed_distribution as cloud_speed_distribution
 from .api.rates import annihilation_coefficient as annihilation_coefficient
@@ -52,10 +55,14 @@ from .halos.tabulated import TabulatedHalo as TabulatedHalo
 from .io.interaction_files import read_interaction as read_interaction
 from .io.readers import read_halo as read_halo
 from .io.readers import read_star as read_star
+from .io.readers.curves import Curve as Curve
+from .io.readers.curves import read_curve as read_curve
+from .io.readers.curves import read_rate_limit as read_rate_limit
 from .io.scan_files import read_scan as read_scan
 from .io.scan_files import write_scan as write_scan
 from .models.kinetic.cloud import KineticRates as KineticRates
 from .models.kinetic.options import Kinetic as Kinetic
+from .models.population import Annihilation as Annihilation
 from .models.population import Rates as Rates
 from .numerics.quadrature import Quadrature as Quadrature
 from .particles.contact import Contact as Contact
@@ -72,6 +79,7 @@ from .particles.power_laws import INTERACTIONS as INTERACTIONS
 from .particles.power_laws import PowerLaw as PowerLaw
 from .solar import solar_response as solar_response
 from .workflows.fitting import fit as fit
+from .workflows.limits import limit_table as limit_table
 from .workflows.scanning import scan as scan
 
 __version__: str

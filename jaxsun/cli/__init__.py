@@ -9,12 +9,16 @@ from collections.abc import Sequence
 from typing import NoReturn
 
 import jaxsun
-from jaxsun.cli import cache, figures, fit, rates, scan, terminal
+from jaxsun.cli import cache, figures, fit, limit, rates, scan, terminal
 from jaxsun.particles.power_laws import CONVENTION
 
 _COMMANDS = {
     "rates": (rates, "capture, evaporation and depletion for one particle"),
     "scan": (scan, "the rates over the (mass, sigma0) plane, as data and as a picture"),
+    "limit": (
+        limit,
+        "limits on the cross-section, from a table of limits on the annihilation rate",
+    ),
     "figures": (figures, "every computed figure of arXiv:1703.07784, with its numbers"),
     "fit": (fit, "the particle that brings the Sun closest to its measurements"),
 }

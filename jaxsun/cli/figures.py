@@ -4,20 +4,22 @@ import argparse
 from pathlib import Path
 
 import jaxsun as js
-from jaxsun.cli import options, terminal
+from jaxsun.cli import options, pictures, terminal
 from jaxsun.core.text import printable
 from jaxsun.io import files
 from jaxsun.particles.power_laws import CONVENTION, COUPLINGS, INTERACTIONS
-
-_FORMATS = ("png", "pdf")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "-o", "--output", default="figures", metavar="FOLDER", help="(default: figures)"
     )
+    pictures.add_format(parser)
     parser.add_argument(
-        "--format", choices=_FORMATS, nargs="+", default=["png"], help="(default: png)"
+        "--model",
+        choices=("paper", "kinetic"),
+        default="paper",
+        help="these are the paper's figures; for the kinetic model, see jaxsun scan",
     )
     options.add_types(parser.add_argument_group("particle"), "all", "all")
     options.add_star(parser)
@@ -26,6 +28,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
+    if args.model == "kinetic":
+        raise terminal.UsageError(
+            "the paper's figures show parts of its formulae, such as E_iso and the extinction, "
+            "which the kinetic model does not have; for its depletion, use jaxsun scan "
+            "--model kinetic"
+        )
+
     from jaxsun.plot import pages
 
     star, halo = options.star(args), options.halo(args)
@@ -47,13 +56,13 @@ def run(args: argparse.Namespace) -> None:
     for name, data in figures.items():
         js.write_scan(data, folder / f"{name}.csv")
     for name, data in figures.items():
-        figure = js.plot.paper_figure(name, data)
+        figure = js.plot.paper_figure(name, data, footer=not args.no_footer)
         for suffix in args.format:
             pages.save(figure, folder / f"{name}.{suffix}")
     terminal.warn_of_earlier(
         folder / f"{name}.{suffix}"
         for name in pages.FIGURES
-        for suffix in ("csv", *_FORMATS)
+        for suffix in ("csv", *pictures.FORMATS)
         if name not in figures or suffix not in ("csv", *args.format)
     )
     if not args.quiet:

@@ -149,7 +149,9 @@ def add_types(group: argparse._ArgumentGroup, interaction: str, coupling: str) -
         )
 
 
-def add_interaction(group: argparse._ArgumentGroup, *, several: bool = False) -> None:
+def add_interaction(
+    group: argparse._ArgumentGroup, *, several: bool = False, annihilation: float | None = None
+) -> None:
     """--interaction, --coupling, --targets and --annihilation."""
     if several:
         add_types(group, "const", "SI")
@@ -168,8 +170,10 @@ def add_interaction(group: argparse._ArgumentGroup, *, several: bool = False) ->
     group.add_argument(
         "--annihilation",
         type=non_negative,
+        default=annihilation,
         metavar="CM3/S",
-        help="<sigma v> of a self-conjugate particle [cm^3/s] (default: no annihilation)",
+        help="<sigma v> of a self-conjugate particle [cm^3/s] "
+        f"(default: {annihilation or 'no annihilation'})",
     )
 
 

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 
 import jaxsun as js
 from jaxsun.cli import options
+from jaxsun.core.caveat_names import CAVEATS
 from jaxsun.core.quantities import QUANTITIES
 
 if TYPE_CHECKING:
@@ -17,9 +18,12 @@ if TYPE_CHECKING:
     from jaxsun.io.provenance import Attributes
     from jaxsun.particles.dark_matter import DarkMatter
 
+_ANNIHILATION = ("annihilation_rate", "equilibration_time", "equilibrium_fraction")
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_particle(parser)
+    options.add_model(parser)
     options.add_star(parser)
     options.add_halo(parser)
     options.add_quadrature(parser)
@@ -27,35 +31,53 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from jaxsun.io import provenance
+    from jaxsun.api.caveats import flags
+    from jaxsun.workflows.limits import record
 
     dm, star, halo = options.particle(args), options.star(args), options.halo(args)
-    quadrature = options.quadrature(args)
-    rates = js.rates(dm, star, halo, quadrature=quadrature)
+    model, quadrature = options.model(args), options.quadrature(args)
+    rates = js.rates(dm, star, halo, model=model, quadrature=quadrature)
     values = {name: float(value) for name, value in rates._asdict().items()}
+    if dm.annihilation:
+        state = js.annihilation(dm, star, halo, model=model, quadrature=quadrature)
+        values |= dict(zip(_ANNIHILATION, map(float, state), strict=True))
     if gaps := [name for name, value in values.items() if not math.isfinite(value)]:
         warnings.warn(f"no finite value for {', '.join(gaps)}", stacklevel=1)
-    source = provenance.describe([dm], star, halo, quadrature)
-    print(_json(dm, values, source) if args.json else _table(dm, star, values, source))
+    caveats = [name for name, holds in flags(dm, star, halo, model, rates).items() if holds]
+    source = record(dm, star, halo, model, quadrature)
+    if args.json:
+        print(_json(dm, values, caveats, source))
+    else:
+        print("\n".join([*_heading(dm, star, source), "", *_rows(dm, values), *_notes(caveats)]))
 
 
-def _json(dm: DarkMatter, values: dict[str, float], source: Attributes) -> str:
-    numbers = {"mass": float(dm.mass), "sigma0": float(dm.sigma0)} | values
+def _json(dm: DarkMatter, values: dict[str, float], caveats: list[str], source: Attributes) -> str:
+    named = isinstance(dm.interaction, str)
+    strength = "strength" if dm.sigma0 is None else "sigma0"
+    numbers = {"mass": float(dm.mass), strength: float(dm.strength)} | values
+    units = {name: QUANTITIES[name][0] for name in numbers if name != "strength"}
     document = {
-        "interaction": dm.interaction,
+        "interaction": dm.interaction if named else type(dm.interaction).__name__,
         "coupling": dm.coupling,
+        "model": source["model"],
         **{name: value if math.isfinite(value) else None for name, value in numbers.items()},
-        "units": {name: QUANTITIES[name][0] for name in numbers},
+        "units": units if strength in units else units | {strength: dm.scattering.strength_unit},
         "provenance": source,
         "notes": [options.NO_ANNIHILATION] if dm.annihilation else [],
+        "caveats": {name: CAVEATS[name]._asdict() for name in caveats},
     }
     return json.dumps(document, indent=2, allow_nan=False)
 
 
-def _table(dm: DarkMatter, star: Star, values: dict[str, float], source: Attributes) -> str:
-    species = dm.scattering.species(star.species)
-    targets = f"all {len(species)} species" if species == star.species else " ".join(species)
-    particle = f"{dm.mass:g} GeV, sigma0 {dm.sigma0:g} cm^2, {dm.coupling} {dm.interaction}"
+def _heading(dm: DarkMatter, star: Star, source: Attributes) -> list[str]:
+    scattering, named = dm.scattering, isinstance(dm.interaction, str)
+    species = scattering.species(star.species)
+    if named:
+        particle = f"{dm.mass:g} GeV, sigma0 {dm.sigma0:g} cm^2, {dm.coupling} {dm.interaction}"
+    else:
+        strength = f"{scattering.strength_name} {dm.strength:g} {scattering.strength_unit}"
+        kinds = " + ".join(type(x).__name__ for x in getattr(scattering, "parts", [scattering]))
+        particle = f"{dm.mass:g} GeV, {strength}, {kinds}"
     if dm.annihilation is not None:
         particle += f", annihilation {dm.annihilation:g} cm^3/s"
     halo = [str(source["halo"]), f"{source['halo_density_GeV_cm3']:g} GeV/cm^3"]
@@ -64,15 +86,31 @@ def _table(dm: DarkMatter, star: Star, values: dict[str, float], source: Attribu
             halo.append(f"{name} {speed:g} km/s")
     heading = {
         "particle": particle,
-        "targets": targets,
+        "targets": f"all {len(species)} species" if species == star.species else " ".join(species),
+        "left out": "" if named else " ".join(scattering.left_out(star.species)),
         "star": f"{source['star']}, {source['star_mass_Msun']:.4g} Msun, {star.age / 1e9:.4g} Gyr",
         "halo": ", ".join(halo),
-        "convention": source["convention"],
+        "model": source["model"],
+        "convention": "" if dm.sigma0 is None else source["convention"],
     }
-    lines = [f"{label:<11} {text}" for label, text in heading.items()] + [""]
+    return [f"{label:<11} {text}" for label, text in heading.items() if text]
+
+
+def _rows(dm: DarkMatter, values: dict[str, float]) -> list[str]:
+    lines, width = [], max(18, *map(len, values))
     for name, value in values.items():
         unit, meaning = QUANTITIES[name]
+        if name == "temperature" and "knudsen" not in values:
+            meaning = "mean temperature of the cloud"
         if name == "depletion" and dm.annihilation:
             meaning += "; it ignores annihilation, which the population includes"
-        lines.append(f"{name:<18} {value:<11.4e} {'' if unit == '1' else unit:<4} {meaning}")
-    return "\n".join(lines)
+        lines.append(f"{name:<{width}} {value:<11.4e} {'' if unit == '1' else unit:<4} {meaning}")
+    return lines
+
+
+def _notes(caveats: list[str]) -> list[str]:
+    lines = []
+    for name in caveats:
+        meaning, advice, harmless = CAVEATS[name]
+        lines.append(f"{'note' if harmless else 'caveat':<11} {name}: {meaning}; {advice}")
+    return ["", *lines] if lines else []

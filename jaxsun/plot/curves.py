@@ -10,8 +10,8 @@ from matplotlib.typing import LineStyleType
 
 from jaxsun.core.constants import KNUDSEN_TRANSITION
 from jaxsun.io.datasets import require_plain
-from jaxsun.plot import style
-from jaxsun.plot.selection import along, each
+from jaxsun.plot import style, titles
+from jaxsun.plot.selection import along, each, in_total, scanned
 
 
 def temperature(scan: xr.Dataset, ax: Axes | None = None) -> Axes:
@@ -44,7 +44,8 @@ def capture(scan: xr.Dataset, ax: Axes | None = None) -> Axes:
 
     With it go the thin rate, the geometric limit, and `capture_saturation` if `scan` has it.
     """
-    data = along(scan, "capture", "sigma0", several=True)
+    x = scanned(scan)
+    data = along(scan, "capture", x, several=True)
     limits: dict[str, tuple[LineStyleType, str]] = {
         "capture_thin": ("dashed", "thin"),
         "capture_saturation": ("dotted", "saturation"),
@@ -53,37 +54,38 @@ def capture(scan: xr.Dataset, ax: Axes | None = None) -> Axes:
     ax, entries = style.axis(ax), []
     for interaction, part in each(data, "interaction"):
         look: dict[str, Any] = style.line(interaction) | {"linestyle": "solid"}
-        entries += ax.plot(part.sigma0, part.capture, **look)
+        look["label"] = look["label"] or "$C$"
+        entries += ax.plot(part[x], part.capture, **look)
         for field, (dashes, _) in limits.items():
-            limit = part[field].broadcast_like(part.sigma0)
-            ax.plot(part.sigma0, limit, color=look["color"], linestyle=dashes, linewidth=1)
+            limit = part[field].broadcast_like(part[x])
+            ax.plot(part[x], limit, color=look["color"], linestyle=dashes, linewidth=1)
     entries += [
         Line2D([], [], color=style.GREY, linestyle=dashes, linewidth=1, label=label)
         for dashes, label in limits.values()
     ]
-    geometric = part.capture_geometric.broadcast_like(part.sigma0)
-    entries += ax.plot(
-        part.sigma0, geometric, color=style.GREY, linestyle="dashdot", label="geometric"
-    )
-    _finish(ax, data, "sigma0", r"$C$ [s$^{-1}$]", "log")
+    geometric = part.capture_geometric.broadcast_like(part[x])
+    entries += ax.plot(part[x], geometric, color=style.GREY, linestyle="dashdot", label="geometric")
+    _finish(ax, data, x, r"$C$ [s$^{-1}$]", "log")
     _frame(ax, data.capture.values, top=3 * float(geometric.max()), decades=12)
     ax.legend(handles=entries, frameon=False, fontsize="small", loc="lower right")
     return ax
 
 
 def evaporation(scan: xr.Dataset, ax: Axes | None = None) -> Axes:
-    """E, E_iso and E_LTE against σ₀, for one mass and one type."""
-    data = along(scan, "evaporation", "sigma0")
+    """E against σ₀, for one mass and one type; in the paper's model, also E_iso and E_LTE."""
+    x = scanned(scan)
+    data = along(scan, "evaporation", x)
     ax = style.axis(ax)
     parts: dict[str, Any] = {
         "evaporation": {"color": "black", "linewidth": 2.2, "label": "$E$"},
         "evaporation_iso": {"color": style.SKY, "ls": "dashed", "label": r"$E_\mathrm{iso}$"},
         "evaporation_lte": {"color": style.VERMILION, "ls": "dotted", "label": r"$E_\mathrm{LTE}$"},
     }
+    parts = {field: look for field, look in parts.items() if field in data}
     for field, look in parts.items():
-        ax.plot(data.sigma0, data[field], **look)
+        ax.plot(data[x], data[field], **look)
     rates = np.array([data[field] for field in parts])
-    _finish(ax, data, "sigma0", r"$E$ [s$^{-1}$]", "log" if rates.any() else "linear")
+    _finish(ax, data, x, r"$E$ [s$^{-1}$]", "log" if rates.any() else "linear")
     if not rates.any():
         ax.set(ylim=(0, 1), yticks=[0])
         style.note(ax, "$E$ underflows to 0 everywhere")
@@ -92,9 +94,10 @@ def evaporation(scan: xr.Dataset, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def depletion_curves(scan: xr.Dataset, ax: Axes | None = None) -> Axes:
+def depletion_curves(scan: xr.Dataset, ax: Axes | None = None, *, total: bool = False) -> Axes:
     """The depletion factor of a scan that has only one mass, or only one σ₀."""
-    x = "sigma0" if scan.sizes["sigma0"] > 1 else "mass"
+    scan, x = in_total(scan, total)
+    x = x if scan.sizes[x] > 1 else "mass"
     ax = style.axis(ax)
     for interaction, part in each(scan, "interaction"):
         marker = "o" if part.depletion.size == 1 else None
@@ -113,7 +116,12 @@ def of_mass(scan: xr.Dataset) -> xr.Dataset:
     require_plain(scan)
     scan = scan.isel(sigma0=0, missing_dims="ignore")
     fields = {}
-    if "temperature" in scan and (centre := scan.attrs.get("star_central_temperature_K")):
+    is_paper = scan.attrs.get("model", "paper") == "paper"  # the kinetic T_χ depends on σ₀
+    if (
+        is_paper
+        and "temperature" in scan
+        and (centre := scan.attrs.get("star_central_temperature_K"))
+    ):
         fields["temperature_ratio"] = scan.temperature / centre
     if "knudsen" in scan:  # K ∝ 1/σ₀
         fields["knudsen_transition"] = scan.knudsen * scan.sigma0 / KNUDSEN_TRANSITION
@@ -130,8 +138,9 @@ def _curves(data: xr.Dataset, field: str, x: str, label: str, scale: str, ax: Ax
 
 
 def _finish(ax: Axes, data: xr.Dataset, x: str, label: str, scale: str) -> None:
-    style.label(ax.xaxis, x)
-    ax.set(ylabel=label, yscale=scale, title=style.title(data), xmargin=0)
+    style.label_from(ax.xaxis, data[x])
+    ax.set(ylabel=label, yscale=scale, xmargin=0)
+    titles.put(ax, data)
     if x == "mass":
         style.tick_masses(ax)
 

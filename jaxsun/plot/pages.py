@@ -1,20 +1,24 @@
-"""Whole figures, made without pyplot: the paper's, and the picture of a scan."""
+"""Whole figures, made without pyplot: the paper's, and those of a scan and of a limit."""
 
 import math
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
+from typing import cast
 
 import matplotlib
 import xarray as xr
 from matplotlib.axes import Axes
+from matplotlib.collections import QuadMesh
 from matplotlib.figure import Figure
 
 import jaxsun
 from jaxsun.core import checks
 from jaxsun.io import files
 from jaxsun.particles.power_laws import LAWS
-from jaxsun.plot import curves, maps, style
-from jaxsun.plot.selection import each
+from jaxsun.plot import curves, legends, limits, maps, style
+from jaxsun.plot.overlays import Hatching, Overlay, Overlays
+from jaxsun.plot.selection import each, scanned
 
 _Panel = tuple[Callable[[xr.Dataset, Axes], object], xr.Dataset]
 
@@ -44,38 +48,72 @@ _SINGLE = {"optical_depth": maps.optical_depth, "extinction": maps.extinction}
 FIGURES = (*_BY_COUPLING, *_SINGLE, "capture", "evaporation_si", "evaporation_sd")
 
 
-def paper_figure(name: str, data: xr.Dataset) -> Figure:
-    """A figure of the paper, from its entry in `paper_data` or from its saved numbers."""
+def paper_figure(name: str, data: xr.Dataset, *, footer: bool = True) -> Figure:
+    """A figure of the paper, from its entry in `paper_data` or from its saved numbers.
+
+    The footer names the star, the convention and the version.
+    """
     checks.choice("figure", name, FIGURES)
     if name in _SINGLE:
-        return _page([[(_SINGLE[name], data)]], data, (5.6, 4.0))
+        return _page([[(_SINGLE[name], data)]], data, (5.6, 4.0), footer)
     if name == "capture":
-        return _page(_capture_rows(data), data, (4.4, 3.6))
+        return _page(_capture_rows(data), data, (4.4, 3.6), footer)
     if name not in _BY_COUPLING:
-        return _page(_evaporation_rows(data), data, (4.2, 2.6))
+        return _page(_evaporation_rows(data), data, (4.2, 2.6), footer)
     panels: list[_Panel] = [(_BY_COUPLING[name], part) for _, part in each(data, "coupling")]
     if name == "depletion":
-        return _page([[panel] for panel in panels], data, (7.0, 4.2))
-    return _page([panels], data, (4.4, 3.5))
+        return _page([[panel] for panel in panels], data, (7.0, 4.4), footer)
+    return _page([panels], data, (4.4, 3.5), footer)
 
 
-def scan(data: xr.Dataset) -> Figure:
-    """The depletion in a scan: a map for each type, or curves if an axis has one point."""
+def scan(
+    data: xr.Dataset,
+    *,
+    excluded: Overlay | None = None,
+    overlays: Overlays = (),
+    total: bool = False,
+    hatch: Hatching = False,
+    footer: bool = True,
+) -> Figure:
+    """A map for each type, of the depletion or of what a limit on Γ excludes.
+
+    If an axis has one point, it shows the depletion as curves.
+    """
     couplings = [part for _, part in each(data, "coupling")]
-    if min(data.sizes["mass"], data.sizes["sigma0"]) == 1:
-        return _page([[(curves.depletion_curves, part) for part in couplings]], data, (5.6, 4.0))
+    draw: Callable[[xr.Dataset, Axes], object]
+    if min(data.sizes["mass"], data.sizes[scanned(data)]) == 1:
+        if excluded is not None or overlays or hatch:
+            checks.warn("an axis has one point, so there is no map to draw curves or caveats on")
+        draw = partial(curves.depletion_curves, total=total)
+        return _page([[(draw, part) for part in couplings]], data, (5.6, 4.0), footer)
+
+    def draw_map(part: xr.Dataset, ax: Axes) -> None:
+        if excluded is None:
+            maps.depletion(part, ax, colorbar=False, curves=overlays, total=total, hatch=hatch)
+        else:
+            maps.excluded_region(part, excluded, ax, curves=overlays, total=total, hatch=hatch)
+
     panels: list[_Panel] = [
-        (maps.depletion, part)
-        for coupling in couplings
-        for _, part in each(coupling, "interaction")
+        (draw_map, part) for coupling in couplings for _, part in each(coupling, "interaction")
     ]
     columns = min(math.ceil(math.sqrt(len(panels))), 4)
     rows = [panels[i : i + columns] for i in range(0, len(panels), columns)]
-    return _page(rows, data, (6.0, 4.2) if len(panels) == 1 else (4.8, 3.5))
+    figure = _page(rows, data, (6.0, 4.5) if len(panels) == 1 else (4.4, 3.6), footer)
+    if excluded is None:
+        maps.depletion_bar(cast(QuadMesh, figure.axes[0].collections[0]), figure.axes)
+    return figure
+
+
+def limit(
+    table: xr.Dataset, *, overlays: Overlays = (), total: bool = False, footer: bool = True
+) -> Figure:
+    """The picture of a `limit_table`."""
+    draw = partial(limits.limit, curves=overlays, total=total)
+    return _page([[(draw, table)]], table, (6.0, 4.5), footer)
 
 
 def save(figure: Figure, path: Path, dpi: int = 200) -> None:
-    """Write `figure` atomically, as PNG or PDF."""
+    """Write `figure` atomically, in the format of its suffix."""
     # Journals refuse the Type 3 fonts that Matplotlib embeds by default.
     with files.atomic(path) as draft, matplotlib.rc_context({"pdf.fonttype": 42}):
         figure.savefig(draft, format=path.suffix[1:], dpi=dpi)
@@ -104,7 +142,9 @@ def _evaporation_rows(data: xr.Dataset) -> list[list[_Panel]]:
     return list(rows.values())
 
 
-def _page(rows: list[list[_Panel]], data: xr.Dataset, size: tuple[float, float]) -> Figure:
+def _page(
+    rows: list[list[_Panel]], data: xr.Dataset, size: tuple[float, float], footer: bool
+) -> Figure:
     columns = max(map(len, rows))
     width = max(columns * size[0], 5.6)
     figure = Figure(figsize=(width, len(rows) * size[1] + 0.2), layout="constrained")
@@ -113,8 +153,12 @@ def _page(rows: list[list[_Panel]], data: xr.Dataset, size: tuple[float, float])
         for j, (draw, part) in enumerate(row):
             left = columns - len(row) + 2 * j
             draw(part, figure.add_subplot(grid[i, left : left + 2]))
-    star = style.legible(str(data.attrs.get("star", "")), width=int(16 * width) - 62)
-    version = data.attrs.get("jaxsun_version", jaxsun.__version__)
-    credit = f"{star}  |  total constant cross-section = 2σ₀  |  jaxsun {version}"
-    figure.supxlabel(credit, fontsize=7, color=style.GREY, parse_math=False, usetex=False)
+    legends.gather(figure)
+    if footer:
+        star = style.legible(str(data.attrs.get("star", "")), width=int(16 * width) - 62)
+        parts = [star, f"jaxsun {data.attrs.get('jaxsun_version', jaxsun.__version__)}"]
+        if "sigma0" in data.variables or "interaction" in data.coords:
+            parts.insert(1, "total constant cross-section = 2σ₀")
+        credit = "  |  ".join(parts)
+        figure.supxlabel(credit, fontsize=7, color=style.GREY, parse_math=False, usetex=False)
     return figure

@@ -28,8 +28,29 @@ def along(data: xr.Dataset, field: str, *axes: str, several: bool = False) -> xr
     return data.drop_duplicates(list(axes)).sortby(list(axes)).transpose(..., *axes)
 
 
+def scanned(scan: xr.Dataset) -> str:
+    """The name of a scan's second axis: σ₀, or another number of its interaction."""
+    names = getattr(scan, "coords", ())
+    if "sigma0" in names:
+        return "sigma0"
+    own = [str(x) for x in names if x not in ("mass", "coupling", "interaction")]
+    return next((x for x in own if x in scan.dims), own[0] if own else "sigma0")
+
+
+def in_total(scan: xr.Dataset, total: bool) -> tuple[xr.Dataset, str]:
+    """The scan and its second axis, which is 2σ₀ in place of σ₀ if `total`."""
+    name = scanned(scan)
+    if not total:
+        return scan, name
+    if name != "sigma0":
+        raise ValueError(f"there is no total cross-section to show: the axis is {name}")
+    return scan.assign_coords(sigma0=2 * scan.sigma0).rename(sigma0="sigma_total"), "sigma_total"
+
+
 def each(data: xr.Dataset, dim: str) -> Iterator[tuple[str, xr.Dataset]]:
-    """Each coupling or interaction in `data`, with its part."""
+    """Each coupling or interaction in `data`, with its part. An `Interaction` is one, unnamed."""
+    if dim not in data.coords and "interaction_text" in data.attrs:
+        return iter([("", data)])
     if dim not in data.coords:
         raise ValueError(f"this plot needs the coordinate {dim}, which the data have lost")
     parts = [data.isel({dim: i}) for i in range(data.sizes[dim])] if dim in data.dims else [data]

@@ -1,7 +1,9 @@
 """Colours, labels and axes that all plots share."""
 
+import re
 from typing import Any
 
+import numpy as np
 import xarray as xr
 from matplotlib import font_manager, ticker
 from matplotlib.axes import Axes
@@ -23,9 +25,10 @@ COLOURS = {
     "q-2": PURPLE,
 }
 DEPLETION = r"depletion factor $(1 - e^{-Et})/(Et)$"
-_AXES = {
+AXES = {
     "mass": r"$m_\chi$ [GeV]",
     "sigma0": r"$\sigma_0$ [cm$^2$]",
+    "sigma_total": r"total cross-section $2\sigma_0$ [cm$^2$]",
     "radius": r"$r/R$",
     "z": r"$z = \cos\beta$",
 }
@@ -42,9 +45,27 @@ def axis(ax: Axes | None) -> Axes:
 
 def label(target: XAxis | YAxis, name: str) -> None:
     """Give `target`, which is `ax.xaxis` or `ax.yaxis`, the scale and label of a coordinate."""
-    target.set_label_text(_AXES[name])
-    if name in ("mass", "sigma0"):
+    target.set_label_text(AXES[name])
+    if name in ("mass", "sigma0", "sigma_total"):
         target.axes.set(**{f"{target.axis_name}scale": "log"})
+
+
+def label_from(target: XAxis | YAxis, values: xr.DataArray) -> None:
+    """`label`, also for another number of an interaction, which brings its own name and unit."""
+    if values.name in AXES:
+        return label(target, str(values.name))
+    words = values.attrs.get("long_name", values.name)
+    unit = as_text(str(values.attrs.get("units", "1")))
+    unit = re.sub(r"\^(-?\d)", r"$^{\1}$", re.sub("(?:μ|mu)_B", r"$\\mu_B$", unit))
+    words = as_text(str(words).replace("_", " "))
+    target.set_label_text(words if unit in ("", "1") else f"{words} [{unit}]", usetex=False)
+    if is_logarithmic(values):
+        target.axes.set(**{f"{target.axis_name}scale": "log"})
+
+
+def is_logarithmic(values: xr.DataArray) -> bool:
+    """Whether the axis of this coordinate is."""
+    return values.name not in ("radius", "z") and not np.any(values.values <= 0)
 
 
 def tick_masses(ax: Axes) -> None:
@@ -70,6 +91,8 @@ def note(ax: Axes, text: str) -> None:
 
 def line(interaction: str) -> dict[str, Any]:
     """The colour, dashes and legend entry of an interaction."""
+    if interaction not in LAWS:
+        return {"color": "black", "linestyle": "solid", "label": as_text(interaction)}
     dashes = "dashed" if LAWS[interaction].momentum_power else "solid"
     return {
         "color": COLOURS.get(interaction, GREY),
@@ -84,18 +107,9 @@ def name(interaction: str) -> str:
     return f"${law.variable}^{{{2 * law.n}}}$" if law.n else "const"
 
 
-def title(data: xr.Dataset) -> str:
-    """Whichever of coupling, interaction, mass and σ₀ has a single value in `data`."""
-    one = {key: c.values.item() for key, c in data.coords.items() if c.size == 1}
-    kind = [one.get("coupling", ""), name(one["interaction"]) if "interaction" in one else ""]
-    parts = [" ".join(kind).strip()]
-    if "mass" in one:
-        parts.append(rf"$m_\chi$ = {one['mass']:.4g} GeV")
-    if "sigma0" in one:
-        digits, exponent = f"{one['sigma0']:.2e}".split("e")
-        factor = "" if float(digits) == 1 else rf"{float(digits):g} \times "
-        parts.append(rf"$\sigma_0 = {factor}10^{{{int(exponent)}}}$ cm$^2$")
-    return ", ".join(part for part in parts if part)
+def as_text(text: str) -> str:
+    """A user's text, made `legible`, for a label that may hold mathematics of ours too."""
+    return legible(text).replace("$", r"\$")
 
 
 def legible(text: str, width: int = 60) -> str:

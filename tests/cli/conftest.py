@@ -48,6 +48,7 @@ def start(cache_home, tmp_path):
         for name, value in os.environ.items()
         if not name.startswith(_INHERITED) and not name.lower().endswith("_proxy")
     }
+    inherited |= {name: x for name, x in os.environ.items() if name.startswith("JAX_NUMPY_")}
     inherited |= {"HOME": str(cache_home), "XDG_CACHE_HOME": str(cache_home)}
     # These processes test the plumbing, and would spend their time in the two compilers.
     inherited |= {"JAX_PLATFORMS": "cpu", "JAX_DISABLE_MOST_OPTIMIZATIONS": "1"}

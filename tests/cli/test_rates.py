@@ -19,11 +19,13 @@ def received(monkeypatch):
     """What the command passes to `js.rates`, which here gives NaN without compiling."""
     calls = []
 
-    def rates(dm, star, halo, *, quadrature):
+    def rates(dm, star, halo, *, model, quadrature):
         calls.extend([dm, star, halo, quadrature])
         return js.Rates(*[np.nan] * len(js.Rates._fields))
 
     monkeypatch.setattr(js, "rates", rates)
+    monkeypatch.setattr(js, "annihilation", lambda *_, **__: js.Annihilation(1.0, 2.0, 3.0))
+    monkeypatch.setattr("jaxsun.api.caveats.flags", lambda *_: {})
     return calls
 
 

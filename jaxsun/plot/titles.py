@@ -1,0 +1,83 @@
+"""What a panel shows, in words: the type, the reference scales that matter, and the model."""
+
+import tomllib
+from typing import Any
+
+import xarray as xr
+from matplotlib.axes import Axes
+
+from jaxsun.core.constants import REFERENCE_MOMENTUM, REFERENCE_SPEED
+from jaxsun.particles.power_laws import LAWS
+from jaxsun.plot import style
+
+_SCALES = {
+    "v": rf"$v_0$ = {REFERENCE_SPEED:g} km/s",
+    "q": rf"$q_0$ = {1e3 * REFERENCE_MOMENTUM:g} MeV",
+}
+_LONGEST_LINE = 44  # characters, without those of the mathematics' markup
+
+
+def put(ax: Axes, data: xr.Dataset) -> None:
+    """Give `ax` the title of `data`, on as many lines as a narrow panel needs."""
+    lines: list[str] = []
+    for phrase in _phrases(data):
+        joined = f"{lines[-1]}, {phrase}" if lines else ""
+        if lines and sum(c not in "$_^{}\\" for c in joined) <= _LONGEST_LINE:
+            lines[-1] = joined
+        else:
+            lines.append(phrase)
+    ax.set_title(",\n".join(lines), fontsize="medium", usetex=False)
+
+
+def _phrases(data: xr.Dataset) -> list[str]:
+    one = {key: c.values.item() for key, c in data.coords.items() if c.size == 1}
+    if "interaction" in data.coords or "interaction_text" not in data.attrs:
+        law = style.name(one["interaction"]) if "interaction" in one else ""
+        kind = f"{one.get('coupling', '')} {law}".strip()
+        names = data.interaction.values.ravel() if "interaction" in data.coords else ()
+        scales = sorted({_SCALES[LAWS[x].variable] for x in names if LAWS[x].n}, reverse=True)
+    else:
+        document = tomllib.loads(data.attrs["interaction_text"])
+        varied = str(data.attrs.get("scanned", ""))
+        parts = [_part(part, varied) for part in document.get("interaction", [document])]
+        kind = " + ".join(name for name, _ in parts)
+        scales = list(dict.fromkeys(scale for _, own in parts for scale in own))
+    phrases = [kind]
+    if "mass" in one:
+        phrases.append(rf"$m_\chi$ = {one['mass']:.4g} GeV")
+    for name, symbol in (("sigma0", r"\sigma_0"), ("sigma_total", r"2\sigma_0")):
+        if name in one:
+            phrases.append(rf"${symbol} = {_scientific(one[name])}$ cm$^2$")
+    if data.attrs.get("model") == "kinetic":
+        scales.append("kinetic model")
+    return [phrase for phrase in (*phrases, *scales) if phrase]
+
+
+def _part(part: dict[str, Any], varied: str) -> tuple[str, list[str]]:
+    """The name of one interaction of a sum, and its scales, but for one that the scan varies."""
+
+    def fixed(name: str) -> bool:
+        return name in part and not varied.endswith(name)
+
+    if part["kind"] == "contact":
+        law = part["law"] if isinstance(part["law"], dict) else vars(LAWS[part["law"]])
+        name = f"${law['variable']}^{{{2 * law['n']}}}$" if law["n"] else "const"
+        scales = [_SCALES[law["variable"]]] if law["n"] else []
+        if fixed("neutron") and part["neutron"] != 1:
+            scales.append(f"$f_n/f_p = {part['neutron']:g}$")
+        return f"{part['coupling']} {name}", scales
+    if part["kind"] == "mediator":
+        symbols = {"mediator_mass": "M", "reference_momentum": "q_0"}
+        return "mediator", [
+            f"${x}$ = {1e3 * part[n]:g} MeV" for n, x in symbols.items() if fixed(n)
+        ]
+    if part["kind"] == "operators":
+        numbers = sorted(map(int, {*part["proton"], *part["neutron"]}))
+        return " ".join(f"$O_{{{i}}}$" for i in numbers), []
+    return style.as_text(part["kind"].replace("_", " ")), [_SCALES["v"]] if part.get("n") else []
+
+
+def _scientific(value: float) -> str:
+    digits, exponent = f"{value:.2e}".split("e")
+    factor = "" if float(digits) == 1 else rf"{float(digits):g} \times "
+    return f"{factor}10^{{{int(exponent)}}}"

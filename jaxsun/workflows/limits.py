@@ -1,0 +1,123 @@
+"""A table of limits on the annihilation rate, turned into one of limits on the interaction."""
+
+import sys
+
+import numpy as np
+import xarray as xr
+from tqdm import tqdm
+
+from jaxsun.api import kinetic
+from jaxsun.api.annihilation import annihilation, require_annihilation
+from jaxsun.api.arguments import resolve
+from jaxsun.api.caveats import caveats
+from jaxsun.api.kinetic import Model
+from jaxsun.api.limits import limit_and_outcome
+from jaxsun.bodies.star import Star
+from jaxsun.core import checks
+from jaxsun.core.caveat_names import CAVEATS
+from jaxsun.core.quantities import describe
+from jaxsun.core.types import Numbers
+from jaxsun.halos.halo import AnyHalo
+from jaxsun.io import provenance
+from jaxsun.io.interaction_files import to_text
+from jaxsun.numerics.crossing import FOUND, NONE, UNKNOWN
+from jaxsun.numerics.quadrature import Quadrature
+from jaxsun.particles.dark_matter import DarkMatter
+
+# The words are part of the file format.
+OUTCOMES = {FOUND: "limit", NONE: "never_reached", UNKNOWN: "not_converged"}
+
+
+def limit_table(
+    dm: DarkMatter,
+    rates: Numbers,
+    star: Star | None = None,
+    halo: AnyHalo | None = None,
+    *,
+    model: Model = None,
+    quadrature: Quadrature | None = None,
+    progress: bool = True,
+) -> xr.Dataset:
+    """`cross_section_limit` along the mass, with units, caveats and provenance.
+
+    The Dataset holds `sigma0` and `sigma_total`, or another `strength`. It goes to `write_scan` and
+    to `plot.limit`. Where there is no limit, `outcome` says why.
+
+    Args:
+        dm: a particle with an `annihilation`, whose only array is a list of masses.
+        rates: the limit on Γ [1/s]: one number, or one for each mass.
+        star, halo, model, quadrature: as in `rates`.
+        progress: show a progress bar on standard error.
+    """
+    require_annihilation(dm)
+    star, halo = resolve("star", star), resolve("halo", halo)
+    masses, limits = _rows(dm, rates, star, halo)
+    source = record(dm, star, halo, model, quadrature)
+
+    rows: list[dict] = []
+    shown = progress and sys.stderr is not None
+    for mass, rate in zip(
+        tqdm(masses, "limit", unit=" masses", disable=not shown), limits, strict=True
+    ):
+        particle = dm.with_numbers({"mass": mass})
+        limit, outcome = limit_and_outcome(particle, rate, star, halo, model, quadrature)
+        rows.append({"strength": float(limit.strength), "outcome": OUTCOMES[int(outcome)]})
+        if outcome == FOUND:
+            state = annihilation(limit, star, halo, model=model, quadrature=quadrature)
+            rows[-1] |= {name: float(getattr(state, name)) for name in state._fields[1:]}
+            rows[-1] |= caveats(limit, star, halo, model=model)
+
+    def column(name: str, missing: object) -> np.ndarray:
+        return np.array([row.get(name, missing) for row in rows])
+
+    strength = column("strength", np.nan)
+    fields = {"annihilation_rate": (limits, describe("annihilation_rate"))}
+    if dm.scattering.strength_name == "sigma0":
+        fields["sigma0"] = strength, describe("sigma0")
+        fields["sigma_total"] = 2 * strength, describe("sigma_total")
+    else:
+        unit, name = dm.scattering.strength_unit, dm.scattering.strength_name
+        fields["strength"] = strength, {"units": unit, "long_name": name}
+    fields["outcome"] = column("outcome", ""), {"long_name": "why there is a limit or none"}
+    for name in ("equilibration_time", "equilibrium_fraction"):
+        fields[name] = column(name, np.nan), describe(name)
+    for name, caveat in CAVEATS.items():
+        if any(name in row for row in rows):
+            flag = column(name, False).astype(np.int8)
+            fields[f"caveat_{name}"] = flag, {"units": "1", "long_name": caveat.meaning}
+    return xr.Dataset(
+        {name: ("mass", *field) for name, field in fields.items()},
+        coords={"mass": ("mass", masses, describe("mass"))},
+        attrs=source,
+    )
+
+
+def record(
+    dm: DarkMatter, star: Star, halo: AnyHalo, model: Model, quadrature: Quadrature | None
+) -> provenance.Attributes:
+    """The provenance of a result, with the model and the whole interaction."""
+    return provenance.describe([dm], star, halo, quadrature) | {
+        "model": "kinetic" if kinetic.chosen(model, dm) else "paper",
+        "interaction_text": to_text(dm.scattering),
+        "left_out": " ".join(dm.scattering.left_out(star.species)),
+    }
+
+
+def _rows(
+    dm: DarkMatter, rates: Numbers, star: Star, halo: AnyHalo
+) -> tuple[np.ndarray, np.ndarray]:
+    """The masses, and a limit for each."""
+    if checks.is_traced(dm, rates, star, halo):
+        raise TypeError("limit_table cannot run under jit, vmap or grad; use cross_section_limit")
+    others = {name: x for name, x in dm.numbers().items() if name != "mass"}
+    others |= {f"halo.{n}": x for n, x, declared in halo._entries() if not declared.profile}
+    for name, number in others.items():
+        if np.ndim(number):
+            raise ValueError(f"in a table of limits, {name} must be one number, and not an array")
+    masses, rates = np.atleast_1d(dm.mass), checks.number("rates", rates, "1/s")
+    if masses.ndim > 1 or not masses.size or rates.shape not in ((), masses.shape):
+        raise ValueError(
+            "a table of limits takes a list of masses, and one rate or one for each; got the "
+            f"shapes {masses.shape} and {rates.shape}"
+        )
+    return masses, np.broadcast_to(rates, masses.shape).copy()
