@@ -54,5 +54,5 @@ def thermal_cross_section(
 def thermal_rate(
     dm: DarkMatter, target: str, dm_temperature: Numbers, temperature: Numbers
 ) -> Float[Array, "*batch"]:
-    """⟨σᵢv⟩ [cm³/s], likewise (eqs. 2.18 and 2.19)."""
+    """⟨σᵢv⟩ [cm³/s], averaged as in `thermal_cross_section` (eqs. 2.18 and 2.19)."""
     return _thermal(for_target(dm, target), dm_temperature, temperature, 1)
