@@ -60,8 +60,9 @@ def run(tmp_path, monkeypatch, capsys):
 
 
 def case(page):
-    """The Sun's evolution is optimised in its own tests too, so they can share its programs."""
-    return pytest.param(page, marks=[pytest.mark.optimised] if "solar" in page else [])
+    """The Sun's evolution and the kinetic solve have long loops, so compile them as users do."""
+    heavy = "solar" in page or Path(page).stem in ("tutorial", "kinetic", "caveats", "limits")
+    return pytest.param(page, marks=[pytest.mark.optimised] if heavy else [])
 
 
 @pytest.mark.parametrize("page", [case(page) for page in PAGES if "```python" in PAGES[page]])
