@@ -95,6 +95,9 @@ ROWS = {
     # Near the Knudsen transition
     sun("", "anapole", 3.0, 0.2): "CEL",
     sun("", "mediator_1MeV", 3.0, 2e-41): "CEL",
+    # Thin rows of kinetic.csv whose C has a large error
+    sun("SI", "q4", 4.0, 7e-37): "C",
+    sun("SD", "v-2", 4.0, 4e-38): "C",
 }
 
 
@@ -145,7 +148,7 @@ def measure(case: Case, wanted: str, seconds: float, errors: dict = ERRORS) -> d
     if "C" in wanted:
         target = np.hypot(errors["C"], plain.error if plain else 0.0)
         found["capture"], found["capture_error"] = refined(
-            inflow, 4000, lambda rate: rate.error / target, seconds
+            inflow, 40_000, lambda rate: rate.error / target, seconds
         )
     return found | {"seconds": time.process_time() - start}
 
