@@ -12,32 +12,47 @@ from jaxsun.core import constants
 from jaxsun.core.text import printable
 from jaxsun.halos.halo import AnyHalo
 from jaxsun.halos.maxwellian import Halo
+from jaxsun.io.interaction_files import to_text
+from jaxsun.models.kinetic.options import Kinetic
 from jaxsun.numerics.quadrature import Quadrature
 from jaxsun.particles.dark_matter import DarkMatter
 from jaxsun.particles.power_laws import CONVENTION
 
 # Raised only when an existing name changes its meaning or unit. Every earlier version stays
-# readable: tests/io/formats holds a file of each.
-FORMAT_VERSION = 1
+# readable: tests/io/formats holds a file of each. In format 2, the rates may be of the kinetic
+# model, and the second axis need not be σ₀. A result gets the earliest format that can hold it.
+FORMAT_VERSION = 2
 
 Attributes = dict[str, object]
 
 
 def describe(
-    particles: Sequence[DarkMatter], star: Star, halo: AnyHalo, quadrature: Quadrature | None = None
+    particles: Sequence[DarkMatter],
+    star: Star,
+    halo: AnyHalo,
+    quadrature: Quadrature | None = None,
+    *,
+    model: Kinetic | None = None,
 ) -> Attributes:
-    """The attributes of a result for `particles`, which differ in their type alone."""
+    """The attributes of a result for `particles`, which differ in their type alone.
+
+    `model` is None for the paper's.
+    """
     targets = {_kind(dm): " ".join(dm.scattering.species(star.species)) for dm in particles}
     annihilation = particles[0].annihilation
-    orders = vars(quadrature or Quadrature())
+    left_out = {_kind(dm): " ".join(dm.scattering.left_out(star.species)) for dm in particles}
     return {
-        "format_version": FORMAT_VERSION,
+        "format_version": 1 if model is None else 2,
         "jaxsun_version": jaxsun.__version__,
         "jax_version": jax.__version__,
+        "model": "paper" if model is None else "kinetic",
+        **({} if model is None else {"kinetic_resolution": _settings(model)}),
+        **_interaction(particles[0]),
         "convention": CONVENTION,
         "v0_km_s": constants.REFERENCE_SPEED,
         "q0_GeV": constants.REFERENCE_MOMENTUM,
         "targets": "; ".join(f"{coupling}: {names}" for coupling, names in targets.items()),
+        "left_out": "; ".join(f"{kind}: {names or 'none'}" for kind, names in left_out.items()),
         "annihilation_cm3_s": 0.0 if annihilation is None else float(annihilation),
         "star": printable(star.name) or "unnamed",
         "star_mass_Msun": float(star.mass),
@@ -46,7 +61,7 @@ def describe(
         "star_central_temperature_K": float(np.asarray(star.temperature)[0]),
         "star_sha256": fingerprint(star),
         **_halo(halo),
-        "quadrature": " ".join(f"{name}={order}" for name, order in orders.items()),
+        "quadrature": _settings(quadrature or Quadrature()),
     }
 
 
@@ -56,6 +71,20 @@ def fingerprint(tree: object) -> str:
     for leaf in jax.tree.leaves(tree):
         digest.update(np.asarray(leaf, dtype="<f8").tobytes())
     return digest.hexdigest()
+
+
+def _settings(options: Kinetic | Quadrature) -> str:
+    return " ".join(f"{name}={value}" for name, value in vars(options).items())
+
+
+def _interaction(dm: DarkMatter) -> Attributes:
+    """The interaction whole, unless a name tells all of it."""
+    if isinstance(dm.interaction, str):
+        return {}
+    try:
+        return {"interaction_text": to_text(dm.scattering)}
+    except ValueError:  # a user's own class
+        return {"interaction_class": printable(repr(dm.scattering))}
 
 
 def _kind(dm: DarkMatter) -> str:

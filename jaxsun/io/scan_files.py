@@ -46,7 +46,8 @@ def read_scan(path: files.PathLike) -> xr.Dataset:
     """The scan in a file that this or an earlier version of jaxsun wrote, loaded into memory.
 
     The content tells netCDF from CSV, which a spreadsheet may have saved again. A damaged file, or
-    one of a later format, raises `ValueError`.
+    one of a later format, raises `ValueError`. A file of format 1 gets the attribute `model`
+    "paper".
     """
     with open(Path(path).expanduser(), "rb") as file:
         start = file.read(64)
@@ -55,13 +56,16 @@ def read_scan(path: files.PathLike) -> xr.Dataset:
             if start.startswith(b"CDF"):
                 dataset = _read_netcdf(file)
                 _check_version(dataset.attrs)
-                return dataset
-            try:
-                return _read_table(file, wide_encoding(start) or "utf-8-sig")
-            except UnicodeDecodeError:  # Excel's plain CSV is in the code page of Windows
-                return _read_table(file, "cp1252")
+            else:
+                try:
+                    dataset = _read_table(file, wide_encoding(start) or "utf-8-sig")
+                except UnicodeDecodeError:  # Excel's plain CSV is in the code page of Windows
+                    dataset = _read_table(file, "cp1252")
         except ValueError as error:
             raise ValueError(f"cannot read the scan {os.fspath(path)!r}: {error}") from error
+    if dataset.attrs["format_version"] == 1:
+        dataset.attrs.setdefault("model", "paper")
+    return dataset
 
 
 def check_output(path: files.PathLike, points: int) -> None:

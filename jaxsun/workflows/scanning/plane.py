@@ -1,175 +1,147 @@
 """Every rate on a grid of masses and cross-sections."""
 
-import sys
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 
-import jax
 import numpy as np
 import xarray as xr
-from tqdm import tqdm
 
+from jaxsun.api.kinetic import Model, chosen
+from jaxsun.api.prepare import for_paper
 from jaxsun.bodies.star import Star
-from jaxsun.bodies.suns import sun
 from jaxsun.core import checks
 from jaxsun.core.quantities import describe
 from jaxsun.core.types import Numbers
 from jaxsun.halos.halo import AnyHalo
-from jaxsun.halos.maxwellian import Halo
-from jaxsun.halos.tabulated import TabulatedHalo
 from jaxsun.io import provenance
 from jaxsun.numerics.quadrature import Quadrature
-from jaxsun.particles.dark_matter import DarkMatter
-from jaxsun.particles.power_laws import COUPLINGS, INTERACTIONS
-from jaxsun.workflows.scanning import chunks, memory, processes
+from jaxsun.workflows.scanning import chunks, kinetic, memory, processes, results, resuming, solves
+from jaxsun.workflows.scanning.progress import bar
+from jaxsun.workflows.scanning.subject import Kinds, Subject, axis, require_kind, subject
+
+# The paper's model does one type on so many strips in less time than it takes to compile.
+_SHORT = 512
 
 
 def scan(
     masses: Numbers,
     sigmas: Numbers,
-    interaction: str | Sequence[str] = "const",
+    interaction: Kinds = "const",
     coupling: str | Sequence[str] = "SI",
     star: Star | None = None,
     halo: AnyHalo | None = None,
     *,
+    model: Model = None,
+    vary: str | None = None,
     targets: Sequence[str] | str | None = None,
     annihilation: float | None = None,
     quadrature: Quadrature | None = None,
     gradients: bool = False,
+    interpolate: bool = True,
+    checkpoint: resuming.Checkpoint = True,
     progress: bool = True,
 ) -> xr.Dataset:
-    """Every field of `rates` on (mass, sigma0), with units and provenance.
+    """Every field of `rates` and the `caveats` on (mass, sigma0), with units and provenance.
 
     The work is spread over all of `jax.devices()`. In a `jax.distributed` job every process must
-    make the same call, and each gets the whole result.
+    make the same call, and each gets the whole result. After an interrupt, the same call resumes.
 
     Args:
         masses: a number or a one-dimensional array [GeV].
-        sigmas: σ₀ likewise [cm²]. The total constant cross-section is 2σ₀.
-        interaction: a name, or a list of names, which adds a leading dimension `interaction`.
+        sigmas: σ₀ likewise [cm²]. The total constant cross-section is 2σ₀. For an `Interaction`,
+            the values of its strength, or of the number `vary`.
+        interaction: a name; a list of names, which adds a leading dimension `interaction`; or an
+            `Interaction`.
         coupling: a name, or a list of names, which adds a leading dimension `coupling`.
         star: by default `sun()`.
         halo: by default `Halo()`.
+        model: as in `rates`.
+        vary: the name of one of the interaction's `numbers`, to scan in place of its strength.
         targets: as in `DarkMatter`.
-        annihilation: ⟨σv⟩ [cm³/s], as in `DarkMatter`.
+        annihilation: ⟨σv⟩ [cm³/s], as in `DarkMatter`. It adds `annihilation_rate`,
+            `equilibration_time` and `equilibrium_fraction`.
         quadrature: as in `rates`.
         gradients: add `dln_depletion_dln_mass` and `dln_depletion_dln_sigma0`.
+        interpolate: solve the kinetic model at some of the points, if there are more than 128, and
+            interpolate to within 2%. The attribute `interpolation_error` holds the measured error.
+            E is then 0 where E × age is below 10⁻⁶, or unresolved and below 2×10⁻⁴.
+        checkpoint: the folder that holds the finished work while the scan runs. True means the
+            user's cache folder. False keeps nothing, and reuses nothing.
         progress: show a progress bar on standard error.
 
     Raises:
         MemoryError: before any work, if the result cannot fit in memory.
     """
-    fields = chunks.fields(gradients)
     with processes.together():
-        if checks.is_traced(masses, sigmas, star, halo, annihilation):
+        if checks.is_traced(masses, sigmas, interaction, star, halo, annihilation):
             raise TypeError("scan cannot run under jit, vmap or grad; use rates there")
-        masses, sigmas = _axis("mass", masses, "GeV"), _axis("sigma0", sigmas, "cm²")
-        couplings = _names("coupling", coupling, COUPLINGS)
-        interactions = _names("interaction", interaction, INTERACTIONS)
-        particles = [
-            DarkMatter(masses[0], sigmas[0], name, spin, targets, annihilation)
-            for spin in couplings
-            for name in interactions
-        ]
-        star = sun() if star is None else star
-        halo = Halo() if halo is None else halo
+        masses = axis("mass", masses, "GeV")
+        fixed = subject(interaction, coupling, star, halo, targets, annihilation, vary)
+        values, types = fixed.checked(sigmas), len(fixed.particles)
         quadrature = Quadrature() if quadrature is None else quadrature
-        _require_one_model(particles[0], star, halo, quadrature)
-        points = len(particles) * masses.size * sigmas.size
-        memory.require(8 * len(fields) * points, f"a scan of {points:,} points")
-        attributes = provenance.describe(particles, star, halo, quadrature)
-    settings = fields, vars(quadrature), attributes["jaxsun_version"]
-    processes.require_same((masses, sigmas, particles, star, halo, settings))
-
-    values = np.empty((len(fields), len(particles), masses.size, sigmas.size))
-    with _progress_bar(points, sigmas.size, progress) as bar:
-        for i, dm in enumerate(particles):
-            bar.set_description(f"{dm.coupling} {dm.interaction}")
-            for row, columns, strip in chunks.strips(
-                masses, sigmas, dm, star, halo, quadrature, gradients
-            ):
-                values[:, i, row, columns] = strip
-                bar.update(strip.shape[-1])
-
-    dimensions = ("coupling", "interaction", "mass", "sigma0")
-    shape = (len(couplings), len(interactions), masses.size, sigmas.size)
-    dataset = xr.Dataset(
-        {
-            name: (dimensions, field.reshape(shape), describe(name))
-            for name, field in zip(fields, values, strict=True)
-        },
-        coords={
-            "coupling": couplings,
-            "interaction": interactions,
-            "mass": ("mass", masses, describe("mass")),
-            "sigma0": ("sigma0", sigmas, describe("sigma0")),
-        },
-        attrs=attributes,
-    )
-    _warn_of_gaps(dataset)
-    given = {"coupling": coupling, "interaction": interaction}
-    return dataset.isel({axis: 0 for axis, names in given.items() if isinstance(names, str)})
-
-
-def _axis(name: str, values: Numbers, unit: str) -> np.ndarray:
-    axis = np.array(checks.number(name, values, unit), ndmin=1)
-    if axis.ndim != 1 or axis.size == 0:
-        raise ValueError(
-            f"the {name} axis must be a number or a one-dimensional array that is not empty; "
-            f"got shape {axis.shape}"
+        require_kind("quadrature", quadrature, Quadrature)
+        if (options := chosen(model, fixed.particles[0])) is None:
+            for_paper(fixed.particles[0], fixed.star, quadrature)
+        gradients, interpolate = bool(gradients), bool(interpolate)
+        fields = results.fields(options is not None, annihilation is not None, gradients)
+        points = types * masses.size * values.size
+        memory.require(results.bytes_per_point(fields) * points, f"a scan of {points:,} points")
+        attributes = provenance.describe(
+            fixed.particles, fixed.star, fixed.halo, quadrature, model=options
         )
-    return axis
+        if not fixed.labels:
+            attributes |= {"format_version": provenance.FORMAT_VERSION, "scanned": fixed.name}
+        settings = repr((fields, options, quadrature))
+        short = not options and types == 1 and masses.size * chunks.strips_per_mass(values) < _SHORT
+        width = solves.ROW if options else chunks.row_width(len(fields), values)
+        checkpoint = False if short and checkpoint is True else checkpoint
+        journal = resuming.journal(checkpoint, width, fixed, masses, values, settings)
+    version = attributes["jaxsun_version"]
+    processes.require_same((masses, values, fixed, settings, interpolate, version))
+
+    numbers = np.empty((len(fields), types, masses.size, values.size))
+    if options is None:
+        chunks.fill(numbers, fixed, masses, values, quadrature, gradients, journal, progress)
+    else:
+        with bar(0, "solves", progress) as shown:
+            solver = solves.Solver(fixed, options, gradients, journal, shown)
+            attributes |= kinetic.fill(numbers, solver, masses, values, quadrature, interpolate)
+    dataset = _dataset(fields, numbers, fixed, masses, values).assign_attrs(attributes)
+    _warn_of_gaps(dataset)
+    journal.close()
+    given = {"coupling": coupling, "interaction": interaction}
+    single = (x for x in fixed.labels if isinstance(given[x], str) or not np.iterable(given[x]))
+    return dataset.isel(dict.fromkeys(single, 0))
 
 
-def _names(kind: str, given: str | Sequence[str], allowed: Sequence[str]) -> list[str]:
-    listed = isinstance(given, Iterable) and not isinstance(given, str)
-    names = [str(checks.choice(kind, name, allowed)) for name in (given if listed else [given])]
-    if not names or len(set(names)) < len(names):
-        raise ValueError(f"{kind} must list one or more of {', '.join(allowed)}, each once")
-    return names
-
-
-def _require_one_model(dm: DarkMatter, star: Star, halo: AnyHalo, quadrature: Quadrature) -> None:
-    for name, value, kinds in (
-        ("star", star, (Star,)),
-        ("halo", halo, (Halo, TabulatedHalo)),
-        ("quadrature", quadrature, (Quadrature,)),
-    ):
-        if not isinstance(value, kinds):
-            wanted = " or ".join(kind.__name__ for kind in kinds)
-            raise TypeError(f"{name} must be a {wanted}; got {type(value).__name__}")
-    # An array here would broadcast against the chunks, and mix up the points.
-    numbers = {"annihilation": dm.annihilation, "the star's age": star.age}
-    numbers |= {
-        f"the halo's {name}": number
-        for name in ("density", "v_star", "v_dispersion", "v_escape")
-        if (number := getattr(halo, name, None)) is not None
-    }
-    for name, number in numbers.items():
-        if shape := np.shape(number):
-            raise ValueError(f"in a scan, {name} must be one number; got shape {shape}")
-
-
-def _progress_bar(points: int, columns: int, wanted: bool) -> tqdm:
-    shown = wanted and jax.process_index() == 0 and sys.stderr is not None
-    watched = shown and (sys.stderr.isatty() or "ipykernel" in sys.modules)
-    return tqdm(
-        total=points,
-        unit=" points",
-        unit_scale=True,
-        disable=not shown,
-        # A whole chunk: its first strip alone would be billed the chunk's time in the estimate.
-        miniters=chunks.STRIPS * min(columns, chunks.WIDTH),
-        maxinterval=float("inf"),
-        mininterval=0.2 if watched else 10.0,  # a batch job's log keeps every update
+def _dataset(
+    fields: tuple[str, ...],
+    numbers: np.ndarray,
+    fixed: Subject,
+    masses: np.ndarray,
+    values: np.ndarray,
+) -> xr.Dataset:
+    dimensions = (*fixed.labels, "mass", fixed.dimension)
+    shape = (*map(len, fixed.labels.values()), masses.size, values.size)
+    variables = results.variables(fields, numbers, fixed.dimension)
+    return xr.Dataset(
+        {name: (dimensions, x.reshape(shape), about) for name, (x, about) in variables.items()},
+        coords={
+            **fixed.labels,
+            "mass": ("mass", masses, describe("mass")),
+            fixed.dimension: (fixed.dimension, values, fixed.axis_attributes()),
+        },
     )
 
 
 def _warn_of_gaps(dataset: xr.Dataset) -> None:
-    gaps = [
-        f"{name} at {count:,} points"
-        for name, field in dataset.items()
-        if (count := field.size - np.count_nonzero(np.isfinite(field.values)))
-    ]
+    gaps = []
+    for name, field in dataset.items():
+        # A time or an error may be infinite.
+        endless = name in ("equilibration_time", "capture_error", "evaporation_error")
+        if count := np.count_nonzero(np.isnan(field.data) if endless else ~np.isfinite(field.data)):
+            gaps.append(f"{name} at {count:,} points")
     if gaps:
-        warnings.warn(f"the scan has no finite value for {', '.join(gaps)}", stacklevel=3)
+        kinetic_model = dataset.attrs["model"] == "kinetic"
+        why = "; the kinetic model needs more cells there" if kinetic_model else ""
+        warnings.warn(f"the scan has no finite value for {', '.join(gaps)}{why}", stacklevel=3)

@@ -2,6 +2,7 @@
 
 import contextlib
 import hashlib
+import re
 from collections.abc import Iterator
 
 import jax
@@ -25,10 +26,9 @@ def require_same(work: object) -> None:
     """Raise `ValueError` unless the pytree `work` is the same in all processes."""
     if jax.process_count() == 1:
         return
-    leaves, structure = jax.tree.flatten(work)
-    words = [leaf if isinstance(leaf, str) else np.shape(leaf) for leaf in leaves]
+    leaves = jax.tree.leaves(work)
     numbers = np.concatenate([np.ravel(leaf) for leaf in leaves if not isinstance(leaf, str)])
-    digest = list(hashlib.sha256(repr((structure, words)).encode()).digest())
+    digest = list(hashlib.sha256(outline(work).encode()).digest())
     for own in (digest, numbers):
         # Up to rounding, in which different processors may differ.
         rows = _gather(own)
@@ -38,6 +38,22 @@ def require_same(work: object) -> None:
                 f"process {same.argmin()} and process 0 were given different scans; all need the "
                 "same grid, particle, star, halo and version of jaxsun"
             )
+
+
+def outline(work: object) -> str:
+    """All of the pytree `work` but its numbers, in words that are the same in every process."""
+    leaves, structure = jax.tree.flatten(work)
+    words = [leaf if isinstance(leaf, str) else np.shape(leaf) for leaf in leaves]
+    return re.sub(" at 0x[0-9a-fA-F]+", "", ascii((structure, words)))
+
+
+def agreed(array: np.ndarray) -> np.ndarray:
+    """Process 0's `array`, flattened. Choices go through here, as rounding may sway each its way."""
+    if jax.process_count() == 1:
+        return array.ravel()
+    size = int(_gather([array.size])[0, 0])
+    own = array.ravel() if jax.process_index() == 0 else np.zeros(size)
+    return (_gather(own)[0] if size else own).astype(array.dtype)
 
 
 def _gather(numbers: ArrayLike) -> np.ndarray:

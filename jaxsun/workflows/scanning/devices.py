@@ -1,0 +1,28 @@
+"""One function on all the devices of all the processes at once."""
+
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import numpy as np
+from jax.sharding import Mesh, NamedSharding, PartitionSpec
+
+
+def on_host(tree: Any) -> Any:
+    """`tree` in NumPy, since the user's arrays may be pinned to a single device."""
+    return jax.tree.map(lambda leaf: np.asarray(leaf, dtype=float), tree)
+
+
+def spread(
+    function: Callable[..., jax.Array], devices: tuple[jax.Device, ...]
+) -> Callable[..., jax.Array]:
+    """`function`(masses, values, fixed), compiled, with an equal share of rows on each device."""
+    if len(devices) == 1:
+        return jax.jit(function)
+    mesh = Mesh(np.array(devices), ("rows",))
+    split, whole = PartitionSpec("rows"), PartitionSpec()
+    sharded = jax.shard_map(
+        function, mesh=mesh, in_specs=(split, split, whole), out_specs=split, check_vma=False
+    )
+    everywhere = NamedSharding(mesh, whole)
+    return jax.jit(sharded, in_shardings=everywhere, out_shardings=everywhere)
