@@ -80,6 +80,9 @@ from .particles.power_laws import PowerLaw as PowerLaw
 from .solar import solar_response as solar_response
 from .workflows.fitting import fit as fit
 from .workflows.limits import limit_table as limit_table
+from .workflows.scanning import Interpolant as Interpolant
+from .workflows.scanning import InterpolatedRates as InterpolatedRates
+from .workflows.scanning import interpolate_rates as interpolate_rates
 from .workflows.scanning import scan as scan
 
 __version__: str

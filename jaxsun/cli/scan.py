@@ -1,14 +1,22 @@
 """`jaxsun scan`: the (mass, σ₀) plane, as data and as a picture."""
 
+from __future__ import annotations
+
 import argparse
+import math
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import jaxsun as js
-from jaxsun.cli import launch, options, terminal
+from jaxsun.cli import launch, options, pictures, terminal
 from jaxsun.core.text import printable
 from jaxsun.io import files
 from jaxsun.particles.power_laws import CONVENTION, COUPLINGS, INTERACTIONS
+
+if TYPE_CHECKING:
+    import numpy as np
+    import xarray as xr
 
 _POINTS = 128
 
@@ -17,6 +25,11 @@ class _Range(NamedTuple):
     lower: float
     upper: float
     points: int
+
+    def values(self) -> np.ndarray:
+        import numpy as np
+
+        return np.geomspace(*self) if self.lower > 0 else np.linspace(*self)
 
 
 class _ReadRange(argparse.Action):
@@ -29,9 +42,12 @@ class _ReadRange(argparse.Action):
         values: Any,
         option: str | None = None,
     ) -> None:
+        setattr(namespace, self.dest, self.read(values))
+
+    def read(self, values: Any) -> Any:
         if len(values) == 1:
-            return setattr(namespace, self.dest, _Range(values[0], values[0], 1))
-        if len(values) > 3:
+            return _Range(values[0], values[0], 1)
+        if len(values) not in (2, 3):
             raise argparse.ArgumentError(self, "takes MIN MAX N, MIN MAX, or one value")
         lower, upper, points = (*values, _POINTS)[:3]
         if not lower < upper:
@@ -40,7 +56,22 @@ class _ReadRange(argparse.Action):
             raise argparse.ArgumentError(
                 self, f"N in MIN MAX N must be a whole number from 2 to 1e15; got {points:g}"
             )
-        setattr(namespace, self.dest, _Range(lower, upper, int(points)))
+        return _Range(lower, upper, int(points))
+
+
+class _ReadNamedRange(_ReadRange):
+    """A name, and then a range that may reach 0 and below."""
+
+    def read(self, values: Any) -> Any:
+        name, *words = values
+        try:
+            numbers = [float(word) for word in words]
+        except ValueError:
+            numbers = []
+        if not numbers or not all(map(math.isfinite, numbers)):
+            got = " ".join(word.strip() for word in values)
+            raise argparse.ArgumentError(self, f"takes a NAME and then finite numbers; got {got!r}")
+        return name, super().read(numbers)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -72,16 +103,40 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         **ranged,
     )
     sigma.add_argument(
-        "--sigma-total", help="2 sigma0 [cm^2]; the file and picture still show sigma0", **ranged
+        "--sigma-total", help="2 sigma0 [cm^2]; the file still holds sigma0", **ranged
+    )
+    sigma.add_argument(
+        "--strength", help="of the interaction of --particle, such as its moment", **ranged
+    )
+    sigma.add_argument(
+        "--vary",
+        action=_ReadNamedRange,
+        nargs="+",
+        metavar=("NAME", "RANGE"),
+        help="another number of --particle, such as mediator_mass; linear if MIN is not above 0",
     )
     options.add_interaction(group, several=True)
+    options.add_particle_file(group)
+    options.add_model(parser)
     options.add_star(parser)
     options.add_halo(parser)
     options.add_quadrature(parser)
     parser.add_argument(
         "--gradients", action="store_true", help="add d ln(depletion)/d ln(mass) and /d ln(sigma0)"
     )
-    parser.add_argument("--no-plot", action="store_true", help="write no picture")
+    parser.add_argument(
+        "--no-interpolation", action="store_true", help="solve the kinetic model at every point"
+    )
+    resuming = parser.add_mutually_exclusive_group()
+    resuming.add_argument(
+        "--checkpoint",
+        metavar="FOLDER",
+        help="keep finished work here, to resume after an interrupt (default: the user's cache)",
+    )
+    resuming.add_argument(
+        "--no-checkpoint", action="store_true", help="keep no finished work, and reuse none"
+    )
+    pictures.add_arguments(parser, scan=True)
     parser.add_argument("-q", "--quiet", action="store_true", help="print only warnings and errors")
     launch.add_arguments(parser)
 
@@ -90,70 +145,89 @@ def run(args: argparse.Namespace) -> None:
     launch.join(args)
 
     import jax
-    import numpy as np
 
-    from jaxsun.workflows.scanning import processes
+    from jaxsun.workflows.scanning import memory, processes, results, resuming
+    from jaxsun.workflows.scanning.subject import subject
 
-    interactions = options.chosen(args.interaction or ["const"], INTERACTIONS)
-    couplings = options.chosen(args.coupling or ["SI"], COUPLINGS)
-    sigmas = args.sigma_total or args.sigma0
     writes = jax.process_index() == 0
     with processes.together():
-        points = len(interactions) * len(couplings) * args.mass.points * sigmas.points
-        _check_memory(points, args.gradients)
-        picture = _check_outputs(args, points) if writes else None
-        star, halo = options.star(args), options.halo(args)
-    dataset = js.scan(
-        np.geomspace(*args.mass),
-        np.geomspace(*sigmas) / (2 if args.sigma_total else 1),
-        interaction=interactions[0] if len(interactions) == 1 else interactions,
-        coupling=couplings[0] if len(couplings) == 1 else couplings,
-        star=star,
-        halo=halo,
-        targets=options.targets(args),
-        annihilation=args.annihilation,
-        quadrature=options.quadrature(args),
-        gradients=args.gradients,
-        progress=not args.quiet,
-    )
-    # The others wait: JAX gives up on a process that leaves minutes after the rest.
+        model, (particle, span) = options.model(args), _particle(args)
+        particle |= {"star": options.star(args), "halo": options.halo(args)}
+        fixed = subject(**particle)
+        points = len(fixed.particles) * args.mass.points * span.points
+        fields = results.fields(model != "paper", args.annihilation is not None, args.gradients)
+        # The result, the copy that the netCDF writer makes, and a few fields' worth of work.
+        size = points * (2.0 * results.bytes_per_point(fields) + 32)
+        memory.require(size, f"a scan of {points:,} points")
+        if writes:
+            inputs = [*options.input_files(args), *pictures.input_files(args)]
+            output = _checked_output(args.output, points, len(fields), inputs)
+            axis = fixed.dimension, fixed.axis_attributes()["units"]
+            wanted = pictures.request(args, output, inputs, axis)
+    with resuming.until_saved():
+        dataset = js.scan(
+            args.mass.values(),
+            span.values() / (2 if args.sigma_total else 1),
+            **particle,
+            model=model,
+            quadrature=options.quadrature(args),
+            gradients=args.gradients,
+            interpolate=not args.no_interpolation,
+            checkpoint=not args.no_checkpoint and (args.checkpoint or True),
+            progress=not args.quiet,
+        )
+        # The others wait: JAX gives up on a process that leaves minutes after the rest.
+        with processes.together():
+            if writes:
+                js.write_scan(dataset, args.output)
     with processes.together():
         if writes:
-            js.write_scan(dataset, args.output)
-            if picture is None:
-                terminal.warn_of_earlier([Path(args.output).expanduser().with_suffix(".png")])
-        if picture is not None:
-            from jaxsun.plot import pages
-
-            try:
-                pages.save(pages.scan(dataset), picture)
-            except Exception:
-                terminal.warn_of_earlier([picture])
-                raise
+            pictures.write_scan(wanted, dataset)
     if writes and not args.quiet:
-        print(printable(f"wrote {args.output}" + (f" and {picture}" if picture else "")))
-        print(CONVENTION)
-        if args.annihilation:
-            print(options.NO_ANNIHILATION)
+        print(printable("wrote " + " and ".join(map(str, [args.output, *wanted.paths]))))
+        for line in _notes(dataset, args):
+            print(line)
 
 
-def _check_memory(points: int, gradients: bool) -> None:
-    from jaxsun.workflows.scanning import chunks, memory
+def _particle(args: argparse.Namespace) -> tuple[dict[str, Any], _Range]:
+    """The arguments of `js.scan` that describe the particle, and the range of the second axis."""
+    name, span = args.vary or (None, args.strength or args.sigma_total or args.sigma0)
+    shared = {"targets": options.targets(args), "annihilation": args.annihilation, "vary": name}
+    if (own := options.interaction_file(args)) is None:
+        if args.vary or args.strength:
+            raise terminal.UsageError("--strength and --vary are for --particle; use --sigma0")
+        types = {
+            "interaction": options.chosen(args.interaction or ["const"], INTERACTIONS),
+            "coupling": options.chosen(args.coupling or ["SI"], COUPLINGS),
+        }
+        return shared | {key: x[0] if len(x) == 1 else x for key, x in types.items()}, span
+    if own.strength_name != "sigma0" and not (args.vary or args.strength):
+        raise terminal.UsageError(
+            f"the strength of this --particle is its {own.strength_name} [{own.strength_unit}]; "
+            "give its range with --strength, or another number's with --vary"
+        )
+    return shared | {"interaction": own, "coupling": "SI"}, span
 
-    # The result, the copy that the netCDF writer makes, and a few fields' worth of work.
-    size = 8.0 * points * (2 * len(chunks.fields(gradients)) + 4)
-    memory.require(size, f"a scan of {points:,} points")
+
+def _checked_output(path: str, points: int, fields: int, inputs: list[str]) -> Path:
+    from jaxsun.io import scan_files
+
+    scan_files.check_output(path, points)
+    size = scan_files.file_size(path, points, fields)
+    return files.check_writable(path, size=size, inputs=inputs)
 
 
-def _check_outputs(args: argparse.Namespace, points: int) -> Path | None:
-    """Refuse what cannot be written, and return the picture's path if there is to be one."""
-    from jaxsun.io import scan_files as storage
-    from jaxsun.workflows.scanning import chunks
-
-    inputs = options.input_files(args)
-    storage.check_output(args.output, points)
-    size = storage.file_size(args.output, points, len(chunks.fields(args.gradients)))
-    output = files.check_writable(args.output, size=size, inputs=inputs)
-    if args.no_plot:
-        return None
-    return files.check_writable(output.with_suffix(".png"), inputs=inputs)
+def _notes(dataset: xr.Dataset, args: argparse.Namespace) -> Iterator[str]:
+    about = dataset.attrs
+    if "evaporation_floor_per_s" in about:
+        yield (
+            f"interpolated from {about['solves']:,} solves; the largest error at "
+            f"{about['interpolation_checks']:,} between the nodes is "
+            f"{about['interpolation_error']:.1%}"
+        )
+    if args.particle and (nuclei := about["left_out"].partition(": ")[2]) != "none":
+        yield f"nuclei left out: {nuclei}"
+    if "sigma0" in dataset.dims:
+        yield CONVENTION
+    if args.annihilation:
+        yield options.NO_ANNIHILATION

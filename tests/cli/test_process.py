@@ -81,7 +81,7 @@ def write(dataset, file):
     signal.raise_signal(signal.SIGTERM)
 
 table.write = write
-chunks.strips = lambda *_: ()
+chunks.fill = lambda numbers, *_: numbers.fill(1.0)
 main(sys.argv[1:])
 """
 

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 import xarray as xr
+from kinetic_stand_in import stand_in as stand_in
 from matplotlib.image import imread
 
 import jaxsun as js
@@ -69,6 +70,9 @@ def test_several_interactions_along_one_axis(command):
         ("-o scan.nc --mass 1 2 2.5", "whole number"),
         ("-o scan.nc --sigma0 -46 -30", "must be a positive, finite number; got '-46'"),
         ("-o scan.nc --processes 2", "go together"),
+        ("-o scan.nc --strength 1 2", "are for --particle"),
+        ("-o scan.nc --vary neutron", "a NAME and then finite numbers"),
+        ("-o scan.nc --vary neutron 1 -1", "MIN must be below MAX"),
     ],
 )
 def test_a_hopeless_scan_is_refused_before_the_work(command, words, message, tmp_path, monkeypatch):
@@ -81,6 +85,45 @@ def test_a_hopeless_scan_is_refused_before_the_work(command, words, message, tmp
     assert message in line
     assert sorted(path.name for path in tmp_path.iterdir()) == ["star.csv", "taken.png"]
     assert (tmp_path / "star.csv").read_text() == "mine"
+
+
+@pytest.mark.parametrize(
+    ("text", "words", "axis", "values"),
+    [
+        ('kind = "anapole"\nmoment = 1e-6', "--strength 1e-7 1e-5 3", "moment", [1e-7, 1e-6, 1e-5]),
+        ('kind = "contact"\nsigma0 = 1e-40', "--vary neutron -1 1 3", "neutron", [-1, 0, 1]),
+    ],
+)
+def test_a_particle_file(command, tmp_path, stand_in, text, words, axis, values):
+    (tmp_path / "own.toml").write_text(text)
+    scan = "scan --particle own.toml --targets H1 --mass 2 4 2 -o own.csv --format pdf"
+    status, out, _ = command(f"{scan} {words} --hatch --no-footer")
+    assert status == 0
+    assert out.startswith("wrote own.csv and own.pdf\nnuclei left out: He4 ")
+    written = js.read_scan("own.csv")
+    np.testing.assert_allclose(written[axis], values, rtol=1e-12)
+    assert written.attrs["model"] == "kinetic"
+    assert text.splitlines()[0] in written.attrs["interaction_text"]
+
+
+def test_a_moment_needs_its_range(command, tmp_path):
+    (tmp_path / "own.toml").write_text('kind = "anapole"\nmoment = 1e-6')
+    status, _, err = command("scan --particle own.toml -o scan.nc")
+    assert status == 2
+    assert "its moment" in err and "--strength" in err
+
+
+def test_the_solves_outlast_a_failed_write(command, tmp_path, stand_in, monkeypatch):
+    words = f"{SCAN} --model kinetic --mass 2 4 12 --no-plot -o scan.nc --checkpoint work"
+    with monkeypatch.context() as broken:
+        broken.setattr(js, "write_scan", None)
+        assert command(words).status == 1
+    solves = len(stand_in.calls)
+    status, out, err = command(words)
+    assert (status, len(stand_in.calls)) == (0, solves)
+    assert f"resuming with {solves} solves" in err
+    assert f"interpolated from {solves} solves" in out
+    assert not list((tmp_path / "work").iterdir())
 
 
 def test_the_data_survive_a_failed_picture(command, monkeypatch):

@@ -26,7 +26,8 @@ def dataset():
 @pytest.fixture
 def released():
     """What release 0.1.0 held in memory when it wrote `release_0.1.0.nc` and `.csv`."""
-    return xr.Dataset.from_dict(json.loads((FORMATS / "release_0.1.0.values.json").read_text()))
+    values = json.loads((FORMATS / "release_0.1.0.values.json").read_text())
+    return xr.Dataset.from_dict(values).assign_attrs(model="paper")
 
 
 def round_trip(dataset, path):
@@ -88,11 +89,10 @@ def test_no_text_becomes_a_formula_or_a_row_in_a_spreadsheet(dataset, delimiter,
 
 
 @pytest.mark.parametrize("suffix", [".nc", ".csv"])
-@pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
-def test_files_of_every_released_format_still_open(version, suffix):
+def test_files_of_format_1_still_open(suffix):
     """Never rewrite these files: they stand for those on users' disks."""
-    old = js.read_scan(FORMATS / f"version{version}{suffix}")
-    assert old.attrs["format_version"] == version
+    old = js.read_scan(FORMATS / f"version1{suffix}")
+    assert (old.attrs["format_version"], old.attrs["model"]) == (1, "paper")
     assert (old.attrs["star"], old.coupling.item()) == ("AGSS09ph", "SD")
     assert old.depletion.dims == ("interaction", "mass", "sigma0")
     assert (old.capture.units, old.sigma0.units) == ("1/s", "cm^2")
@@ -100,9 +100,18 @@ def test_files_of_every_released_format_still_open(version, suffix):
     assert point.capture.item() == 9.72895397572014e24
 
 
-@pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
-def test_a_new_scan_keeps_the_released_names_and_units(dataset, version):
-    old = js.read_scan(FORMATS / f"version{version}.nc")
+def test_files_of_format_2_still_open():
+    """Never rewrite these either."""
+    old, table = (js.read_scan(FORMATS / f"version2{suffix}") for suffix in (".nc", ".csv"))
+    xr.testing.assert_identical(old, table)
+    assert (old.attrs["format_version"], old.attrs["model"]) == (FORMAT_VERSION, "kinetic")
+    assert old.caveat_not_converged.dims == old.annihilation_rate.dims == ("mass", "moment")
+    assert 'kind = "anapole"' in old.attrs["interaction_text"]
+
+
+def test_a_new_scan_keeps_the_released_format_names_and_units(dataset):
+    old = js.read_scan(FORMATS / "version1.nc")
+    assert dataset.attrs["format_version"] == 1
     assert set(old.attrs) <= set(dataset.attrs)
     for name, variable in old.variables.items():
         assert dataset[name].attrs.get("units") == variable.attrs.get("units")

@@ -6,11 +6,13 @@ import numpy as np
 import pytest
 
 import jaxsun as js
+from jaxsun.io.interaction_files import from_text
 from jaxsun.workflows.scanning import chunks, memory
 
 # Unsorted, with a second chunk and a second strip for each mass, neither of them full.
 MASSES = np.array([3.0, 1.0, 2.0, 4.2, 50.0, 0.3, 3.5, 4.0, 5.0, 2.5])
 SIGMAS = np.roll(np.geomspace(1e-44, 1e-30, chunks.WIDTH + 45), 7)
+OWN = {"interaction": js.Mediator(1e-40, 0.001), "coupling": "SI"}
 
 
 def scan(masses=MASSES, sigmas=SIGMAS, **options):
@@ -30,10 +32,57 @@ def assert_same(dataset, rates):
 
 def test_every_point_is_that_of_rates():
     dataset = scan()
-    assert tuple(dataset) == js.Rates._fields
+    assert tuple(name for name in dataset if not name.startswith("caveat_")) == js.Rates._fields
     np.testing.assert_array_equal(dataset.mass, MASSES)
     np.testing.assert_array_equal(dataset.sigma0, SIGMAS)
     assert_same(dataset, direct())
+
+
+def test_the_caveats_are_those_of_each_point():
+    expected = js.caveats(js.DarkMatter(MASSES[:, None], SIGMAS[None, :], coupling="SD"))
+    stored = {name[7:]: x.values for name, x in scan().items() if name.startswith("caveat_")}
+    np.testing.assert_equal(stored, {name: np.asarray(x) for name, x in expected.items()})
+    assert 0 < stored["thick_evaporation"].mean() < 1
+
+
+def test_a_number_of_a_contact_interaction_with_annihilation():
+    contact, neutron = js.Contact(1e-40, targets=["H1", "He4"]), np.array([-1.0, 0.0, 1.0])
+    options = {"model": "paper", "vary": "neutron", "annihilation": 3e-26, "progress": False}
+    dataset = js.scan([3.0, 8.0], neutron, contact, **options)
+    assert dataset.capture.dims == ("mass", "neutron")
+    assert (dataset.attrs["format_version"], dataset.attrs["scanned"]) == (2, "neutron")
+    assert from_text(dataset.attrs["interaction_text"]).targets == ("H1", "He4")
+    # Helium's amplitude goes as 1 + neutron, and hydrogen's is fixed.
+    hydrogen, once, twice = dataset.capture_thin.values.T
+    np.testing.assert_allclose(twice - hydrogen, 4 * (once - hydrogen), rtol=1e-9)
+    # Without evaporation, 2Γ/C = tanh²(t/τ).
+    heavy = dataset.sel(mass=8.0)
+    fraction = np.tanh(js.sun().age / heavy.equilibration_time) ** 2
+    np.testing.assert_allclose(heavy.equilibrium_fraction, fraction, rtol=1e-6)
+    np.testing.assert_allclose(2 * heavy.annihilation_rate, fraction * heavy.capture, rtol=1e-6)
+    dm = js.DarkMatter(8.0, interaction=contact, annihilation=3e-26)
+    rate = js.annihilation_coefficient(dm, model="paper") * heavy.population[-1].item() ** 2 / 2
+    assert heavy.annihilation_rate[-1].item() == pytest.approx(float(rate), rel=1e-9)
+
+
+def test_an_interrupted_scan_resumes(monkeypatch, tmp_path):
+    whole, compiled, calls = scan(), chunks._compiled, []
+
+    def interrupted(*settings):
+        def compute(*arguments):
+            calls.append(arguments)
+            if len(calls) == 2:
+                raise KeyboardInterrupt
+            return compiled(*settings)(*arguments)
+
+        return compute
+
+    monkeypatch.setattr(chunks, "_compiled", interrupted)
+    with pytest.raises(KeyboardInterrupt):
+        scan(checkpoint=tmp_path)
+    assert scan(checkpoint=tmp_path).identical(whole)
+    assert len(calls) == 3
+    assert not list(tmp_path.iterdir())
 
 
 def test_the_star_and_the_halo_are_used_and_recorded():
@@ -42,6 +91,7 @@ def test_the_star_and_the_halo_are_used_and_recorded():
     assert_same(dataset, direct(star=star, halo=halo))
     expected = {
         "format_version": 1,
+        "model": "paper",
         "jaxsun_version": js.__version__,
         "star": "GS98",
         "star_age_yr": 4.57e9,
@@ -61,13 +111,15 @@ def test_the_star_and_the_halo_are_used_and_recorded():
 def test_targets_annihilation_quadrature_and_a_tabulated_halo_reach_the_rates(monkeypatch):
     coarse = js.Quadrature(radius=3, angle=5)
 
-    def echo(dm, star, halo, *, quadrature):
+    def echo(dm, star, halo, *, model, quadrature):
         """The rates, traced but not compiled, with the input in place of their values."""
         assert (dm.species, type(halo), quadrature) == (("H1", "He3"), js.TabulatedHalo, coarse)
         out = js.rates(dm, star, halo, quadrature=quadrature)
         return jax.tree.map(lambda x: jnp.full(x.shape, dm.annihilation * halo.density), out)
 
     monkeypatch.setattr(chunks, "rates", echo)
+    monkeypatch.setattr(chunks, "flags", lambda *given: {"not_settled": given[-1].capture > 0})
+    monkeypatch.setattr(chunks, "annihilation_coefficient", lambda *_, **__: 1.0)
     monkeypatch.setattr(chunks, "_compiled", chunks._compiled.__wrapped__)
     speeds = np.linspace(0.0, 800.0, 30)
     halo = js.TabulatedHalo(speeds, speeds**2 * np.exp(-((speeds / 300) ** 2)), density=0.5)
@@ -134,11 +186,21 @@ def test_missing_values_are_reported():
         ({"annihilation": [1e-26] * 256}, ValueError, "annihilation must be one number"),
         ({"halo": js.Halo(density=[0.3, 0.4])}, ValueError, "density must be one number"),
         ({"star": "GS98"}, TypeError, "star must be a Star"),
-        ({"masses": np.ones(10**6), "sigmas": np.ones(10**6)}, MemoryError, r"8.8e\+04 GB"),
+        ({"masses": np.ones(10**6), "sigmas": np.ones(10**6)}, MemoryError, r"1.04e\+05 GB"),
+        ({"model": "boltzmann"}, ValueError, "unknown model 'boltzmann'"),
+        ({"vary": "neutron"}, ValueError, "give an Interaction"),
+        ({"checkpoint": 3}, TypeError, "True, False or a folder"),
+        ({"checkpoint": __file__}, OSError, "cannot make the checkpoint folder"),
+        (OWN | {"model": "paper"}, ValueError, "Mediator.*kinetic"),
+        (OWN | {"vary": "mas"}, ValueError, "unknown number to vary 'mas'.*mediator_mass"),
+        (OWN | {"vary": "mediator_mass", "sigmas": [-1.0]}, ValueError, "mediator_mass must be"),
+        (OWN | {"coupling": "SD"}, ValueError, "its own coupling"),
+        ({"interaction": [OWN["interaction"]]}, ValueError, "one Interaction"),
+        (OWN | {"interaction": js.Mediator(1e-40, [1, 2])}, ValueError, "must be one number"),
     ],
 )
 def test_bad_input_is_refused_before_any_work(options, error, message, monkeypatch):
-    monkeypatch.delattr(chunks, "strips")
+    monkeypatch.delattr(chunks, "fill")
     with pytest.raises(error, match=message):
         scan(**options)
 

@@ -35,6 +35,7 @@ class Solves(NamedTuple):
     value_slope: Real  # likewise in the scanned number
     capture_error: Real
     evaporation_error: Real
+    luminosity_error: Real
     evaporation: Real
 
 
@@ -47,7 +48,7 @@ class Table(NamedTuple):
     x: Real
     y: Real
     smooth: Real  # `hermite.coefficients`
-    rough: Real  # which smooth fields are missing; the two errors; whether E may count
+    rough: Real  # which smooth fields are missing; the errors; whether E may count
     rejected: Real  # 1 in the cells that failed their check
     seconds: Real  # the star's age
 
@@ -70,7 +71,7 @@ def tabulate(
     of_evaporation = [Solves._fields.index(x) for x in ("trend", "mass_slope", "value_slope")]
     usable &= ~np.isnan(smooth[..., of_evaporation[0]])
     smooth[..., of_evaporation] = np.where(usable[..., None], smooth[..., of_evaporation], np.nan)
-    errors = np.nan_to_num([nodes.capture_error, nodes.evaporation_error], nan=1e3, posinf=1e3)
+    errors = np.nan_to_num(nodes[_SMOOTH:-1], nan=1e3, posinf=1e3)
     rough = np.dstack([np.isnan(smooth), *np.log(errors + _LEAST_ERROR), counts])
     if x.size == 1:
         x, smooth, rough = np.append(x, x + 1), smooth[[0, 0]], rough[[0, 0]]
@@ -96,14 +97,12 @@ def sample(xp: ModuleType, table: Table, x: Real, y: Real) -> Solves:
         return value * xp.where(rejected | (missing & ~excused), np.nan, xp.where(missing, 0, 1.0))
 
     fields = [field(*entry) for entry in enumerate(Solves._fields[:_SMOOTH])]
-    capture_error, error = (
-        xp.maximum(xp.exp(rough[..., index]) - _LEAST_ERROR, 0.0) for index in (-3, -2)
-    )
-    trend = fields[1]
-    lost, unresolved = trend * table.seconds, error >= WORST_EVAPORATION
+    errors = xp.maximum(xp.exp(rough[..., _SMOOTH:-1]) - _LEAST_ERROR, 0.0)
+    found = Solves._make([*fields, *xp.moveaxis(errors, -1, 0), None])
+    lost, unresolved = found.trend * table.seconds, found.evaporation_error >= WORST_EVAPORATION
     vanishes = lost < xp.where(unresolved, NEGLIGIBLE, FLOOR)
-    evaporation = trend * xp.where(vanishes, 0.0, xp.where(unresolved, np.nan, 1.0))
-    return Solves(*fields, capture_error, error, evaporation)
+    factor = xp.where(vanishes, 0.0, xp.where(unresolved, np.nan, 1.0))
+    return found._replace(evaporation=found.trend * factor)
 
 
 class InterpolatedRates(NamedTuple):

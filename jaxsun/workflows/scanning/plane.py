@@ -138,7 +138,7 @@ def _warn_of_gaps(dataset: xr.Dataset) -> None:
     gaps = []
     for name, field in dataset.items():
         # A time or an error may be infinite.
-        endless = name in ("equilibration_time", "capture_error", "evaporation_error")
+        endless = name == "equilibration_time" or str(name).endswith("_error")
         if count := np.count_nonzero(np.isnan(field.data) if endless else ~np.isfinite(field.data)):
             gaps.append(f"{name} at {count:,} points")
     if gaps:

@@ -87,7 +87,8 @@ def journal(
         return Journal(None, width)
     described = subject.particles, subject.star, subject.halo, masses, values
     numbers = provenance.fingerprint((described, _behaviour(subject, masses, values)))
-    words = processes.outline(described), subject.number, settings, width, numbers, _program()
+    words: tuple = processes.outline(described), subject.number, settings, width, numbers
+    words += jaxsun.__version__, jax.__version__, _source()
     key = hashlib.sha256(ascii(words).encode()).hexdigest()[:32]
     if checkpoint is True:
         try:
@@ -126,13 +127,13 @@ def _spread(values: np.ndarray, count: int) -> np.ndarray:
 
 
 @functools.cache
-def _program() -> tuple[str, ...]:
-    """With the package's files themselves: a checkout changes without a new version number."""
+def _source() -> str:
+    """A digest of the package's files: a checkout changes without a new version number."""
     digest = hashlib.sha256()
     for path in sorted(Path(__file__).parents[2].rglob("*")):
         if path.suffix in (".py", ".csv", ".json") and path.is_file():
             digest.update(path.read_bytes())
-    return jaxsun.__version__, jax.__version__, digest.hexdigest()
+    return digest.hexdigest()
 
 
 def _remove(path: Path) -> None:
