@@ -21,6 +21,6 @@ def test_a_bicubic_is_exact_on_uneven_nodes():
 
 def test_a_missing_node_spoils_only_its_own_cells():
     values = cubic(X[:, None], Y)
-    values[4, 4] = np.nan
+    values[6, 4] = np.nan
     x, y = np.random.default_rng(0).uniform([0, -1], [3.1, 2.0], (50, 2)).T
     np.testing.assert_allclose(interpolated(values, x, y), cubic(x, y), atol=1e-11)

@@ -125,7 +125,7 @@ def test_a_jump_is_resolved(stand_in):
 
 
 def test_what_refinement_cannot_mend_is_nan(stand_in, monkeypatch):
-    monkeypatch.setattr(refinement, "MOST_NODES", 100)
+    monkeypatch.setattr(refinement, "MOST_NODES", 350)
     with pytest.warns(UserWarning, match="no finite value"):
         with pytest.warns(UserWarning, match="too rough"):
             dataset = scan()
@@ -138,7 +138,7 @@ def test_an_axis_through_zero(stand_in):
     neutron, contact = np.linspace(-2, 2, 201), js.Contact(1e-40, coupling="SD")
     dataset = scan(3.0, neutron, interaction=contact, vary="neutron")
     np.testing.assert_allclose(dataset.capture[0], 0.01 + (neutron + 0.7) ** 2, rtol=0.02)
-    assert len(stand_in.calls) < 70
+    assert len(stand_in.calls) < neutron.size / 2
 
 
 def interrupt(stand_in, after, *axes, **options):

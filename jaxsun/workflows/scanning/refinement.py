@@ -128,7 +128,9 @@ class _Grid:
                 error = np.nan_to_num(np.abs(np.log(ours / theirs)), nan=if_void, posinf=np.inf)
             return np.where(np.isnan(ours), 0.0, error)
 
-        resolved = (true.trend * self.seconds > FLOOR) & (true.evaporation_error < WORST_EVAPORATION)
+        resolved = (true.trend * self.seconds > FLOOR) & (
+            true.evaporation_error < WORST_EVAPORATION
+        )
         counts = resolved | (found.evaporation > 0)
         return np.max([np.where(counts, of("trend"), 0.0), *map(of, self.fields)], axis=0)
 
