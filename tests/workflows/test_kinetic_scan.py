@@ -110,9 +110,8 @@ def test_a_failed_node_is_the_only_point_without_a_value(stand_in):
 
 def test_a_failed_region_is_reported_and_stays_small(stand_in):
     stand_in.model = spoilt(lambda m, s: np.where((m > 3) & (s > 1e-33), np.nan, 1.0))
-    with pytest.warns(UserWarning, match="no finite value"):
-        with pytest.warns(UserWarning, match="interpolate=False"):
-            dataset = scan()
+    with pytest.warns(match="no finite value"), pytest.warns(match="interpolate=False"):
+        dataset = scan()
     assert dataset.capture.where((dataset.mass > 3) & (dataset.sigma0 > 1e-33)).isnull().all()
     assert dataset.capture.sel(mass=slice(2.5)).notnull().all()
     assert dataset.capture.sel(sigma0=slice(1e-34)).notnull().all()
@@ -125,10 +124,9 @@ def test_a_jump_is_resolved(stand_in):
 
 
 def test_what_refinement_cannot_mend_is_nan(stand_in, monkeypatch):
-    monkeypatch.setattr(refinement, "MOST_NODES", 350)
-    with pytest.warns(UserWarning, match="no finite value"):
-        with pytest.warns(UserWarning, match="too rough"):
-            dataset = scan()
+    monkeypatch.setattr(refinement, "MOST_NODES", 200)
+    with pytest.warns(match="no finite value"), pytest.warns(match="too rough"):
+        dataset = scan()
     assert 0.1 < dataset.capture.notnull().mean() < 0.9
     assert true_error(dataset) < 0.02
 

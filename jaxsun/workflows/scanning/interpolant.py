@@ -125,7 +125,7 @@ class Interpolant:
     """The kinetic model's rates by interpolation, as `interpolate_rates` builds it.
 
     Call it with a mass [GeV] and a strength, which broadcast. It is a pytree, and works under
-    `jit`, `vmap` and `grad`. It gives NaN outside its ranges, and where the model has not converged.
+    `jit`, `vmap` and `grad`. It is NaN outside its ranges, and where the model is NaN.
 
     Attributes:
         masses: the least and the largest [GeV].

@@ -48,7 +48,7 @@ def outline(work: object) -> str:
 
 
 def agreed(array: np.ndarray) -> np.ndarray:
-    """Process 0's `array`, flattened. Choices go through here, as rounding may sway each its way."""
+    """Process 0's `array`, flattened. Choices go through here, since rounding may sway them."""
     if jax.process_count() == 1:
         return array.ravel()
     size = int(_gather([array.size])[0, 0])
