@@ -105,8 +105,8 @@ def test_files_of_format_2_still_open():
     old, table = (js.read_scan(FORMATS / f"version2{suffix}") for suffix in (".nc", ".csv"))
     xr.testing.assert_identical(old, table)
     assert (old.attrs["format_version"], old.attrs["model"]) == (FORMAT_VERSION, "kinetic")
-    assert old.caveat_not_converged.dims == old.annihilation_rate.dims == ("mass", "moment")
-    assert 'kind = "anapole"' in old.attrs["interaction_text"]
+    assert old.caveat_not_converged.dims == old.annihilation_rate.dims == ("mass", "sigma0")
+    assert 'kind = "contact"' in old.attrs["interaction_text"]
 
 
 def test_a_new_scan_keeps_the_released_format_names_and_units(dataset):

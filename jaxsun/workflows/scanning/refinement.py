@@ -16,13 +16,14 @@ from jaxsun.workflows.scanning import processes
 from jaxsun.workflows.scanning.interpolant import FLOOR, Solves, Table, coordinate, sample, tabulate
 
 # In the logarithm. The checks are a sample, so both keep well within the promised 2%.
-AIM, BOUND = 0.01, 0.015
+AIM, BOUND = 0.007, 0.015
 MOST_NODES = 2500
 # Interpolations that differ by this much can pass a check only by luck.
 _UNSETTLED = 0.3
 # The edge of a region without results is found to this share of the axis.
 _EDGE = 1 / 32
 _SCATTERED = 16
+_SHARES = (0.2, 0.4, 0.6, 0.8)
 
 Points = Int[np.ndarray, "point 2"]  # indices into the two axes
 Nodes = list[np.ndarray]  # likewise, along each
@@ -156,16 +157,16 @@ class _Grid:
 
         points = [worst(self.edges(k), 1) for k in range(2)]
         if thorough:
-            # Off the middle, where the errors that are odd about it would vanish.
-            rows, columns = (
-                inner if (inner := self.inner(k, share)).size else self.nodes[k]
-                for k, share in enumerate((0.35, 0.65))
-            )
-            cells = _pairs(rows, columns).reshape(rows.size, columns.size, 2)
+            # Off the middle too: an error may be odd about it, or E may count on one side alone.
+            inside = [np.stack([self.inner(k, x) for x in _SHARES], axis=1) for k in range(2)]
+            for k in range(2):
+                across = np.union1d(inside[1 - k], self.nodes[1 - k])
+                strips = _pairs(inside[k].ravel(), across)[:, :: -1 if k else 1]
+                points.append(worst(strips.reshape(-1, len(_SHARES) * across.size, 2), 2))
             # These owe nothing to the expectation: the R₂ sequence.
             shares = np.arange(1, _SCATTERED + 1)[:, None] * np.array([[0.754878, 0.569840]]) % 1
             scattered = (shares * np.array([[len(x) for x in self.coordinates]])).astype(int)
-            points += [worst(cells, 1), worst(cells.swapaxes(0, 1), 1), scattered]
+            points.append(scattered)
         return np.concatenate(points)
 
     def interval(self, k: int, indices: np.ndarray) -> np.ndarray:
