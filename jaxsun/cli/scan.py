@@ -152,8 +152,7 @@ def run(args: argparse.Namespace) -> None:
     writes = jax.process_index() == 0
     with processes.together():
         model, (particle, span) = options.model(args), _particle(args)
-        particle |= {"star": options.star(args), "halo": options.halo(args)}
-        fixed = subject(**particle)
+        fixed = subject(**particle, star=None, halo=None)
         points = len(fixed.particles) * args.mass.points * span.points
         fields = results.fields(model != "paper", args.annihilation is not None, args.gradients)
         # The result, the copy that the netCDF writer makes, and a few fields' worth of work.
@@ -164,6 +163,7 @@ def run(args: argparse.Namespace) -> None:
             output = _checked_output(args.output, points, len(fields), inputs)
             axis = fixed.dimension, fixed.axis_attributes()["units"]
             wanted = pictures.request(args, output, inputs, axis)
+        particle |= {"star": options.star(args), "halo": options.halo(args)}
     with resuming.until_saved():
         dataset = js.scan(
             args.mass.values(),

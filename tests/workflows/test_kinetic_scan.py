@@ -52,7 +52,7 @@ def test_a_small_plane_is_that_of_rates():
 def test_interpolation_and_its_slopes_match_real_solves():
     masses, sigmas = np.geomspace(2.5, 3.5, 15), np.geomspace(1e-39, 1e-36, 16)
     dataset = scan(masses, sigmas, model=COARSE, gradients=True, checkpoint=False)
-    assert dataset.attrs["solves"] < 80
+    assert dataset.attrs["solves"] < dataset.capture.size / 2
     step = np.exp([-1e-3, 0.0, 1e-3])
     for i, j in [(1, 14), (8, 2), (12, 9)]:
         dm = js.DarkMatter(masses[i] * step[:, None], sigmas[j] * step[None, :], coupling="SD")

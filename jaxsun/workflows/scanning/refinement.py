@@ -162,7 +162,8 @@ class _Grid:
             for k in range(2):
                 across = np.union1d(inside[1 - k], self.nodes[1 - k])
                 strips = _pairs(inside[k].ravel(), across)[:, :: -1 if k else 1]
-                points.append(worst(strips.reshape(-1, len(_SHARES) * across.size, 2), 2))
+                strips = strips.reshape(-1, len(_SHARES) * across.size, 2)
+                points.append(worst(strips, min(across.size, 2)))
             # These owe nothing to the expectation: the R₂ sequence.
             shares = np.arange(1, _SCATTERED + 1)[:, None] * np.array([[0.754878, 0.569840]]) % 1
             scattered = (shares * np.array([[len(x) for x in self.coordinates]])).astype(int)
