@@ -53,7 +53,7 @@ def _cloud(dm: DarkMatter, body: Body, halo: AnyHalo, model: Kinetic) -> Kinetic
     """One point takes two programs, of which the second is the same for every interaction."""
     if any(np.ndim(x) for x in _scalars(dm, halo).values()):
         return _clouds(dm, body, halo, model)
-    return kinetic.solved(_equations(dm, body, halo, model), model.angular)
+    return kinetic.solved(_equations(dm, body, halo, model), model)
 
 
 def _scalars(dm: DarkMatter, halo: AnyHalo) -> dict[str, Any]:

@@ -1,5 +1,6 @@
 """The kinetic model's answer: two grids, their extrapolation, and an estimate of its error."""
 
+import math
 from functools import partial
 from typing import NamedTuple
 
@@ -10,12 +11,12 @@ from jaxtyping import Array, Float
 from jaxsun.core import checks
 from jaxsun.core.constants import SECONDS_PER_YEAR
 from jaxsun.halos.halo import AnyHalo
+from jaxsun.models.depletion import HALF_DEPLETED
 from jaxsun.models.kinetic.body import RADII, Body
 from jaxsun.models.kinetic.grid import layout
 from jaxsun.models.kinetic.medium import thermal_variance
 from jaxsun.models.kinetic.options import Kinetic
 from jaxsun.models.kinetic.solution import Collided, Solution, collide, solve
-from jaxsun.models.paper.evaporation_mass import HALF_DEPLETED
 from jaxsun.numerics.roots import largest_root
 from jaxsun.particles.dark_matter import DarkMatter
 
@@ -26,6 +27,7 @@ WORST_CAPTURE, WORST_EVAPORATION, WORST_LUMINOSITY = 0.25, 1.0, 0.25
 # An Et below this changes the population by under 0.01%.
 NEGLIGIBLE = 2e-4
 _SMALLEST = 1e-280
+_UNKNOWN = -math.log(_SMALLEST)  # the error of a logarithm whose number has underflowed
 
 
 class KineticRates(NamedTuple):
@@ -105,10 +107,10 @@ def equations(dm: DarkMatter, body: Body, halo: AnyHalo, model: Kinetic) -> Equa
 
 
 @partial(jax.jit, static_argnums=1)
-def solved(system: Equations, angular: int) -> KineticCloud:
+def solved(system: Equations, model: Kinetic) -> KineticCloud:
     """The solution. What has not converged is NaN, unless it cannot matter."""
-    coarse, fine = solve(system.coarse, angular), solve(system.fine, angular)
-    blunt = solve(jax.lax.stop_gradient(system.coarse), angular - 1)
+    coarse, fine = solve(system.coarse, model.angular), solve(system.fine, model.angular)
+    blunt = solve(jax.lax.stop_gradient(system.coarse), model.angular - 1)
 
     def value(name: str) -> jax.Array:
         return extrapolated(getattr(coarse, name), getattr(fine, name))
@@ -116,8 +118,10 @@ def solved(system: Equations, angular: int) -> KineticCloud:
     def error(name: str) -> jax.Array:
         numbers = jax.lax.stop_gradient([getattr(x, name) for x in (blunt, coarse, fine)])
         steps = jnp.diff(logarithm(jnp.stack(numbers)))
-        # The last function of J moves the result by three times what is left, or more.
-        return jnp.where(numbers[-1] > 0, jnp.hypot(steps[0] / 3, STEP * steps[1]), jnp.inf)
+        # From the fifth on, a function of J moves the result by three times what is left. The
+        # collision integrals are the same on both grids, so their error is put in as measured.
+        parts = steps[0] / (3 if model.angular > 4 else 1), STEP * steps[1], 2 / model.nodes**2
+        return jnp.where(numbers[-1] <= _SMALLEST, _UNKNOWN, jnp.linalg.norm(jnp.stack(parts)))
 
     capture_error, evaporation_error = error("capture"), error("evaporation")
     most = jnp.abs(jnp.stack([x.evaporation for x in (blunt, coarse, fine)])).max()
@@ -134,7 +138,7 @@ def solved(system: Equations, angular: int) -> KineticCloud:
             ~matters | (evaporation_error < WORST_EVAPORATION), evaporation
         ),
         capture_error=capture_error,
-        evaporation_error=jnp.minimum(evaporation_error, -logarithm(jnp.zeros(()))),
+        evaporation_error=evaporation_error,
         luminosity_error=error("carried"),
         temperature=value("variance") * system.temperature,
         rms_radius=value("rms_radius"),
@@ -146,7 +150,7 @@ def solved(system: Equations, angular: int) -> KineticCloud:
 
 def kinetic_cloud(dm: DarkMatter, body: Body, halo: AnyHalo, model: Kinetic) -> KineticCloud:
     """Set up the Boltzmann equation and solve it."""
-    return solved(equations(dm, body, halo, model), model.angular)
+    return solved(equations(dm, body, halo, model), model)
 
 
 def evaporation_mass(dm: DarkMatter, body: Body, halo: AnyHalo, model: Kinetic) -> jax.Array:
@@ -157,10 +161,9 @@ def evaporation_mass(dm: DarkMatter, body: Body, halo: AnyHalo, model: Kinetic) 
     def excess(log_mass: jax.Array) -> jax.Array:
         trial = dm.with_numbers({"mass": jnp.exp(log_mass)})
         rate = kinetic_cloud(trial, body, halo, model).evaporation
-        # In these units the search stops at 1e-6 in ln E, above the solve's rounding.
-        return 1e-5 * logarithm(rate * star.age * SECONDS_PER_YEAR / HALF_DEPLETED)
+        return logarithm(rate * star.age * SECONDS_PER_YEAR / HALF_DEPLETED)
 
     # The well is 60 kT deep at the top of the search, which leaves no evaporation.
     well = 1 + jnp.trapezoid(body.table.enclosed_mass / RADII**2, RADII)
     lowest, highest = jnp.log(0.1 * natural), jnp.log(60 * natural / well)
-    return jnp.exp(largest_root(excess, lowest, highest, step=0.25))
+    return jnp.exp(largest_root(excess, lowest, highest, step=0.25, tolerance=1e-6))
