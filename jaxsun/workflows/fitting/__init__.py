@@ -25,6 +25,7 @@ def fit(
     starts: int | DarkMatter | Sequence[DarkMatter] = 8,
     survey: int = 0,
     fixed: str | Sequence[str] = (),
+    free: str | Sequence[str] = (),
     optimizer: optax.GradientTransformation | None = None,
     tolerance: float = 1e-5,
     loss_tolerance: float = 0.0,
@@ -48,6 +49,9 @@ def fit(
         survey: if positive, first evaluate `dm` and this many points spread likewise, and descend
             from the lowest `starts` of them.
         fixed: the names of the parameters that keep their value in `dm`.
+        free: the names of other `numbers` of an `Interaction` to fit, such as "mediator_mass" or
+            "proton.4"; `bounds` frees them too. Each keeps the sign of its guess. If a coupling is
+            named, here or in `fixed`, the strength of the whole is not fitted.
         optimizer: the optax optimizer that proposes each step; by default L-BFGS.
         tolerance: how closely to locate the minimum, relative to each parameter.
         loss_tolerance: a change of the loss too small to matter, such as 1e-3 for a χ². It saves
@@ -69,7 +73,8 @@ def fit(
     bounds = {} if bounds is None else bounds
     if not isinstance(bounds, Mapping):
         raise ValueError(f"bounds must be like {{'mass': (1, 10)}}; got {bounds!r}")
-    objective = Objective(loss, dm, bounds, [fixed] if isinstance(fixed, str) else fixed)
+    fixed, free = ([names] if isinstance(names, str) else names for names in (fixed, free))
+    objective = Objective(loss, dm, bounds, fixed, free)
     descent = Descent(
         objective,
         optax.lbfgs(linesearch=None) if optimizer is None else optimizer,

@@ -1,6 +1,7 @@
 """A user's loss as a function of a few numbers in a box, compiled once."""
 
-from collections.abc import Callable, Mapping, Sequence
+import math
+from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import NamedTuple
 
 import jax
@@ -11,6 +12,7 @@ from jaxtyping import ArrayLike, Float
 from jaxsun.core import checks
 from jaxsun.core.types import Real
 from jaxsun.particles.dark_matter import DarkMatter
+from jaxsun.particles.interaction import Interaction
 
 
 class Parameter(NamedTuple):
@@ -29,23 +31,73 @@ PARAMETERS = {
     "annihilation": Parameter("cm³/s", (1e-60, 1e-10), 100.0, 2.0),
 }
 
+_NEGATIVE = checks.Domain(
+    "negative, as its guess is, and finite", lambda x: (x < 0) & (x > -np.inf)
+)
+
 
 def values_of(dm: DarkMatter) -> dict[str, Real]:
-    """The numbers that can be fitted: the mass, the interaction's strength, any annihilation."""
+    """The numbers that can be fitted: the usual ones, and the others of an `Interaction`."""
+    return _usual(dm) | _others(dm)
+
+
+def _usual(dm: DarkMatter) -> dict[str, Real]:
     values = {"mass": dm.mass, dm.scattering.strength_name: dm.strength}
     return values if dm.annihilation is None else values | {"annihilation": dm.annihilation}
 
 
+def _others(dm: DarkMatter) -> dict[str, Real]:
+    numbers = dm.interaction.numbers() if isinstance(dm.interaction, Interaction) else {}
+    return {name: x for name, x in numbers.items() if name != dm.scattering.strength_name}
+
+
+def _power(dm: DarkMatter, name: str) -> int | None:
+    """The power of a number that σ goes as when it is scaled whole; None if that leaves it."""
+    if name == dm.scattering.strength_name:
+        return dm.scattering.strength_power
+    ratio = float(_others(dm.scaled(4.0))[name] / _others(dm)[name])
+    return None if ratio == 1 else round(math.log(4, ratio))
+
+
 def parameter(dm: DarkMatter, name: str) -> Parameter:
-    """How to treat one of `values_of(dm)`. A strength other than σ₀ is scaled as σ₀ would be."""
+    """How to treat one of `values_of(dm)`. Its steps move σ as far as those of σ₀ would."""
     if name in PARAMETERS:
         return PARAMETERS[name]
-    like, power = PARAMETERS["sigma0"], dm.scattering.strength_power
-    guess, reach = float(dm.strength), 1e12 ** (1 / power)
-    bounds = guess / reach, guess * reach
-    return Parameter(
-        dm.scattering.strength_unit, bounds, like.spread ** (1 / power), like.stride / power
-    )
+    # Another number, such as a mediator's mass, may enter as its fourth power.
+    like, power = PARAMETERS["sigma0"], _power(dm, name) or 4
+    guess, reach = float(values_of(dm)[name]), 1e12 ** (1 / power)
+    lower, upper = sorted([guess / reach, guess * reach])
+    unit = dm.scattering.units().get(name, dm.scattering.strength_unit)
+    return Parameter(unit, (lower, upper), like.spread ** (1 / power), like.stride / power)
+
+
+def _free_names(
+    dm: DarkMatter, bounded: Collection[str], fixed: Sequence[str], free: Sequence[str]
+) -> tuple[str, ...]:
+    """The usual numbers that are not fixed, and the others that are asked for."""
+    present, others = values_of(dm), _others(dm)
+    for name in (*bounded, *fixed, *free):
+        checks.choice("parameter", name, present)
+    if both := [name for name in free if name in fixed]:
+        raise ValueError(f"{both[0]} is both free and fixed")
+    asked = [name for name in others if name in (*free, *bounded) and name not in fixed]
+    for name in asked:
+        if others[name] == 0:
+            raise ValueError(f"a fit works in logarithms, so {name} cannot start from 0")
+    # An annihilation of zero has no logarithm, and stays zero.
+    names = [name for name, x in _usual(dm).items() if name not in fixed and x > 0]
+    # The strength scales every coupling, so it gives way to one that is set by itself.
+    strength = dm.scattering.strength_name
+    own = [
+        name for name in others if name in (*asked, *fixed) and others[name] and _power(dm, name)
+    ]
+    if own and strength in names:
+        if strength in (*free, *bounded):
+            raise ValueError(f"{strength} scales {own[0]} too; fit the couplings by their names")
+        names.remove(strength)
+    if not names + asked:
+        raise ValueError("every parameter is fixed: there is nothing to fit")
+    return (*names, *asked)
 
 
 class Point(NamedTuple):
@@ -61,7 +113,7 @@ class Point(NamedTuple):
 
 
 class Objective:
-    """The loss at x = ln(parameter)/stride, for the parameters that are not fixed."""
+    """The loss at x = ln|parameter|/stride, for the free parameters. Each keeps its sign."""
 
     def __init__(
         self,
@@ -69,17 +121,13 @@ class Objective:
         dm: DarkMatter,
         bounds: Mapping[str, tuple[float, float]],
         fixed: Sequence[str],
+        free: Sequence[str] = (),
     ) -> None:
-        present = values_of(dm)
-        for name in (*bounds, *fixed):
-            checks.choice("parameter", name, present)
         if any(np.ndim(leaf) for leaf in jax.tree.leaves(dm)):
             raise ValueError("dm must be one particle; pass an array of them as starts")
-        # An annihilation of zero has no logarithm, and stays zero.
-        self.names = tuple(n for n in present if n not in fixed and present[n] > 0)
-        if not self.names:
-            raise ValueError("every parameter is fixed: there is nothing to fit")
+        self.names = _free_names(dm, bounds, fixed, free)
         self.dm = dm
+        self.signs = np.sign([values_of(dm)[name] for name in self.names])
         self.parameters = {name: parameter(dm, name) for name in self.names}
         self.strides = np.array([one.stride for one in self.parameters.values()])
         self.bounds = np.array(
@@ -112,14 +160,18 @@ class Objective:
         return self._with(np.moveaxis(values, -1, 0))
 
     def _with(self, values: np.ndarray | jax.Array) -> DarkMatter:
-        changes = dict(zip(self.names, values, strict=True))
+        changes = {n: sign * x for n, sign, x in zip(self.names, self.signs, values, strict=True)}
         strength = changes.pop(self.dm.scattering.strength_name, None)
-        return (self.dm if strength is None else self.dm.with_strength(strength)).replace(**changes)
+        dm = self.dm if strength is None else self.dm.with_strength(strength)
+        if others := {name: changes.pop(name) for name in _others(dm) if name in changes}:
+            dm = dm.with_numbers({f"interaction.{name}": x for name, x in others.items()})
+        return dm.replace(**changes)
 
     def locate(self, dm: DarkMatter) -> np.ndarray:
         """One row of x for each element of `dm`; `ValueError` if one is out of bounds."""
         columns, given = [], values_of(self.dm) | values_of(dm)
-        for name, (lower, upper) in zip(self.names, self.bounds.T, strict=True):
+        for name, sign, sizes in zip(self.names, self.signs, self.bounds.T, strict=True):
+            lower, upper = sorted(sign * sizes)
             inside = checks.Domain(
                 f"within the bounds {lower:g} to {upper:g}",
                 lambda value, lower=lower, upper=upper: (value >= lower) & (value <= upper),  # type: ignore[misc]
@@ -128,14 +180,16 @@ class Objective:
                 checks.number(f"a starting {name}", given[name], self.parameters[name].unit, inside)
             )
         values = np.stack(np.broadcast_arrays(*columns), axis=-1).reshape(-1, len(self.names))
-        return np.clip(np.log(values) / self.strides, self.lower, self.upper)
+        return np.clip(np.log(np.abs(values)) / self.strides, self.lower, self.upper)
 
 
 def _checked_bounds(
     name: str, parameter: Parameter, bounds: Mapping[str, tuple[float, float]]
 ) -> np.ndarray:
+    """The least and the largest size of a parameter."""
     given = bounds.get(name, parameter.bounds)
-    pair = checks.number(f"the bounds of {name}", given, parameter.unit)
+    domain = checks.POSITIVE if parameter.bounds[0] > 0 else _NEGATIVE
+    pair = checks.number(f"the bounds of {name}", given, parameter.unit, domain)
     if pair.shape != (2,) or pair[0] >= pair[1]:
         raise ValueError(f"the bounds of {name} must be (lower, upper), in order; got {given!r}")
-    return pair
+    return np.sort(np.abs(pair))

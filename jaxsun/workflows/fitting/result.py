@@ -59,7 +59,9 @@ class Run:
     @property
     def errors(self) -> dict[str, float]:
         """One standard deviation of each parameter in its own unit, to first order."""
-        return {n: error * float(values_of(self.best)[n]) for n, error in self.log_errors.items()}
+        return {
+            n: error * abs(float(values_of(self.best)[n])) for n, error in self.log_errors.items()
+        }
 
     def __repr__(self) -> str:
         lines = [f"{self.status}: {self.message}", f"  loss = {self.loss:.6g}"]
