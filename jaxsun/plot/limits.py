@@ -9,7 +9,7 @@ from jaxsun.io.datasets import require_plain
 from jaxsun.plot import legends, overlays, style, titles
 from jaxsun.plot.overlays import Overlays
 
-_MARKERS = "sD^v<>ph"
+_MARKERS = "sDvp<>h8"
 _GAPS = {"never_reached": ("^", "no limit"), "not_converged": ("x", "not converged")}
 
 

@@ -31,10 +31,10 @@ def put(ax: Axes, data: xr.Dataset) -> None:
 
 def _phrases(data: xr.Dataset) -> list[str]:
     one = {key: c.values.item() for key, c in data.coords.items() if c.size == 1}
-    if "interaction" in data.coords or "interaction_text" not in data.attrs:
+    names = data.interaction.values.ravel().tolist() if "interaction" in data.coords else []
+    if "interaction_text" not in data.attrs or (names and set(names) <= LAWS.keys()):
         law = style.name(one["interaction"]) if "interaction" in one else ""
         kind = f"{one.get('coupling', '')} {law}".strip()
-        names = data.interaction.values.ravel() if "interaction" in data.coords else ()
         scales = sorted({_SCALES[LAWS[x].variable] for x in names if LAWS[x].n}, reverse=True)
     else:
         document = tomllib.loads(data.attrs["interaction_text"])

@@ -78,7 +78,8 @@ def test_the_limit_is_the_first_crossing_on_a_dense_grid():
 
     dense = np.hstack([rates(part) for part in sigmas.reshape(-1, SIDE)])
     # Just under each local maximum, where a search is likeliest to miss, and all over the range.
-    peaks = (dense[:, 1:-1] > dense[:, :-2]) & (dense[:, 1:-1] > 1.0001 * dense[:, 2:])
+    inner, lowest_later = dense[:, 1:-1], np.minimum.accumulate(dense[:, :1:-1], axis=1)[:, ::-1]
+    peaks = (inner > dense[:, :-2]) & (inner > dense[:, 2:]) & (inner > 1.01 * lowest_later)
     assert peaks.any(axis=1).sum() > 5
     wanted = np.tile(np.geomspace(1e14, 3e29, SIDE), (SIDE, 1))
     for row, column in zip(*np.nonzero(peaks), strict=True):

@@ -9,7 +9,7 @@ import jaxsun as js
 from jaxsun.io.interaction_files import from_text
 
 LIMIT = "limit rates.csv --coupling SD"
-ROWS = "mass [TeV];Gamma [1/s]\n1;1e40\n0,1;1e22\n0,003;1e26\n"
+ROWS = "mass [TeV];Gamma [1/s]\n1;1e40\n0,1;1e22\n0,002;1e26\n"
 
 
 @pytest.fixture
@@ -33,7 +33,7 @@ def test_the_table_and_the_figure_show_both_cross_sections(command, folder):
     assert table.caveat_thick_evaporation.values.tolist() == [1, 0, 0]
     assert "sigma0 [cm^2]  sigma_total [cm^2]" in out
     assert "no limit at 1000 GeV" in err
-    assert "at 3 GeV, E can be wrong" in err
+    assert "at 2 GeV, E can be wrong" in err
     assert (folder / "rates_limit.pdf").read_bytes().startswith(b"%PDF")
 
     ax = js.plot.limit(table, Figure().subplots(), curves="rates_limit.csv")
