@@ -103,8 +103,8 @@ def _lines(table: xr.Dataset, from_file: bool) -> list[str]:
     rows = [list(columns), *zip(*cells, strict=True)]
     lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
     lines += ["", f"{table.model} model, annihilation {table.annihilation_cm3_s:g} cm^3/s"]
-    if from_file and table.left_out:
-        lines.append(f"nuclei left out: {table.left_out}")
+    if from_file:
+        lines.append(f"nuclei left out: {table.left_out.partition(': ')[2]}")
     return lines + ([CONVENTION] if "sigma0" in table else [])
 
 

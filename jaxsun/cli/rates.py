@@ -32,7 +32,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     from jaxsun.api.caveats import flags
-    from jaxsun.workflows.limits import record
+    from jaxsun.api.kinetic import chosen
+    from jaxsun.io import provenance
 
     dm, star, halo = options.particle(args), options.star(args), options.halo(args)
     model, quadrature = options.model(args), options.quadrature(args)
@@ -44,7 +45,7 @@ def run(args: argparse.Namespace) -> None:
     if gaps := [name for name, value in values.items() if not math.isfinite(value)]:
         warnings.warn(f"no finite value for {', '.join(gaps)}", stacklevel=1)
     caveats = [name for name, holds in flags(dm, star, halo, model, rates).items() if holds]
-    source = record(dm, star, halo, model, quadrature)
+    source = provenance.describe([dm], star, halo, quadrature, model=chosen(model, dm))
     if args.json:
         print(_json(dm, values, caveats, source))
     else:

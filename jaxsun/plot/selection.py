@@ -49,7 +49,7 @@ def in_total(scan: xr.Dataset, total: bool) -> tuple[xr.Dataset, str]:
 
 def each(data: xr.Dataset, dim: str) -> Iterator[tuple[str, xr.Dataset]]:
     """Each coupling or interaction in `data`, with its part. An `Interaction` is one, unnamed."""
-    if dim not in data.coords and "interaction_text" in data.attrs:
+    if dim not in data.coords and {"interaction_text", "interaction_class"} & data.attrs.keys():
         return iter([("", data)])
     if dim not in data.coords:
         raise ValueError(f"this plot needs the coordinate {dim}, which the data have lost")

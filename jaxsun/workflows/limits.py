@@ -19,7 +19,6 @@ from jaxsun.core.quantities import describe
 from jaxsun.core.types import Numbers
 from jaxsun.halos.halo import AnyHalo
 from jaxsun.io import provenance
-from jaxsun.io.interaction_files import to_text
 from jaxsun.numerics.crossing import FOUND, NONE, UNKNOWN
 from jaxsun.numerics.quadrature import Quadrature
 from jaxsun.particles.dark_matter import DarkMatter
@@ -52,7 +51,9 @@ def limit_table(
     require_annihilation(dm)
     star, halo = resolve("star", star), resolve("halo", halo)
     masses, limits = _rows(dm, rates, star, halo)
-    source = record(dm, star, halo, model, quadrature)
+    # A type's name is not a coordinate here, so it too is recorded as an interaction.
+    whole = dm.replace(interaction=dm.scattering, targets=None)
+    source = provenance.describe([whole], star, halo, quadrature, model=kinetic.chosen(model, dm))
 
     rows: list[dict] = []
     shown = progress and sys.stderr is not None
@@ -90,17 +91,6 @@ def limit_table(
         coords={"mass": ("mass", masses, describe("mass"))},
         attrs=source,
     )
-
-
-def record(
-    dm: DarkMatter, star: Star, halo: AnyHalo, model: Model, quadrature: Quadrature | None
-) -> provenance.Attributes:
-    """The provenance of a result, with the model and the whole interaction."""
-    return provenance.describe([dm], star, halo, quadrature) | {
-        "model": "kinetic" if kinetic.chosen(model, dm) else "paper",
-        "interaction_text": to_text(dm.scattering),
-        "left_out": " ".join(dm.scattering.left_out(star.species)),
-    }
 
 
 def _rows(

@@ -9,7 +9,7 @@ import jaxsun as js
 from jaxsun.io.interaction_files import from_text
 
 LIMIT = "limit rates.csv --coupling SD"
-ROWS = "mass [TeV];Gamma [1/s]\n1;1e40\n0,1;1e22\n0,002;1e26\n"
+ROWS = "mass [TeV];Gamma [1/s]\n1;1e40\n0,1;1e22\n0,001;1e26\n"
 
 
 @pytest.fixture
@@ -33,7 +33,7 @@ def test_the_table_and_the_figure_show_both_cross_sections(command, folder):
     assert table.caveat_thick_evaporation.values.tolist() == [1, 0, 0]
     assert "sigma0 [cm^2]  sigma_total [cm^2]" in out
     assert "no limit at 1000 GeV" in err
-    assert "at 2 GeV, E can be wrong" in err
+    assert "at 1 GeV, E can be wrong" in err
     assert (folder / "rates_limit.pdf").read_bytes().startswith(b"%PDF")
 
     ax = js.plot.limit(table, Figure().subplots(), curves="rates_limit.csv")
@@ -67,8 +67,8 @@ def test_an_error_comes_before_the_work(command, folder, monkeypatch, words, sta
 
 
 def test_rates_shows_the_annihilation_and_the_caveats(command):
-    words = "rates --mass 3 --sigma0 1e-34 --coupling SD --annihilation 3e-26"
-    expected = js.annihilation(js.DarkMatter(3.0, 1e-34, coupling="SD", annihilation=3e-26))
+    words = "rates --mass 1 --sigma0 1e-34 --coupling SD --annihilation 3e-26"
+    expected = js.annihilation(js.DarkMatter(1.0, 1e-34, coupling="SD", annihilation=3e-26))
     document = json.loads(command(f"{words} --json").out)
     names = "annihilation_rate", "equilibration_time", "equilibrium_fraction"
     assert_allclose([document[name] for name in names], expected)
