@@ -75,7 +75,7 @@ def bicubic(table: Real, place: Place) -> Real:
         return [(u**2 * (1 + 2 * t), width * t * u**2), (t**2 * (1 + 2 * u), -width * u * t**2)]
 
     (i, j), (along_x, along_y) = place.intervals, map(basis, place.shares, place.widths)
-    total = 0.0
+    total: Real = np.zeros(())
     for a, x_weights in enumerate(along_x):
         for b, y_weights in enumerate(along_y):
             corner = table[i + a, j + b]

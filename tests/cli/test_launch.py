@@ -1,11 +1,15 @@
 """Several devices, and several real processes on loopback."""
 
+import os
 import socket
 from argparse import Namespace
+from pathlib import Path
 
 import numpy as np
 import pytest
 import xarray as xr
+from kinetic_stand_in import closed_form
+from kinetic_stand_in import stand_in as stand_in
 
 import jaxsun as js
 from jaxsun.cli import launch
@@ -66,6 +70,38 @@ def test_two_processes_give_the_same_numbers_in_one_file(start, finish, tmp_path
         assert status == 0, err
     assert [path.name for path in tmp_path.iterdir()] == ["from0.nc"]
     assert_as_in_one_process(tmp_path / "from0.nc")
+
+
+STAND_IN = """
+import sys
+from kinetic_stand_in import StandIn
+from jaxsun.cli import main
+from jaxsun.workflows.scanning import kinetic, solves
+
+solver = StandIn()
+solves._computation = lambda *_: solver
+kinetic._derived = lambda *given: given[4][0]  # C for every field, which compiles nothing
+status = main(sys.argv[1:])
+print(len(solver.calls))
+sys.exit(status)
+"""
+
+
+def test_two_processes_resume_the_kinetic_scan_of_one(command, stand_in, start, finish, port):
+    words = "scan -q --no-plot --model kinetic --mass 3 --checkpoint work -o scan.nc"
+    stand_in.limit = 20
+    with pytest.raises(KeyboardInterrupt):
+        command(words)
+    tests = Path(__file__).parents[1]
+    paths = {"PYTHONPATH": f"{tests}{os.pathsep}{tests.parent}"}
+    words += f" --coordinator 127.0.0.1:{port} --processes 2 --process-id"
+    job = [start(f"{words} {i}", paths, python=("-c", STAND_IN)) for i in range(2)]
+    outcomes = list(map(finish, job))
+    assert [status for status, *_ in outcomes] == [0, 0], outcomes
+    written = js.read_scan("scan.nc")
+    np.testing.assert_allclose(written.capture[0], closed_form(3.0, written.sigma0).capture, 0.02)
+    # A step does at most two solves, so this takes both the sharing and the earlier work.
+    assert int(outcomes[0].out.split()[-1]) < written.attrs["solves"] / 2
 
 
 def test_under_slurm_a_refusal_in_one_process_stops_all(start, finish, port):

@@ -50,7 +50,7 @@ class Table(NamedTuple):
     smooth: Real  # `hermite.coefficients`
     rough: Real  # which smooth fields are missing; the errors; whether E may count
     rejected: Real  # 1 in the cells that failed their check
-    seconds: Real  # the star's age
+    seconds: Real | float  # the star's age
 
 
 def coordinate(xp: ModuleType, values: Real, scale: float) -> Real:
@@ -155,7 +155,7 @@ def _interpolated(interpolant: Interpolant, mass: Real, strength: Real) -> Inter
 
     def within(value: Real, ends: tuple[float, float], scale: float, nodes: Real) -> jax.Array:
         inside = (value >= ends[0]) & (value <= ends[1])
-        x = coordinate(jnp, checks.nan_unless(inside, value), scale)
+        x = jnp.asarray(coordinate(jnp, checks.nan_unless(inside, value), scale))
         # Rounding must not carry an end of the range outside the nodes.
         return x + jax.lax.stop_gradient(jnp.clip(x, nodes[0], nodes[-1]) - x)
 
@@ -163,5 +163,5 @@ def _interpolated(interpolant: Interpolant, mass: Real, strength: Real) -> Inter
     x = within(mass, interpolant.masses, 0.0, table.x)
     y = within(strength, interpolant.strengths, interpolant._scale, table.y)
     found = sample(jnp, table, x, y)
-    depletion = depletion_after(table.seconds, found.evaporation)
-    return InterpolatedRates(found.capture, found.evaporation, depletion)
+    capture, evaporation = jnp.asarray(found.capture), jnp.asarray(found.evaporation)
+    return InterpolatedRates(capture, evaporation, depletion_after(table.seconds, evaporation))

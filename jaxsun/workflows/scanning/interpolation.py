@@ -72,8 +72,8 @@ def interpolate_rates(
             "the kinetic model needs more cells there"
         )
     journal.close()
-    ends = [(float(lower), float(upper)) for lower, upper in ranges]
-    return Interpolant(ends[0], ends[1], error, jax.device_put(table), value_axis.scale)
+    spans = [(float(lower), float(upper)) for lower, upper in ranges]
+    return Interpolant(spans[0], spans[1], error, jax.device_put(table), value_axis.scale)
 
 
 def _lattice(ends: Axis) -> Axis:

@@ -19,7 +19,7 @@ from jaxsun.numerics.quadrature import Quadrature
 from jaxsun.workflows.scanning import processes, results
 from jaxsun.workflows.scanning.interpolant import FLOOR, Solves, coordinate, sample
 from jaxsun.workflows.scanning.refinement import Axis, Refined, refine
-from jaxsun.workflows.scanning.solves import Solver
+from jaxsun.workflows.scanning.solves import Fixed, Solver
 from jaxsun.workflows.scanning.subject import Subject, particle
 
 # A plane of up to so many points is solved at each.
@@ -139,7 +139,7 @@ def _derived(
     subject, count = solver.subject, values.size
     dm, star, halo = subject.particles[index], subject.star, subject.halo
 
-    def at(value: Real | float) -> tuple:
+    def at(value: Real | float) -> Fixed:
         return particle(dm, subject.number, mass, value), star, halo
 
     def thin_at(value: float) -> float:
@@ -166,7 +166,8 @@ def _rates(
     """The rates, the `results.ANNIHILATION` if there is any, and the `results.SLOPES`."""
     capture, evaporation = solves.capture, solves.evaporation
     depletion, change = jax.jvp(partial(depletion_after, seconds), (evaporation,), (evaporation,))
-    population, annihilation = capture * seconds * depletion, ()
+    population = capture * seconds * depletion
+    annihilation: tuple[jax.Array, ...] = ()
     if cross_section is not None:
         rates = seconds, capture, evaporation, cross_section * solves.overlap
         population, annihilation = number_after(*rates), tuple(annihilation_after(*rates))
@@ -180,4 +181,4 @@ def _rates(
         jnp.where(evaporation == 0, 0.0, slope * change / depletion)
         for slope in (solves.mass_slope, solves.value_slope)
     )
-    return KineticRates(*(fields[name] for name in KineticRates._fields)), annihilation, slopes
+    return KineticRates._make(fields[name] for name in KineticRates._fields), annihilation, slopes

@@ -39,7 +39,7 @@ class Axis(NamedTuple):
 
     @property
     def coordinates(self) -> np.ndarray:
-        return coordinate(np, self.values, self.scale)
+        return np.asarray(coordinate(np, self.values, self.scale))
 
 
 class Refined(NamedTuple):
