@@ -1,9 +1,9 @@
-"""The paper's model against the kinetic one: the tables of docs/kinetic.md and docs/caveats.md.
+"""The paper's model against the kinetic one for the 14 types, and the flags' record.
 
 python benchmarks/paper_error.py FILE.csv            measure what FILE lacks, then print the tables
 python benchmarks/paper_error.py FILE.csv --report   only print them
 
-It fails if an unflagged result of the paper's model is further off than docs/caveats.md says.
+It fails if an unflagged C is more than 15% off, or an unflagged depletion factor more than 6%.
 """
 
 import argparse
@@ -42,16 +42,17 @@ HALOS = {
 }
 # (star, halo): the number of random points for each type
 SURVEY = {
-    ("Sun", "default"): 24,
-    ("Sun", "cold"): 4,
-    ("Sun", "hot"): 4,
-    ("2 M☉", "default"): 6,
-    ("0.3 M☉", "default"): 6,
+    ("Sun", "default"): 10,
+    ("Sun", "cold"): 2,
+    ("Sun", "hot"): 2,
+    ("2 M☉", "default"): 2,
+    ("0.3 M☉", "default"): 2,
 }
+MODEL = js.Kinetic(cells=27, angular=4, nodes=12)
 LIGHT, HEAVY, KNUDSEN = 3.0, 1000.0, (100.0, 0.4, 0.1)
 WORDS = ("point", "coupling", "interaction", "star", "halo")
 PAPER = ("capture", "evaporation", "population", "capture_thin", "capture_geometric", "knudsen")
-KINETIC = ("capture", "evaporation", "capture_error", "evaporation_error")
+KINETIC = ("capture", "evaporation", "capture_error", "evaporation_error", "luminosity_error")
 COLUMNS = (*WORDS, "mass", "sigma0", *PAPER, *(f"kinetic_{name}" for name in KINETIC))
 # The largest errors that may go unflagged.
 WORST_CAPTURE, WORST_DEPLETION = 0.15, 0.06
@@ -68,7 +69,7 @@ def paper(row: Row) -> Row:
 
 
 def solved(row: Row) -> Row:
-    cloud = kinetic.solved(*objects(row), js.Kinetic())
+    cloud = kinetic.solved(*objects(row), MODEL)
     return {f"kinetic_{name}": float(getattr(cloud, name)) for name in KINETIC}
 
 

@@ -67,11 +67,11 @@ def flags(
     """`caveats`, from rates that are already known. It solves nothing.
 
     It reads `capture` and `evaporation`, and then `population` for the paper's model, or
-    `capture_error` and `evaporation_error` for the kinetic one.
+    the three errors for the kinetic one.
     """
     stages, age = settling_estimates(dm, star, halo), resolve("star", star).age
     if kinetic.chosen(model, dm):
-        names = "capture", "evaporation", "capture_error", "evaporation_error"
+        names = "capture", "evaporation", "capture_error", "evaporation_error", "luminosity_error"
         found = _aligned(kinetic_flags, stages, age, *(getattr(rates, x) for x in names))
     else:
         known = (getattr(rates, x) for x in ("capture", "evaporation", "population"))

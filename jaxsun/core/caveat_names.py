@@ -27,10 +27,11 @@ CAVEATS: dict[str, Caveat] = {
         "C takes the nuclei to be at rest, and their thermal motion matters", _KINETIC
     ),
     "undepleted_tail": Caveat(
-        "E is too high: it takes the cloud to be Maxwellian up to the escape speed", _KINETIC
+        "E takes the cloud to be Maxwellian up to the escape speed, and is mostly too high",
+        _KINETIC,
     ),
     "thick_evaporation": Caveat(
-        "E can be wrong by orders of magnitude: fast particles cool on their way out", _KINETIC
+        "E ignores that fast particles cool on their way out, and can be far off", _KINETIC
     ),
     "not_settled": Caveat(
         "captured particles do not settle into the cloud within the star's age",
@@ -49,4 +50,10 @@ CAVEATS: dict[str, Caveat] = {
         "do not quote E; the other results hold",
         harmless=True,
     ),
+    "unresolved_heat_flow": Caveat(
+        "the grid does not resolve the heat flow",
+        "refine it before using heat_transport; the rates hold",
+        harmless=True,
+    ),
 }
+"""{name: `Caveat`}: the meaning of each flag of `caveats`, and what to do about it."""

@@ -18,8 +18,8 @@ from jaxsun.scattering.cross_sections import contact, power_factor
 _CHORDS = 2 * np.diff(np.sqrt(np.maximum(EDGES[None] ** 2 - RADII[:, None] ** 2, 0.0)), axis=1)
 # The standard deviations of a nucleus's speed that count.
 _REACH = 3.5
-# A particle that is bound by less than this many kT is kicked out again.
-_LOOSELY_BOUND = 0.5
+# A particle that is bound by less than this many kT is kicked out again (fitted).
+_LOOSELY_BOUND = 0.25
 
 
 def capture_factors(

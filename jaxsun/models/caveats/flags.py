@@ -12,16 +12,19 @@ from jaxsun.models.caveats.settling import Settling
 
 Flags = dict[str, Bool[Array, "*batch"]]
 
-# The estimated change of ln C.
-LATER_COLLISIONS, THERMAL_MOTION = 0.07, 0.07
+# The estimated change of ln C, from both causes together and from either alone.
+TOGETHER, ALONE = 0.1, 0.15
+# Later collisions also eject particles, so that less than the estimated gain is left (fitted).
+LATER_WEIGHT = 0.8
 # EN/C, the share of today's captures that evaporation takes back.
 EVAPORATED = 0.1
-# The optical depth at the escape speed.
-THICK = 3.0
+# The optical depth at the escape speed. Beyond the second, collisions happen near the surface,
+# where they capture less than the estimates assume.
+THICK, OPAQUE = 3.0, 200.0
 # The settling time over the star's age, and times E.
 UNSETTLED, EARLY = 0.3, 0.2
-# The kinetic model's own estimates of the errors of ln C and ln E.
-CAPTURE_ERROR, EVAPORATION_ERROR = 0.03, 0.1
+# The kinetic model's own estimates of the errors of ln C, ln E and L.
+CAPTURE_ERROR, EVAPORATION_ERROR, LUMINOSITY_ERROR = 0.03, 0.1, 0.15
 # Below this E × age, ten times as much would change the population by 1%.
 HARMLESS = 2e-3
 # Beyond this m v_esc²/2kT, E is 0 in double precision.
@@ -52,9 +55,15 @@ def paper_flags(
     # Without a halo there is no population, and evaporation is measured against the age.
     lifetime = jnp.where(capture > 0, population / capture, age * SECONDS_PER_YEAR)
     evaporates, thick = _beyond(evaporation * lifetime, EVAPORATED), settling.depth > THICK
+    later, moving = jnp.log(later), jnp.log(moving)
+    together = _beyond(LATER_WEIGHT * later + moving, TOGETHER)
+
+    def blamed(cause: jax.Array, other: jax.Array) -> jax.Array:
+        return _beyond(cause, ALONE) | (together & (2 * jnp.abs(cause) > jnp.abs(other)))
+
     return {
-        "one_scattering": _beyond(jnp.log(later), LATER_COLLISIONS),
-        "nuclei_at_rest": _beyond(jnp.log(moving), THERMAL_MOTION),
+        "one_scattering": blamed(later, moving) | (settling.depth > OPAQUE),
+        "nuclei_at_rest": blamed(moving, later),
         "undepleted_tail": evaporates & ~thick,
         "thick_evaporation": evaporates & thick,
     } | _shared(settling, age, evaporation)
@@ -67,6 +76,7 @@ def kinetic_flags(
     evaporation: jax.Array,
     capture_error: jax.Array,
     evaporation_error: jax.Array,
+    luminosity_error: jax.Array,
 ) -> Flags:
     """The kinetic model's flags, for arrays of one shape."""
     matters = _beyond(evaporation * age * SECONDS_PER_YEAR, HARMLESS)
@@ -76,4 +86,5 @@ def kinetic_flags(
     return _shared(settling, age, evaporation) | {
         "not_converged": failed | (unresolved & matters),
         "unresolved_evaporation": unresolved & ~matters,
+        "unresolved_heat_flow": _beyond(luminosity_error, LUMINOSITY_ERROR),
     }

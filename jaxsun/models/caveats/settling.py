@@ -73,7 +73,7 @@ def settling(dm: DarkMatter, star: Star, halo: AnyHalo) -> Settling:
     drag = (reduced / dm.mass) @ collisions
     return Settling(
         orbiting=orbiting,
-        cooling=jnp.log(math.e + well) / (2 * exchanged @ collisions[:, 0]),
+        cooling=jnp.log(math.e + well) / (exchanged @ collisions[:, 0]),
         # Gravity moves a particle down to the cloud's radius, and diffusion inside it.
         sinking=length**2 * WIDTHS @ (drag / (gas.gravity + 3 * variance / RADII)),
         depth=depths.sum(),

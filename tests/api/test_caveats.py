@@ -1,0 +1,176 @@
+"""The flags, against simulated particles and the kinetic model's reference values."""
+
+from types import SimpleNamespace
+
+import jax
+import numpy as np
+import pytest
+from numpy.testing import assert_array_equal
+from support import on_plane, plane, reference
+
+import jaxsun as js
+from jaxsun.api.caveats import flags
+
+AGE = js.sun().age * 365.25 * 86400
+BOTH = ["not_settled", "leaves_early"]
+PAPER = ["one_scattering", "nuclei_at_rest", "undepleted_tail", "thick_evaporation", *BOTH]
+KINETIC = [*BOTH, "not_converged", "unresolved_evaporation", "unresolved_heat_flow"]
+
+
+def at(masses, sigmas, interaction="const", coupling="SD"):
+    """The paper's rates and flags at pairs of a mass and a σ₀, from one compiled plane."""
+    masses, sigmas = np.broadcast_arrays(masses, sigmas)
+    (masses, i), (sigmas, j) = (np.unique(x, return_inverse=True) for x in (masses, sigmas))
+    rates = jax.tree.map(lambda x: x[i, j], plane(masses, sigmas, interaction, coupling))
+    found = js.caveats(on_plane(masses, sigmas, interaction, coupling))
+    return rates, {name: np.asarray(x)[i, j] for name, x in found.items()}
+
+
+def raised(found):
+    return {name for name, x in found.items() if np.any(x)}
+
+
+def kinetic(dm, **changes):
+    """The kinetic flags for given rates, which by default are well converged."""
+    rates = {
+        "capture": 1e25,
+        "evaporation": 1e-15,
+        "capture_error": 1e-3,
+        "evaporation_error": 0.01,
+        "luminosity_error": 0.05,
+    }
+    return flags(dm, None, None, "kinetic", SimpleNamespace(**rates | changes))
+
+
+@pytest.mark.parametrize(
+    ("table", "interaction", "coupling"),
+    [
+        ("multiple_scattering", "const", "SD"),
+        ("multiple_scattering", "const", "SI"),
+        ("kinetic", "const", "SD"),
+        ("kinetic", "const", "SI"),
+        ("kinetic", "q4", "SD"),
+        ("kinetic", "q-2", "SD"),
+    ],
+)
+def test_a_wrong_capture_rate_is_flagged(table, interaction, coupling):
+    true = reference(table, interaction=interaction, coupling=coupling)
+    rates, found = at(true["mass"], true["sigma0"], interaction, coupling)
+    flagged = found["one_scattering"] | found["nuclei_at_rest"]
+    assert np.all(
+        flagged | (abs(rates.capture / true["capture"] - 1) < 0.1 + true["capture_error"])
+    )
+
+
+@pytest.mark.parametrize("coupling", ["SD", "SI"])
+def test_a_right_capture_rate_is_not_flagged(coupling):
+    true = reference("kinetic", interaction="const", coupling=coupling)
+    rates, found = at(true["mass"], true["sigma0"], "const", coupling)
+    right = abs(rates.capture / true["capture"] - 1) < 0.03
+    flagged = found["one_scattering"] | found["nuclei_at_rest"]
+    assert right.sum() >= 3
+    assert flagged[right].mean() <= 0.25
+
+
+@pytest.mark.parametrize(
+    ("interaction", "coupling"), [("const", "SD"), ("const", "SI"), ("q4", "SD")]
+)
+def test_an_evaporation_rate_that_changes_the_population_is_flagged(interaction, coupling):
+    true = reference("kinetic", interaction=interaction, coupling=coupling)
+    rates, found = at(true["mass"], true["sigma0"], interaction, coupling)
+    losses = true["evaporation"] * AGE
+    wrong = abs(rates.depletion * losses / -np.expm1(-losses) - 1) > 0.05
+    assert wrong.any()
+    assert np.all((found["undepleted_tail"] | found["thick_evaporation"])[wrong])
+    assert np.all(
+        found["thick_evaporation"][wrong & (rates.evaporation > 100 * true["evaporation"])]
+    )
+
+
+@pytest.mark.parametrize(
+    ("mass", "sigma0", "interaction", "coupling", "expected"),
+    [
+        (100.0, 1e-44, "const", "SI", set()),
+        (8.0, 1e-40, "const", "SD", set()),
+        (3.0, 1e-40, "const", "SD", {"undepleted_tail"}),
+        (8.0, 1e-38, "q4", "SD", {"nuclei_at_rest"}),
+        (3000.0, 1e-36, "const", "SI", {"one_scattering"}),
+        (1e4, 1e-50, "const", "SI", {"not_settled"}),
+    ],
+)
+def test_each_flag_names_its_own_cause(mass, sigma0, interaction, coupling, expected):
+    assert raised(at([mass], [sigma0], interaction, coupling)[1]) == expected
+
+
+def test_a_very_thick_star_stops_the_cloud_from_sinking():
+    assert_array_equal(at(100.0, [1e-30, 1e-20])[1]["not_settled"], [False, True])
+
+
+def test_evaporation_does_not_matter_where_annihilation_is_quicker():
+    dm = js.DarkMatter(4.0, 1e-37, coupling="SD", annihilation=np.array([0.0, 3e-26]))
+    assert_array_equal(js.caveats(dm)["undepleted_tail"], [True, False])
+
+
+def test_particles_that_leave_before_they_settle():
+    """E is simulated. The kinetic model misses the first three by 5% or more, and not the last."""
+    dm = js.DarkMatter([0.1, 0.1, 0.3, 0.7], [1e-36, 1e-34, 1e-37, 1e-36], coupling="SD")
+    found = kinetic(dm, evaporation=np.array([1.72e-4, 1.17e-4, 9.11e-6, 7.22e-6]))
+    assert_array_equal(found["leaves_early"], [True, True, True, False])
+
+
+@pytest.mark.parametrize(
+    ("mass", "changes", "expected"),
+    [
+        (3.0, {}, set()),
+        (3.0, {"capture": np.nan}, {"not_converged"}),
+        (3.0, {"evaporation": np.nan}, {"not_converged"}),
+        (3.0, {"capture_error": 0.05}, {"not_converged"}),
+        (3.0, {"capture_error": np.nan}, {"not_converged"}),
+        (3.0, {"luminosity_error": 0.2}, {"unresolved_heat_flow"}),
+        (3.0, {"evaporation_error": 0.3}, {"not_converged"}),
+        (9.0, {"evaporation": 1e-35, "evaporation_error": 0.3}, {"unresolved_evaporation"}),
+        (9.0, {"evaporation": 0.0, "evaporation_error": 600.0}, {"unresolved_evaporation"}),
+        (500.0, {"evaporation": 0.0, "evaporation_error": 600.0}, set()),
+    ],
+)
+def test_convergence(mass, changes, expected):
+    found = kinetic(js.DarkMatter(mass, 1e-38, coupling="SD"), **changes)
+    assert list(found) == KINETIC
+    assert raised(found) == expected
+
+
+def test_any_interaction_settles_as_the_same_cross_section_by_name():
+    sigmas = np.geomspace(1e-52, 1e-18, 35)
+    half = js.Contact(sigmas / 2, "const", "SD")
+    found = kinetic(js.DarkMatter(100.0, interaction=half + half))["not_settled"]
+    assert found[0] and found[-1] and not found[17]
+    assert_array_equal(found, kinetic(js.DarkMatter(100.0, sigmas, coupling="SD"))["not_settled"])
+
+
+def test_the_kinetic_model_is_solved_for_its_flags():
+    dm = js.DarkMatter([[0.1], [2.0]], 1e-36, coupling="SD", annihilation=[0.0, 1e-26, 1e-25])
+    found = js.caveats(dm, model=js.Kinetic(cells=18, angular=3, nodes=8))
+    assert list(found) == KINETIC
+    assert_array_equal(found["leaves_early"], [[True] * 3, [False] * 3])
+
+
+def test_every_flag_is_explained():
+    assert set(js.CAVEATS) == {*PAPER, *KINETIC}
+
+
+def test_under_jit_and_vmap_a_bad_number_is_flagged():
+    masses = np.array([0.2, 3.0, 50.0, -1.0])
+    found = jax.jit(jax.vmap(lambda m: js.caveats(js.DarkMatter(m, 1e-36, coupling="SD"))))(masses)
+    expected = at(masses[:3], 1e-36)[1]
+    assert list(expected) == PAPER
+    for name in PAPER:
+        assert found[name].dtype == bool
+        assert_array_equal(found[name][:3], expected[name])
+    assert found["one_scattering"][3] and found["not_settled"][3]
+
+
+def test_bad_arguments_are_refused():
+    with pytest.raises(ValueError, match="model"):
+        js.caveats(js.DarkMatter(3.0, 1e-40), model="exact")
+    with pytest.raises(ValueError, match="does not define"):
+        js.caveats(js.DarkMatter(3.0, interaction=js.Mediator(1e-40, 1e-3)), model="paper")
