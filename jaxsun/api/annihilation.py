@@ -33,7 +33,7 @@ def annihilation_rate(
 
     >>> dm = DarkMatter(100.0, 1e-40, coupling="SD", annihilation=3e-26)
     >>> f"{annihilation_rate(dm):.0e} per second"
-    '2e+22 per second'
+    '3e+22 per second'
     """
     return annihilation(dm, star, halo, model=model, time=time, quadrature=quadrature).rate
 

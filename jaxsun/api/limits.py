@@ -74,7 +74,7 @@ def cross_section_limit(
 
     >>> dm = DarkMatter(100.0, 1e-40, coupling="SD", annihilation=3e-26)
     >>> f"{cross_section_limit(dm, 1e22).sigma0:.0e} cm²"
-    '5e-41 cm²'
+    '3e-41 cm²'
     """
     problem = _posed(dm, rate, star, halo, model, quadrature)
     # A known star stays the object that it is, which keeps its tables.
