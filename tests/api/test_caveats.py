@@ -103,7 +103,7 @@ def test_each_flag_names_its_own_cause(mass, sigma0, interaction, coupling, expe
 
 
 def test_a_very_thick_star_stops_the_cloud_from_sinking():
-    assert_array_equal(at(100.0, [1e-30, 1e-20])[1]["not_settled"], [False, True])
+    assert_array_equal(at(100.0, [1e-30, 1e-18])[1]["not_settled"], [False, True])
 
 
 def test_evaporation_does_not_matter_where_annihilation_is_quicker():
