@@ -45,16 +45,13 @@ def test_the_caveats_are_those_of_each_point():
     assert 0 < stored["thick_evaporation"].mean() < 1
 
 
-def test_a_number_of_a_contact_interaction_with_annihilation():
-    contact, neutron = js.Contact(1e-40, targets=["H1", "He4"]), np.array([-1.0, 0.0, 1.0])
-    options = {"model": "paper", "vary": "neutron", "annihilation": 3e-26, "progress": False}
-    dataset = js.scan([3.0, 8.0], neutron, contact, **options)
-    assert dataset.capture.dims == ("mass", "neutron")
-    assert (dataset.attrs["format_version"], dataset.attrs["scanned"]) == (2, "neutron")
-    assert from_text(dataset.attrs["interaction_text"]).targets == ("H1", "He4")
-    # Helium's amplitude goes as 1 + neutron, and hydrogen's is fixed.
-    hydrogen, once, twice = dataset.capture_thin.values.T
-    np.testing.assert_allclose(twice - hydrogen, 4 * (once - hydrogen), rtol=1e-9)
+def test_a_contact_interaction_with_annihilation():
+    contact = js.Contact(1e-40, coupling="SD")
+    options = {"model": "paper", "annihilation": 3e-26, "progress": False}
+    dataset = js.scan([3.0, 8.0], [1e-46, 1e-44, 1e-40], contact, **options)
+    assert tuple(dataset.coords) == dataset.capture.dims == ("mass", "sigma0")
+    assert (dataset.attrs["format_version"], dataset.attrs["scanned"]) == (2, "sigma0")
+    assert from_text(dataset.attrs["interaction_text"]).coupling == "SD"
     # Without evaporation, 2Γ/C = tanh²(t/τ).
     heavy = dataset.sel(mass=8.0)
     fraction = np.tanh(js.sun().age / heavy.equilibration_time) ** 2
@@ -194,6 +191,11 @@ def test_missing_values_are_reported():
         (OWN | {"model": "paper"}, ValueError, "Mediator.*kinetic"),
         (OWN | {"vary": "mas"}, ValueError, "unknown number to vary 'mas'.*mediator_mass"),
         (OWN | {"vary": "mediator_mass", "sigmas": [-1.0]}, ValueError, "mediator_mass must be"),
+        (
+            OWN | {"interaction": js.Contact(1e-40), "vary": "neutron", "model": "paper"},
+            ValueError,
+            "couples differently to neutrons",
+        ),
         (OWN | {"coupling": "SD"}, ValueError, "its own coupling"),
         ({"interaction": [OWN["interaction"]]}, ValueError, "one Interaction"),
         (OWN | {"interaction": js.Mediator(1e-40, [1, 2])}, ValueError, "must be one number"),

@@ -17,7 +17,7 @@ from jaxsun.io import provenance
 from jaxsun.numerics.quadrature import Quadrature
 from jaxsun.workflows.scanning import chunks, kinetic, memory, processes, results, resuming, solves
 from jaxsun.workflows.scanning.progress import bar
-from jaxsun.workflows.scanning.subject import Kinds, Subject, axis, require_kind, subject
+from jaxsun.workflows.scanning.subject import Kinds, Subject, axis, particle, require_kind, subject
 
 # The paper's model does one type on so many strips in less time than it takes to compile.
 _SHORT = 512
@@ -81,7 +81,9 @@ def scan(
         quadrature = Quadrature() if quadrature is None else quadrature
         require_kind("quadrature", quadrature, Quadrature)
         if (options := chosen(model, fixed.particles[0])) is None:
-            for_paper(fixed.particles[0], fixed.star, quadrature)
+            # Under jit, what the paper does not define would give NaN in place of an error.
+            every = particle(fixed.particles[0], fixed.number, masses[0], values)
+            for_paper(every, fixed.star, quadrature)
         gradients, interpolate = bool(gradients), bool(interpolate)
         fields = results.fields(options is not None, annihilation is not None, gradients)
         points = types * masses.size * values.size
