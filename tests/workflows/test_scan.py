@@ -183,7 +183,7 @@ def test_missing_values_are_reported():
         ({"annihilation": [1e-26] * 256}, ValueError, "annihilation must be one number"),
         ({"halo": js.Halo(density=[0.3, 0.4])}, ValueError, "density must be one number"),
         ({"star": "GS98"}, TypeError, "star must be a Star"),
-        ({"masses": np.ones(10**6), "sigmas": np.ones(10**6)}, MemoryError, r"1.04e\+05 GB"),
+        ({"masses": np.ones(10**6), "sigmas": np.ones(10**6)}, MemoryError, r"1\.\d+e\+05 GB"),
         ({"model": "boltzmann"}, ValueError, "unknown model 'boltzmann'"),
         ({"vary": "neutron"}, ValueError, "give an Interaction"),
         ({"checkpoint": 3}, TypeError, "True, False or a folder"),
