@@ -1,5 +1,7 @@
 """A limit against the mass."""
 
+from functools import partial
+
 import numpy as np
 import xarray as xr
 from matplotlib.artist import Artist
@@ -10,7 +12,7 @@ from jaxsun.plot import legends, overlays, style, titles
 from jaxsun.plot.overlays import Overlays
 
 _MARKERS = "sDvp<>h8"
-_GAPS = {"never_reached": ("^", "no limit"), "not_converged": ("x", "not converged")}
+_GAPS = {"never_reached": ("^", "no limit"), "not_converged": ("x", "search failed")}
 
 
 def limit(
@@ -54,7 +56,8 @@ def limit(
     entries += overlays.draw(ax, curves, values)
     if len(names) == 2 and np.isfinite(heights).any():
         factor = 0.5 if total else 2.0
-        other = ax.secondary_yaxis("right", (lambda y: y * factor, lambda y: y / factor))
+        conversion = partial(np.multiply, factor), partial(np.multiply, 1 / factor)
+        other = ax.secondary_yaxis("right", conversion)
         other.set_ylabel(style.AXES[names[1]])
     style.tick_masses(ax)
     titles.put(ax, table)

@@ -80,7 +80,8 @@ def depleted_regions(
         levels, fill = [-np.inf, 0], [colors.to_rgba(look["color"], 0.05)]
         ax.contourf(part.mass, part[y], _log_odds(part), levels=levels, colors=fill)
         _half_contour(ax, part, y, look["color"], look["linestyle"])
-        entries.append(Line2D([], [], **look | {"label": look["label"] or _HALF}))
+        look["label"] = look["label"] or _HALF
+        entries.append(Line2D([], [], **look))
     entries += _gaps(ax, data, y, data.depletion.values)
     _note_if_uniform(ax, data.depletion.values)
     return _finish(ax, data, y, entries, curves, hatch, r"over $50\%$ depleted")

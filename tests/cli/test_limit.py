@@ -33,7 +33,7 @@ def test_the_table_and_the_figure_show_both_cross_sections(command, folder):
     assert table.caveat_thick_evaporation.values.tolist() == [1, 0, 0]
     assert "sigma0 [cm^2]  sigma_total [cm^2]" in out
     assert "no limit at 1000 GeV" in err
-    assert "at 1 GeV, E can be wrong" in err
+    assert f"at 1 GeV, {js.CAVEATS['thick_evaporation'].meaning}" in err
     assert (folder / "rates_limit.pdf").read_bytes().startswith(b"%PDF")
 
     ax = js.plot.limit(table, Figure().subplots(), curves="rates_limit.csv")

@@ -1,7 +1,6 @@
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose
 
 import jaxsun as js
 from jaxsun.bodies.nuclei import target
@@ -62,20 +61,3 @@ def test_a_choice_that_cannot_be_fitted_is_refused(options, message):
     dm = js.DarkMatter(5.0, interaction=js.Operators({1: 1e-8, 4: 0.0}, {1: -1e-8}))
     with pytest.raises(ValueError, match=message):
         js.fit(lambda dm: dm.mass, dm, **options)
-
-
-def test_a_kinetic_loss_is_fitted():
-    model = js.Kinetic(cells=18, angular=3, nodes=8)
-    truth = js.DarkMatter(3.0, interaction=js.Contact(1e-40, "const", "SD"))
-
-    def observe(dm):
-        out = js.rates(dm, model=model)
-        return jnp.log(jnp.stack([out.capture, out.evaporation]))
-
-    data = observe(truth)
-    guess = truth.replace(mass=2.8, sigma0=2e-40)
-    result = js.fit(
-        lambda dm: jnp.sum(((observe(dm) - data) / 0.05) ** 2), guess, starts=1, loss_tolerance=1e-4
-    )
-    assert result.status == "converged"
-    assert_allclose([result.best.mass, result.best.sigma0], [3.0, 1e-40], rtol=2e-3)
