@@ -9,7 +9,7 @@ from jaxsun.bodies.star import Star
 from jaxsun.bodies.suns import sun
 from jaxsun.core import checks
 from jaxsun.core.quantities import describe
-from jaxsun.core.types import Numbers
+from jaxsun.core.types import Numbers, Real
 from jaxsun.halos.halo import AnyHalo
 from jaxsun.halos.maxwellian import Halo
 from jaxsun.halos.tabulated import TabulatedHalo
@@ -149,7 +149,7 @@ def _require_one_case(dm: DarkMatter, star: Star, halo: AnyHalo) -> None:
     require_kind("star", star, Star)
     require_kind("halo", halo, Halo, TabulatedHalo)
     # An array here would broadcast against the axes, and mix up the points.
-    numbers: dict[str, Numbers] = {"annihilation": dm.annihilation, "the star's age": star.age}
+    numbers: dict[str, Real] = {"annihilation": dm.annihilation, "the star's age": star.age}
     numbers |= {f"the interaction's {name}": x for name, x in dm.scattering.numbers().items()}
     numbers |= {
         f"the halo's {name}": number
