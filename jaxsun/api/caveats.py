@@ -31,7 +31,7 @@ _capture_factors = pointwise(forward=False)(capture_factors)
 def _contact_settling(dm: DarkMatter, star: Star, halo: AnyHalo) -> Settling:
     """With σ₀ multiplied in last, a plane does the work once for each mass."""
     usual = 1e-40
-    return settling(dm.with_strength(usual), star, halo).scaled(dm.strength / usual)
+    return settling(dm.with_strength(usual), star, halo).scaled(jnp.divide(dm.strength, usual))
 
 
 def settling_estimates(dm: DarkMatter, star: Star | None, halo: AnyHalo | None) -> Settling:

@@ -38,7 +38,7 @@ def capture_factors(
 
     def total(speed2: jax.Array) -> jax.Array:
         coefficient = interaction.total_coefficient(dm.mass, targets)
-        return coefficient[:, None] * speed2**interaction.power_law.n
+        return speed2**interaction.power_law.n * coefficient[:, None]
 
     at_rest, moving = (_captures(dm, species, gas, halo, halo2, heat) for heat in (1e-12, 1.0))
     amounts, speed2 = gas.amounts.sum(axis=1), gas.typical(gas.escape2) + halo2
@@ -90,4 +90,4 @@ def _captures(
     shape *= jnp.exp(-interaction.form_factor_slope(masses) * q2)
     captured = slower_than(halo, 2 * x * kick - kick**2 - margin)
     rate = jnp.sum(8 * p * top * t * in_t * normal * shape * captured, axis=(1, 2))
-    return interaction.enhancement(dm.mass, targets) * rate
+    return rate * interaction.enhancement(dm.mass, targets)
