@@ -8,9 +8,9 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from jaxsun.bodies import grid
-from jaxsun.bodies.resampling import interpolate
 from jaxsun.bodies.tables import ENVELOPE
 from jaxsun.core import checks
+from jaxsun.numerics.splines import spline
 
 # Two knots at the foot of the last panel. Above them, a slope magnifies the profiles' rounding a
 # hundred thousand times or more, and the built-in Suns level off. It is taken between them instead.
@@ -38,7 +38,7 @@ def layer_at(
         """The columns at x, with no slope where `held`."""
         points = jnp.where(held, jax.lax.stop_gradient(x), x), grid.KNOTS
         at, nodes = (-jnp.log(1 + 1e-7 - point) for point in points)
-        return interpolate(at, nodes, columns, method)
+        return spline(at, nodes, columns, method)
 
     def sloped(columns: jax.Array, method: str) -> jax.Array:
         slope = jnp.diff(columns[_FOOT], axis=0) / np.diff(grid.KNOTS[_FOOT])[None]

@@ -6,14 +6,13 @@ seconds of compilation for each new number of rows.
 
 from typing import Any, NamedTuple
 
-import jax
 import numpy as np
 from numpy.polynomial import legendre
 
 from jaxsun.bodies import grid, nuclei
 from jaxsun.core.constants import SOLAR_MASS
-from jaxsun.core.types import Real
 from jaxsun.numerics.quadrature import gauss_legendre, unit_rule
+from jaxsun.numerics.splines import spline
 
 # Tables round the enclosed mass, to 1e-7 at worst. Below this fraction the density decides it.
 MASS_FLOOR = 1e-4
@@ -133,14 +132,6 @@ def sample(table: Table, radii: np.ndarray, xp: Any = np) -> Sampled:
     return Sampled(logs, fractions, ratio, total)
 
 
-def interpolate(x: Real, knots: Real, columns: Real, method: str) -> jax.Array:
-    """`interpax.interp1d`, which counts on the promotions that a user may have forbidden."""
-    import interpax  # slow to import, and the built-in Suns load without
-
-    with jax.numpy_rank_promotion("allow"), jax.numpy_dtype_promotion("standard"):
-        return interpax.interp1d(x, knots, columns, method=method, extrap=True)
-
-
 def _between_rows(x: Any, columns: Any, radii: np.ndarray, xp: Any) -> Any:
     """Columns at `radii`: even in x inside the first row, and constant beyond the last.
 
@@ -153,7 +144,7 @@ def _between_rows(x: Any, columns: Any, radii: np.ndarray, xp: Any) -> Any:
         with np.errstate(over="ignore"):  # at the reciprocal slope of a trace species
             values = PchipInterpolator(x, columns)(inside)
     else:
-        values = interpolate(inside, x, columns, "monotonic")
+        values = spline(inside, x, columns, "monotonic")
     inward = xp.minimum(radii**2 - x[0] ** 2, 0.0) / xp.maximum(3 * x[0] ** 2, 1e-30)
     return values[:-1] + inward[:, None] * (values[-1:] - columns[:1])
 
