@@ -85,7 +85,7 @@ def _small_inverse(matrices: jax.Array) -> jax.Array:
         row = (matrices[..., k, :] + pick) / pivot
         return matrices - (column - pick)[..., None] * row[..., None, :], None
 
-    return jax.lax.scan(eliminate, matrices, np.arange(len(unit)))[0]
+    return jax.lax.scan(eliminate, matrices, jnp.arange(len(unit)))[0]
 
 
 def _outer(scale: jax.Array) -> jax.Array:

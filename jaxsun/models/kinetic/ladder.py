@@ -80,10 +80,11 @@ def _factorised(nodes: Coupling, faces: Coupling) -> tuple[list[_Rung], Matrix]:
     """The rungs of each stretch, and the inverse of the conductance at the centre."""
     _, size, count = nodes.moments.shape[1:]
     outer = jax.tree.map(lambda x: x[1:], nodes)
-    outside, rungs = jnp.zeros((0, 0)), []
+    outside = jnp.zeros((0, 0))
+    rungs: list[_Rung] = []
     for run in reversed(_stretches(len(faces.within))):
         added = (size - run.start - 1) * count - len(outside)
-        couplings = tuple(x.part(run, run.start + 1) for x in (outer, faces))
+        couplings = outer.part(run, run.start + 1), faces.part(run, run.start + 1)
         outside, rung = jax.lax.scan(_inward, jnp.pad(outside, (added, 0)), couplings, reverse=True)
         rungs.insert(0, rung)
     first = jax.tree.map(lambda x: x[0], nodes).matrix()
@@ -118,7 +119,8 @@ def _sweep(rungs: list[_Rung], centre: Matrix, given: Pair, transposed: bool) ->
         return f, (f, (-total).at[cut:].set(flux))
 
     runs = list(zip(rungs, _stretches(len(drops)), strict=True))
-    arriving, totals = jnp.zeros_like(sources[0]), []
+    arriving = jnp.zeros_like(sources[0])
+    totals: list[jax.Array] = []
     for rung, run in reversed(runs):
         steps = rung, sources[1:][run], drops[run]
         arriving, total = jax.lax.scan(gather, arriving, steps, reverse=True)
