@@ -26,6 +26,11 @@ def row(name: str, cases: list[tuple[js.DarkMatter, js.Star, js.Halo | js.Tabula
     results = [difficult.misses(*case) for case in cases]
     misses = np.array([list(result.values()) for result in results]).swapaxes(0, 1)
     cells = [f"{np.nanmax(x):.2%} ({np.isnan(x).mean():.1%} NaN)" for x in misses]
+    for (dm, *_), result in zip(cases, results, strict=True):
+        for rate, miss in result.items():
+            for i, j in np.argwhere(miss > 0.01):
+                point = f"{dm.mass[i, 0]:.3g} GeV, {dm.sigma0[0, j]:.3g} cm²"
+                print(f"{rate} is {miss[i, j]:.2%} off: {dm.interaction} {dm.coupling}, {point}")
     print(f"| {name} | {' | '.join(cells)} |", flush=True)
     return float(np.nanmax(misses))
 
@@ -59,6 +64,9 @@ def main() -> None:
     print("| case | C | thin C | E |\n|---|---|---|---|")
     worst = [row(name, [(dm, star, halo) for dm in usual]) for name, star in stars.items()]
     trace = [dm.replace(targets="He3") for dm in particles]
+    suns = [js.sun(name) for name in ("AGSS09ph", "GS98", "B16-GS98", "B16-AGSS09met")]
+    for name, kinds in ("the four Suns", particles), ("the same, on He3 alone", trace):
+        worst.append(row(name, [(dm, sun, halo) for dm in kinds for sun in suns]))
     worst.append(row("random stars and Maxwellians", drawn(particles, False)))
     worst.append(row("the same, on He3 alone", drawn(trace, False)))
     worst.append(row("random stars and tabulated streams", drawn(particles, True)))

@@ -131,8 +131,10 @@ def misses(dm, star, halo):
     A default that is finite where the doubled is not counts as infinitely far. E counts above
     1e-30/s, and C above one particle in the age of the universe.
     """
-    out = js.rates(dm, star, halo)
-    finer = js.rates(dm, star, halo, quadrature=js.Quadrature().doubled())
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "some results are NaN")
+        out = js.rates(dm, star, halo)
+        finer = js.rates(dm, star, halo, quadrature=js.Quadrature().doubled())
     result = {}
     for name, floor in ("capture", 1e-18), ("capture_thin", 1e-18), ("evaporation", 1e-30):
         value, converged = np.asarray(getattr(out, name)), np.asarray(getattr(finer, name))

@@ -11,6 +11,7 @@ import jax.numpy as jnp
 
 from jaxsun.api.arguments import KINDS, resolve
 from jaxsun.core import checks, precision
+from jaxsun.models.paper.interior import Interior
 from jaxsun.numerics.derivatives import forward_in_scalars
 
 Result = TypeVar("Result")
@@ -27,7 +28,8 @@ def pointwise(
 
     Arguments are known by name, and `dm`, `star`, `halo` and `quadrature` get their defaults. The
     numbers of `dm` and `halo` broadcast. Any other pytree with a `valid` method, such as a star or
-    its prepared form, is shared by all the points. The remaining arguments are static.
+    its prepared form, is shared by all the points. The remaining arguments are static. An
+    `Interior` named `inside` warns of the NaN that its grid causes.
 
     Args:
         sequential: run the points one after another, in the memory of one, also for gradients.
@@ -64,7 +66,10 @@ def pointwise(
                     traced[name] = value
                 else:
                     static.append((name, tuple(value) if isinstance(value, list) else value))
-            return compiled(traced, tuple(static))
+            results = compiled(traced, tuple(static))
+            if isinstance(inside := traced.get("inside"), Interior):
+                inside.explain(results, traced["dm"], traced.get("halo"))
+            return results
 
         return public
 

@@ -29,10 +29,6 @@ from jaxsun.scattering.cross_sections import (
 
 # Beyond it, the cross-section weighs speeds that the halos' rules leave out.
 _HIGHEST_POWER = 6
-# Up to this fall of the rate from centre to surface, in e-folds, its interpolation holds to 1e-4.
-_GENTLE_FALL = 14.0
-# Up to this `steepness`, no stream in a table moves the interpolated rate by more than 0.2%.
-_GENTLE_TABLE = 6.0
 
 
 class Kinematics:
@@ -108,17 +104,6 @@ def geometric(dm: DarkMatter, star: Star, halo: AnyHalo, quadrature: Quadrature)
     return math.pi * star.radius**2 * halo.density / dm.mass * flux
 
 
-def _sets_in_sharply(dm: DarkMatter, inside: Interior, halo: AnyHalo) -> jax.Array:
-    """Whether the halo is so cold or so fast that the rate per nucleus is no smooth power of v_esc.
-
-    An opaque star, which captures where that rate is least, would get the interpolation's error.
-    """
-    steepness, logs = halo.steepness(), inside.log_escape
-    fall = (steepness + 2 + 2 * max(contact(dm).power_law.n, 0)) * (logs[0] - logs[-1])
-    sharp = fall > _GENTLE_FALL
-    return sharp if isinstance(halo, Halo) else sharp | (steepness > _GENTLE_TABLE)
-
-
 def _on_fine_grid(dm: DarkMatter, inside: Interior, halo: AnyHalo) -> jax.Array:
     """`per_nucleus` at the fine nodes."""
     orders, logs = inside.quadrature, inside.log_escape
@@ -136,7 +121,7 @@ def _on_fine_grid(dm: DarkMatter, inside: Interior, halo: AnyHalo) -> jax.Array:
         # In the skin, v_esc is that of the last node to 1e-7.
         return jnp.pad(panels.swapaxes(0, 1).reshape(len(rate), -1), [(0, 0), (0, 1)], mode="edge")
 
-    return fall_back(_sets_in_sharply(dm, inside, halo), at_every_node, jnp.maximum(rate, 0.0))
+    return fall_back(inside.sets_in_sharply(dm, halo), at_every_node, jnp.maximum(rate, 0.0))
 
 
 def _integrals(
@@ -152,7 +137,7 @@ def _integrals(
         onset = resolution.onsets(rates)
         return [resolution.error(numbers, rates, eta, edges, onset) for eta in etas]
 
-    suspect = inside.edges.rough | _sets_in_sharply(dm, inside, halo)
+    suspect = inside.edges.rough | inside.sets_in_sharply(dm, halo)
     errors = fall_back(suspect, estimate, [jnp.zeros(())] * len(etas))
     totals = [sources.sum(axis=0) @ eta for eta in etas]
     return sources, [

@@ -5,11 +5,15 @@ factors vary slowly, so they are evaluated at fewer points and then interpolated
 """
 
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
+import numpy as np
 
 from jaxsun.bodies.star import Star
+from jaxsun.core import checks
+from jaxsun.halos.halo import AnyHalo
+from jaxsun.halos.maxwellian import Halo
 from jaxsun.models.paper import resolution, sampling
 from jaxsun.models.paper.shells import (
     PANELS,
@@ -21,6 +25,8 @@ from jaxsun.models.paper.shells import (
 )
 from jaxsun.numerics.arrays import arrays_of
 from jaxsun.numerics.quadrature import Quadrature
+from jaxsun.particles.dark_matter import DarkMatter
+from jaxsun.scattering.cross_sections import contact
 
 
 class Gas(NamedTuple):
@@ -60,6 +66,26 @@ class Interior:
     def valid(self) -> jax.Array:
         """Whether its results mean anything."""
         return self.usable > 0
+
+    def sets_in_sharply(self, dm: DarkMatter, halo: AnyHalo) -> jax.Array:
+        """Whether capture from this halo does."""
+        return resolution.sets_in_sharply(contact(dm).power_law.n, self.log_escape, halo)
+
+    def is_gentle(self, dm: DarkMatter, halo: AnyHalo | None) -> bool:
+        """Whether a concrete star and halo, if any, are known to leave nothing unresolved."""
+        if np.asarray(self.edges.rough):
+            return False
+        if not isinstance(halo, Halo):  # a table's steepness would need a compilation
+            return halo is None
+        n, logs = contact(dm).power_law.n, np.asarray(self.log_escape)
+        return not resolution.sets_in_sharply(n, logs, jax.tree.map(np.asarray, halo)).any()
+
+    def explain(self, results: Any, dm: DarkMatter, halo: AnyHalo | None) -> None:
+        """Warn if the grid has left NaN in concrete results. Ordinary calls need not await them."""
+        if checks.is_traced(results, self.edges.rough, halo) or self.is_gentle(dm, halo):
+            return
+        if any(np.isnan(np.asarray(x)).any() for x in jax.tree.leaves(results)):
+            checks.warn(resolution.UNRESOLVED)
 
 
 def gas(star: Star, species: tuple[str, ...], quadrature: Quadrature) -> Gas:

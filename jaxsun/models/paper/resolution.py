@@ -14,6 +14,8 @@ import numpy as np
 
 from jaxsun.bodies import grid, nuclei
 from jaxsun.bodies.star import Star
+from jaxsun.halos.halo import AnyHalo
+from jaxsun.halos.maxwellian import Halo
 from jaxsun.models.paper import rays
 from jaxsun.models.paper.shells import PANELS, Shells
 from jaxsun.numerics.arrays import arrays_of
@@ -29,6 +31,17 @@ _COLUMN = 7e-4
 _MISFIT = 0.3
 # The e-folds from node to node that mean an end. A convective core's edge has about 1.
 _CLIFF = 2.0
+# Up to this fall of the rate from centre to surface, in e-folds, its interpolation holds to 1e-4.
+_GENTLE_FALL = 14.0
+# Up to this `steepness`, no stream in a table moves the interpolated rate by more than 0.2%.
+_GENTLE_TABLE = 6.0
+
+UNRESOLVED = (
+    "some results are NaN, since the radial grid cannot give their C or E to 1%: they come from a "
+    "layer thinner than a cell, where a target ends, the density falls steeply or a cold halo "
+    "first becomes slow enough to capture. Use a smaller cross-section, a smoother star or halo, "
+    "or a finer grid, such as quadrature=Quadrature(radius=96)"
+)
 
 
 class Edges(NamedTuple):
@@ -60,6 +73,16 @@ def edges(star: Star, species: tuple[str, ...], coarse: Shells, fine: Shells) ->
         return xp.pad(panels.reshape(len(rows), -1), [(0, 0), (0, 1)])
 
     return Edges((misfit > _MISFIT) | (cliff > _CLIFF), at_nodes(doubt), at_nodes(rise))
+
+
+def sets_in_sharply(n: int, log_escape: Any, halo: AnyHalo) -> Any:
+    """Whether the halo is so cold or so fast that the rate per nucleus is no smooth power of v_esc.
+
+    An opaque star, which captures where that rate is least, would get the interpolation's error.
+    """
+    steepness = halo.steepness()
+    sharp = (steepness + 2 + 2 * max(n, 0)) * (log_escape[0] - log_escape[-1]) > _GENTLE_FALL
+    return sharp if isinstance(halo, Halo) else sharp | (steepness > _GENTLE_TABLE)
 
 
 def onsets(rates: jax.Array) -> jax.Array:

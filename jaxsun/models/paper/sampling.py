@@ -17,6 +17,9 @@ from jaxsun.numerics.legendre import projection, within_panel
 # The inner panels, and each one's share of `Quadrature.local`. Where T crosses T_χ, in the first
 # two, the isothermal rate turns sharply.
 _INNER = (1.0, 1.0, 0.75, 0.625, 0.5, 0.625)
+# The shares if T falls by over `_FALL` e-folds per point, as from a hot core to a cold envelope.
+_STEEP = (0.875, 0.75, 0.625, 0.75, 0.875, 0.625)
+_FALL = 0.28
 
 
 class Samples(NamedTuple):
@@ -70,6 +73,35 @@ def in_heat(escape: jax.Array, temperature: jax.Array, order: int) -> Samples:
     return Samples(xp.sqrt(speeds), own * hottest * speeds, weights[:, len(own) :])
 
 
+def _in_panels(escape: jax.Array, temperature: jax.Array, counts: np.ndarray) -> Samples:
+    """For a function of the radius, with so many points in each of the first panels."""
+    xp, fine = arrays_of(escape), PANELS.order(escape)
+    kept = [min(max(round(count), 2), fine) for count in counts]
+    project = block_diagonal([projection(fine, count) for count in kept])
+    return Samples(
+        xp.exp(xp.log(escape[: len(project)]) @ project),
+        xp.exp(xp.log(temperature[: len(project)]) @ project),
+        xp.asarray(block_diagonal([within_panel(count, fine) for count in kept])),
+    )
+
+
+def _inner(escape: jax.Array, temperature: jax.Array, order: int) -> Samples:
+    """The inner panels' samples: as many for any star, so that all share a compilation."""
+    xp = arrays_of(escape)
+    usual, moved = (_in_panels(escape, temperature, order * np.array(x)) for x in (_INNER, _STEEP))
+    logs = xp.log(temperature[: usual.refine.shape[1]]).reshape(len(_INNER), -1)
+    steep = (xp.ptp(logs, axis=1) > _FALL * order * np.array(_INNER)).any()
+    size = max(len(usual.escape), len(moved.escape))
+
+    def padded(samples: Samples) -> tuple:
+        spare = 0, size - len(samples.escape)  # by rounding; they get no weight
+        points = (xp.pad(x, spare, "edge") for x in samples[:2])
+        return *points, xp.pad(samples.refine, [spare, (0, 0)])
+
+    pairs = zip(padded(moved), padded(usual), strict=True)
+    return Samples(*(xp.where(steep, *pair) for pair in pairs))
+
+
 def for_evaporation(
     escape: jax.Array, temperature: jax.Array, order: int
 ) -> tuple[Samples, jax.Array]:
@@ -77,15 +109,8 @@ def for_evaporation(
 
     `refine` gives the two fine profiles end to end.
     """
-    xp, fine = arrays_of(escape), PANELS.order(escape)
-    counts = [min(max(round(share * order), 2), fine) for share in _INNER]
-    project = block_diagonal([projection(fine, count) for count in counts])
-    edge = len(project)
-    inner = Samples(
-        xp.exp(xp.log(escape[:edge]) @ project),
-        xp.exp(xp.log(temperature[:edge]) @ project),
-        xp.asarray(block_diagonal([within_panel(count, fine) for count in counts])),
-    )
+    xp, edge = arrays_of(escape), len(_INNER) * PANELS.order(escape)
+    inner = _inner(escape, temperature, order)
     outer = in_heat(escape[edge:], temperature[edge:], order)
     speeds, temperatures, blocks = zip(
         inner, outer, in_heat(escape, temperature, order), strict=True

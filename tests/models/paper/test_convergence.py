@@ -7,7 +7,10 @@ import pytest
 from numpy.testing import assert_allclose
 
 import jaxsun as js
+from jaxsun.api.prepare import for_paper
 from jaxsun.numerics.fallback import fall_back
+
+pytestmark = pytest.mark.filterwarnings("ignore:some results are NaN")
 
 SUN = js.sun()
 SIGMAS = np.array([1e-42, 1e-36, 1e-34, 1e-33, 1e-32, 1e-30])
@@ -35,7 +38,8 @@ def test_a_narrow_stream_is_right_until_its_onset_is_opaque():
     masses, table = (20.0, 36.87), difficult.stream(300.0, 2.0)
     speeds = table.speeds[280:321], table.distribution[280:321]
     expected = difficult.dense_capture(masses, SIGMAS, "H1", SUN, HYDROGEN, *speeds)
-    rates = capture(masses, "H1", SUN, table)
+    with pytest.warns(UserWarning, match="a cold halo.*finer grid"):
+        rates = capture(masses, "H1", SUN, table)
     assert np.isfinite(rates[:, :3]).all()
     assert np.isnan(rates[1, 4])
     assert_allclose(rates[np.isfinite(rates)], expected[np.isfinite(rates)], 1e-2, atol=1e-18)
@@ -83,6 +87,25 @@ def test_evaporation_from_a_layer_thinner_than_a_cell_is_nan():
     rates = js.evaporation_rate(js.DarkMatter(0.464, np.array([1e-42, 1e-32]), "v4"), star)
     assert rates[0] > 0
     assert np.isnan(rates[1])
+
+
+def test_evaporation_from_where_a_hot_core_meets_a_cold_envelope():
+    # With the samples shared as in the Sun among the inner panels, it would be 1.1% low.
+    star = difficult.random_star(np.random.default_rng(26))
+    dm = js.DarkMatter(0.316, 1e-26, "q2", "SD", "H1")
+    expected = js.evaporation_rate(dm, star, quadrature=js.Quadrature(local=24))
+    rate = js.evaporation_rate(dm, star)
+    assert_allclose(rate, expected, rtol=3e-3)
+    assert_allclose(jax.jit(js.evaporation_rate)(dm, star), rate, rtol=1e-9)
+
+
+@pytest.mark.parametrize("name", ["AGSS09ph", "GS98", "B16-GS98", "B16-AGSS09met"])
+@pytest.mark.parametrize("coupling", js.COUPLINGS)
+def test_ordinary_use_has_no_costly_method_and_so_no_nan(name, coupling):
+    dm, inside = for_paper(js.DarkMatter(3.0, 1e-40, "v4", coupling), js.sun(name), None)
+    ordinary = js.Halo(0.4, np.linspace(0, 400, 5)[:, None], np.linspace(150, 400, 5)[None])
+    assert inside.is_gentle(dm, ordinary)
+    assert not inside.is_gentle(dm, js.Halo(0.4, 300.0, np.array([270.0, 35.0])))
 
 
 def test_no_optical_depth_beyond_a_target():
