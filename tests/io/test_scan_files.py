@@ -128,7 +128,9 @@ def test_a_cut_file_is_refused(dataset, name, tmp_path):
     path = tmp_path / name
     js.write_scan(dataset, path)
     whole = path.read_bytes()
-    for length in [*range(0, len(whole), 97), len(whole) - 8, len(whole) - 2]:
+    # The last byte of data: a table ends in a newline, and netCDF pads six flags by two bytes.
+    last = len(whole) - (3 if name.endswith(".nc") else 2)
+    for length in [*range(0, last, 97), len(whole) - 8, last]:
         path.write_bytes(whole[:length])
         with pytest.raises(ValueError, match=f"cannot read the scan .*{name}"):
             js.read_scan(path)
