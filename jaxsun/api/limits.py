@@ -70,7 +70,10 @@ def cross_section_limit(
     Args:
         dm: a particle with an `annihilation`. Its strength does not matter.
         rate: the limit on Γ [1/s]. It broadcasts with the numbers of `dm` and `halo`.
-        star, halo, model, quadrature: as in `rates`.
+        star: as in `rates`.
+        halo: as in `rates`.
+        model: as in `rates`.
+        quadrature: as in `rates`.
 
     >>> dm = DarkMatter(100.0, 1e-40, coupling="SD", annihilation=3e-26)
     >>> f"{cross_section_limit(dm, 1e22).sigma0:.0e} cm²"

@@ -45,7 +45,10 @@ def limit_table(
     Args:
         dm: a particle with an `annihilation`, whose only array is a list of masses.
         rates: the limit on Γ [1/s]: one number, or one for each mass.
-        star, halo, model, quadrature: as in `rates`.
+        star: as in `rates`.
+        halo: as in `rates`.
+        model: as in `rates`.
+        quadrature: as in `rates`.
         progress: show a progress bar on standard error.
     """
     require_annihilation(dm)

@@ -124,6 +124,9 @@ def solved(system: Equations, model: Kinetic) -> KineticCloud:
         return jnp.where(numbers[-1] <= _SMALLEST, _UNKNOWN, jnp.linalg.norm(jnp.stack(parts)))
 
     capture_error, evaporation_error = error("capture"), error("evaporation")
+    if model.angular < 5:
+        # Near the Knudsen transition, three and four functions can agree and both be 13% off.
+        evaporation_error = jnp.hypot(evaporation_error, 0.13)
     most = jnp.abs(jnp.stack([x.evaporation for x in (blunt, coarse, fine)])).max()
     evaporation = jnp.maximum(value("evaporation"), 0.0)
     # Coarse cells overestimate a tail that they do not resolve.
