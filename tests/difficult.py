@@ -128,8 +128,8 @@ def random_halo(rng, tabulated):
 def misses(dm, star, halo):
     """For C, thin C and E: how far the default orders are from doubled ones, and where NaN.
 
-    A default that is finite where the doubled is not counts as infinitely far. E counts above
-    1e-30/s, and C above one particle in the age of the universe.
+    E counts above 1e-30/s, and C above one particle in the age of the universe. A default that
+    counts where the doubled is NaN is infinitely far.
     """
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "some results are NaN")
@@ -139,5 +139,6 @@ def misses(dm, star, halo):
     for name, floor in ("capture", 1e-18), ("capture_thin", 1e-18), ("evaporation", 1e-30):
         value, converged = np.asarray(getattr(out, name)), np.asarray(getattr(finer, name))
         miss = np.nan_to_num(abs(value - converged) / np.maximum(converged, floor), nan=np.inf)
+        miss = np.where((value < floor) & np.isnan(converged), np.nan, miss)
         result[name] = np.where(np.isnan(value), np.nan, miss)
     return result

@@ -21,8 +21,8 @@ from jaxsun.models.paper.shells import PANELS, Shells
 from jaxsun.numerics.arrays import arrays_of
 from jaxsun.numerics.legendre import cell_means
 
-# Half of the 1% that is promised, since `error` is an estimate.
-TOLERANCE = 0.005
+# Well below the 1% that is promised: at an opaque edge, `error` can be 2.4 times too small.
+TOLERANCE = 0.004
 # The midpoint rule's error at the end of a range, over the change across the last cell.
 _END = 1 / 12
 # The relative error of `rays.columns` in a rough star. η = exp(−τ) has τ times as much.

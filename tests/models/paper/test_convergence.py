@@ -36,7 +36,9 @@ def test_cold_and_fast_halos(masses, v_star, v_dispersion):
 
 def test_a_narrow_stream_is_right_until_its_onset_is_opaque():
     masses, table = (20.0, 36.87), difficult.stream(300.0, 2.0)
-    speeds = table.speeds[280:321], table.distribution[280:321]
+    # An opaque star captures from the far tail, which falls too fast for a sum over the rows.
+    u = np.linspace(280, 320, 801)
+    speeds = u, u * np.asarray(table.pieces()[1](u))
     expected = difficult.dense_capture(masses, SIGMAS, "H1", SUN, HYDROGEN, *speeds)
     with pytest.warns(UserWarning, match="a cold halo.*finer grid"):
         rates = capture(masses, "H1", SUN, table)
