@@ -92,7 +92,7 @@ def test_second_derivatives_of_the_parts(name):
 
     step = 1e-3
     values = jax.jit(jax.vmap(function))(2.0 + step * np.array([-1, 0, 1]))
-    expected = np.array([1, -2, 1]) @ values / step**2
+    expected = np.array([1.0, -2.0, 1.0]) @ values / step**2
     assert_allclose(jax.jit(jax.hessian(function))(2.0), expected, rtol=1e-4)
 
 

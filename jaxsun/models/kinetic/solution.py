@@ -47,7 +47,7 @@ class Solution(NamedTuple):
     variance: Float[Array, ""]  # ⟨v²⟩/3 of the whole cloud
     rms_radius: Float[Array, ""]
     overlap: Float[Array, ""]  # ∫ n² dV
-    carried: Float[Array, ""]  # ∫ |L| dr
+    carried: Float[Array, ""]  # ∫ |L| dr plus its rounding, so that an L of 0 has converged
     nodes: Float[Array, " node"]
     density: Float[Array, " node"]
     kinetic: Float[Array, "node bin"]  # the bins' middle energies, negative below the potential
@@ -137,13 +137,16 @@ def solve(system: Collided, count: int) -> Solution:
     density = shares.sum(axis=1) / (4 * math.pi * volume)
     outward = jnp.concatenate([flux[:, :, 0, 0] / total, escaping[None]])
     luminosity = outward @ energy / system.boost
+    rms_radius = jnp.sqrt(shares.sum(axis=1) @ grid.radius[::2] ** 2)
+    turnover = jnp.sum(jnp.diagonal(rates, axis1=1, axis2=2) * own, axis=0) @ energy / total
+    rounding = 1e-12 * turnover * rms_radius / system.boost
     return Solution(
         capture=(absorbed + escaping.sum() * jnp.sum((halo * room)[:, :bound])) / system.boost,
         evaporation=escaping.sum() * system.frequency / system.boost,
         variance=jnp.sum(shares * bins.speed[::2] ** 2) / 3,
-        rms_radius=jnp.sqrt(shares.sum(axis=1) @ grid.radius[::2] ** 2),
+        rms_radius=rms_radius,
         overlap=shares.sum(axis=1) @ density,
-        carried=jnp.abs(luminosity[:-1]) @ grid.thickness[1::2],
+        carried=jnp.abs(luminosity[:-1]) @ grid.thickness[1::2] + rounding,
         nodes=grid.radius[::2],
         density=density,
         kinetic=energy[None] - grid.potential[::2, None],
