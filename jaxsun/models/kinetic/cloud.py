@@ -115,8 +115,8 @@ def solved(system: Equations, model: Kinetic) -> KineticCloud:
     def value(name: str) -> jax.Array:
         return extrapolated(getattr(coarse, name), getattr(fine, name))
 
-    def error(name: str) -> jax.Array:
-        numbers = jax.lax.stop_gradient([getattr(x, name) for x in (blunt, coarse, fine)])
+    def error(name: str, floor: jax.Array | float = 0.0) -> jax.Array:
+        numbers = jax.lax.stop_gradient([getattr(x, name) + floor for x in (blunt, coarse, fine)])
         steps = jnp.diff(logarithm(jnp.stack(numbers)))
         # From the fifth on, a function of J moves the result by three times what is left. The
         # collision integrals are the same on both grids, so their error is put in as measured.
@@ -142,7 +142,8 @@ def solved(system: Equations, model: Kinetic) -> KineticCloud:
         ),
         capture_error=capture_error,
         evaporation_error=evaporation_error,
-        luminosity_error=error("carried"),
+        # An L of 0, in a star of one temperature, has converged too.
+        luminosity_error=error("carried", fine.rounding),
         temperature=value("variance") * system.temperature,
         rms_radius=value("rms_radius"),
         overlap=value("overlap") / system.radius**3,

@@ -47,7 +47,8 @@ class Solution(NamedTuple):
     variance: Float[Array, ""]  # ⟨v²⟩/3 of the whole cloud
     rms_radius: Float[Array, ""]
     overlap: Float[Array, ""]  # ∫ n² dV
-    carried: Float[Array, ""]  # ∫ |L| dr plus its rounding, so that an L of 0 has converged
+    carried: Float[Array, ""]  # ∫ |L| dr
+    rounding: Float[Array, ""]  # of that
     nodes: Float[Array, " node"]
     density: Float[Array, " node"]
     kinetic: Float[Array, "node bin"]  # the bins' middle energies, negative below the potential
@@ -139,14 +140,14 @@ def solve(system: Collided, count: int) -> Solution:
     luminosity = outward @ energy / system.boost
     rms_radius = jnp.sqrt(shares.sum(axis=1) @ grid.radius[::2] ** 2)
     turnover = jnp.sum(jnp.diagonal(rates, axis1=1, axis2=2) * own, axis=0) @ energy / total
-    rounding = 1e-12 * turnover * rms_radius / system.boost
     return Solution(
         capture=(absorbed + escaping.sum() * jnp.sum((halo * room)[:, :bound])) / system.boost,
         evaporation=escaping.sum() * system.frequency / system.boost,
         variance=jnp.sum(shares * bins.speed[::2] ** 2) / 3,
         rms_radius=rms_radius,
         overlap=shares.sum(axis=1) @ density,
-        carried=jnp.abs(luminosity[:-1]) @ grid.thickness[1::2] + rounding,
+        carried=jnp.abs(luminosity[:-1]) @ grid.thickness[1::2],
+        rounding=1e-12 * turnover * rms_radius / system.boost,
         nodes=grid.radius[::2],
         density=density,
         kinetic=energy[None] - grid.potential[::2, None],
