@@ -6,10 +6,13 @@ from numpy.testing import assert_allclose
 
 import jaxsun as js
 
+
+def maxwellian(u):
+    return u * (np.exp(-1.5 * ((u - 220) / 270) ** 2) - np.exp(-1.5 * ((u + 220) / 270) ** 2))
+
+
 SPEEDS = np.linspace(0.0, 1200.0, 121)
-MAXWELLIAN = SPEEDS * (
-    np.exp(-1.5 * ((SPEEDS - 220) / 270) ** 2) - np.exp(-1.5 * ((SPEEDS + 220) / 270) ** 2)
-)
+MAXWELLIAN = maxwellian(SPEEDS)
 
 
 def table(*columns, gap=" "):
@@ -62,10 +65,10 @@ def test_refusals(saved, text, message):
 
 
 CENTRES = SPEEDS[1:] - 5
-AT_CENTRES = np.interp(CENTRES, SPEEDS, MAXWELLIAN)
+AT_CENTRES = maxwellian(CENTRES)
 EDGES = np.append(0.0, np.geomspace(10, 1200, 60))
 MIDDLES = (EDGES[1:] + EDGES[:-1]) / 2
-AT_MIDDLES = np.interp(MIDDLES, SPEEDS, MAXWELLIAN)
+AT_MIDDLES = maxwellian(MIDDLES)
 HEADINGS = {
     "speed,log10 f": (CENTRES, np.log10(AT_CENTRES)),
     "v [km/s],ln(f(v))": (CENTRES, np.log(AT_CENTRES)),
@@ -95,7 +98,7 @@ def test_a_heading_is_honoured(saved, heading):
     gap = " " if heading.startswith("#") else ","
     halo = js.read_halo(saved(heading + "\n" + table(*HEADINGS[heading], gap=gap)))
     assert_allclose(halo.speeds, MIDDLES if len(halo.speeds) == 60 else CENTRES, rtol=1e-8)
-    assert_allclose(halo.distribution, np.interp(halo.speeds, SPEEDS, MAXWELLIAN), rtol=1e-7)
+    assert_allclose(halo.distribution, maxwellian(halo.speeds), rtol=1e-7)
 
 
 @pytest.mark.parametrize(
