@@ -1,3 +1,4 @@
+import gc
 import os
 from pathlib import Path
 
@@ -49,3 +50,24 @@ def quick_compilation(request):
     """Compiling is most of the suite's time, and takes half as long without LLVM's optimiser."""
     optimised = request.node.get_closest_marker("optimised")
     jax.config.update("jax_disable_most_optimizations", not optimised)
+
+
+def release_programs(most):
+    """Drop the compiled programs if the process has more than `most` memory mappings.
+
+    Each kernel takes three, and XLA aborts at Linux's limit of 65,530.
+    """
+    mappings = Path("/proc/self/maps")
+    if mappings.exists() and mappings.read_bytes().count(b"\n") > most:
+        jax.clear_caches()
+        gc.collect()
+
+
+@pytest.fixture(scope="module", autouse=True)
+def room_for_a_module():
+    release_programs(20_000)
+
+
+@pytest.fixture(autouse=True)
+def room_for_a_test():
+    release_programs(40_000)
