@@ -14,6 +14,7 @@ nav:
       - command-line.md
       - interactions.md
       - stars.md
+      - tracks.md
       - scans.md
       - limits.md
       - figures.md

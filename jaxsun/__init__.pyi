@@ -44,11 +44,13 @@ from .api.relative_speeds import (
 from .api.relative_speeds import evaporation_speed_moment as evaporation_speed_moment
 from .api.relative_speeds import thermal_speed_distribution as thermal_speed_distribution
 from .api.relative_speeds import thermal_speed_moment as thermal_speed_moment
+from .api.tracks import population_history as population_history
 from .api.transport import heat_transport as heat_transport
 from .bodies.nuclei import SPECIES as SPECIES
 from .bodies.nuclei import Target as Target
 from .bodies.star import Star as Star
 from .bodies.suns import sun as sun
+from .bodies.track import Track as Track
 from .core.caveat_names import CAVEATS as CAVEATS
 from .halos.maxwellian import Halo as Halo
 from .halos.tabulated import TabulatedHalo as TabulatedHalo
@@ -58,8 +60,10 @@ from .io.readers import read_star as read_star
 from .io.readers.curves import Curve as Curve
 from .io.readers.curves import read_curve as read_curve
 from .io.readers.curves import read_rate_limit as read_rate_limit
+from .io.readers.tracks import read_track as read_track
 from .io.scan_files import read_scan as read_scan
 from .io.scan_files import write_scan as write_scan
+from .models.history import History as History
 from .models.kinetic.cloud import KineticRates as KineticRates
 from .models.kinetic.options import Kinetic as Kinetic
 from .models.population import Annihilation as Annihilation
@@ -79,6 +83,7 @@ from .particles.power_laws import INTERACTIONS as INTERACTIONS
 from .particles.power_laws import PowerLaw as PowerLaw
 from .solar import solar_response as solar_response
 from .workflows.fitting import fit as fit
+from .workflows.history import history_table as history_table
 from .workflows.limits import limit_table as limit_table
 from .workflows.scanning import Interpolant as Interpolant
 from .workflows.scanning import InterpolatedRates as InterpolatedRates

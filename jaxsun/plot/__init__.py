@@ -5,6 +5,7 @@ None changes Matplotlib's settings.
 """
 
 from jaxsun.plot.curves import capture, evaporation, knudsen_transition, lte_fraction, temperature
+from jaxsun.plot.histories import history
 from jaxsun.plot.limits import limit
 from jaxsun.plot.maps import depleted_regions, depletion, excluded_region, extinction, optical_depth
 from jaxsun.plot.pages import paper_figure
@@ -18,6 +19,7 @@ __all__ = [
     "evaporation",
     "excluded_region",
     "extinction",
+    "history",
     "knudsen_transition",
     "limit",
     "lte_fraction",
