@@ -9,6 +9,7 @@ import numpy as np
 
 from jaxsun.bodies.star import Star
 from jaxsun.bodies.suns import sun
+from jaxsun.bodies.track import Track
 from jaxsun.core import checks
 from jaxsun.core.types import Numbers
 from jaxsun.halos.halo import AnyHalo
@@ -45,7 +46,8 @@ def resolve(name: str, value: Any) -> Any:
         return default()
     if not isinstance(value, kind):
         shown = repr(value) if np.isscalar(value) or value is None else type(value).__name__
-        raise TypeError(f"{name} must be {words}; got {shown}")
+        hint = ": use population_history, or one of its stars" if isinstance(value, Track) else ""
+        raise TypeError(f"{name} must be {words}; got {shown}{hint}")
     if isinstance(value, Star) and (np.ndim(value.temperature) != 1 or np.ndim(value.mass)):
         raise ValueError("star holds several stars; map over them with jax.vmap")
     return value

@@ -70,6 +70,7 @@ def population_history(
     shape = checks.broadcastable(batch_numbers(dm, halo))
     checks.broadcastable({"the particle": np.broadcast_to(0.0, shape), "initial": initial})
     require_targets(dm, track)
+    model = kinetic.chosen(model, dm) or "paper"
     # Inside `jit` even a constant is traced, and a loop would compile each profile anew.
     if checks.is_traced(dm, track, halo, jax.lax.full((), 0.0)):
         found = _by_shape(dm, track, halo, model, quadrature)

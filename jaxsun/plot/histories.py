@@ -19,6 +19,8 @@ _COLOURS = style.VERMILION, style.ORANGE, style.GREEN, style.PURPLE, style.SKY, 
 # The height of each caveat's row of marks, as a share of the frame.
 _ROW = 0.03
 _MOST_DECADES = 30
+# MESA starts at 1e-5 yr. A track that passes the second of these ages is drawn from the first [yr].
+_INFANCY, _GROWN = 1e3, 1e6
 
 
 def history(
@@ -30,7 +32,8 @@ def history(
 ) -> Axes:
     """N or Γ of a `history_table`, with a dot for each profile and the error from their spacing.
 
-    Rows of marks along the bottom show where each caveat applies.
+    Rows of marks along the bottom show where each caveat applies. A track of millions of years is
+    drawn from an age of 1,000.
 
     Args:
         table: from `history_table` or `read_scan`.
@@ -43,6 +46,8 @@ def history(
     checks.choice("quantity", quantity, _LABELS)
     require_plain(table)
     table = table.sortby("age")
+    if table.age[-1] > _GROWN and (table.age >= _INFANCY).sum() > 1:
+        table = table.sel(age=slice(_INFANCY, None))
     ax, x = style.axis(ax), table.age.values
     if countdown:
         x, table = x[-1] - x[:-1], table.isel(age=slice(-1))

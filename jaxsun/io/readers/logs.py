@@ -172,7 +172,11 @@ def _after_restarts(folder: Path, entries: list[Entry]) -> list[Entry]:
     for entry in entries:
         while kept and _model(kept[-1]) >= _model(entry):
             if _model(kept[-1]) > _model(entry) and _age(kept[-1]) < _age(entry):
-                break  # a new stage, which counts its models from the start
+                checks.warn(
+                    f"{folder}: the model numbers go back at {entry.path.name}, while the age "
+                    "goes on; taken as a new stage of the same star"
+                )
+                break
             kept.pop()
         if kept and _age(entry) < _age(kept[-1]):
             raise ValueError(
