@@ -14,7 +14,8 @@ from numpy.polynomial import chebyshev
 
 from jaxsun.bodies import sun_fits
 from jaxsun.bodies.nuclei import SPECIES
-from jaxsun.bodies.resampling import Table, sample
+from jaxsun.bodies.resampling import sample
+from jaxsun.bodies.rows import Table
 from jaxsun.core.constants import SOLAR_RADIUS
 from jaxsun.io.readers.stars import read_model
 
@@ -64,7 +65,7 @@ def main() -> None:
     parser.add_argument("-o", "--output", type=Path, help="default: the package's own file")
     arguments = parser.parse_args()
     try:
-        table, notes = read_model(arguments.table).table()
+        table, _, notes = read_model(arguments.table).table()
     except (OSError, ValueError) as error:
         parser.error(str(error))
     if notes or (table.mass, table.radius) != (1.0, SOLAR_RADIUS):

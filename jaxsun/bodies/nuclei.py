@@ -14,7 +14,7 @@ class Target(NamedTuple):
     """A nucleus, or an element with the spin and moments of its commonest isotope.
 
     Attributes:
-        name: as in `SPECIES`.
+        name: as in `KNOWN`.
         mass: [GeV].
         mass_number: A. An element has its standard atomic weight.
         charge: Z.
@@ -90,8 +90,37 @@ _SOLAR = (
     _element("Co", 27, 58.933194, 3.5, 0.0, 0.0, 4.627),
     _element("Ni", 28, 58.6934),
 )
-# Nuclei that the standard solar models lack.
-_OTHERS: tuple[Target, ...] = ()
+# Nuclei that the standard solar models lack: the other elements, by Z and atomic weight, and the
+# isotopes that MESA's usual networks make in bulk. Only fluorine has a spin tabulated.
+_ELEMENTS = """
+    Li 3 6.94  Be 4 9.0122  B 5 10.81  Cu 29 63.546  Zn 30 65.38  Ga 31 69.723  Ge 32 72.63
+    As 33 74.922  Se 34 78.971  Br 35 79.904  Kr 36 83.798  Rb 37 85.468  Sr 38 87.62
+    Zr 40 91.224  Nb 41 92.906  Mo 42 95.95  Ru 44 101.07  Rh 45 102.91  Pd 46 106.42  Ag 47 107.87
+    Cd 48 112.41  In 49 114.82  Sn 50 118.71  Sb 51 121.76  Te 52 127.6  I 53 126.9  Xe 54 131.29
+    Cs 55 132.91  Ba 56 137.33  La 57 138.91  Ce 58 140.12  Pr 59 140.91  Nd 60 144.24  Sm 62 150.36
+    Eu 63 151.96  Gd 64 157.25  Tb 65 158.93  Dy 66 162.5  Ho 67 164.93  Er 68 167.26  Tm 69 168.93
+    Yb 70 173.05  Lu 71 174.97  Hf 72 178.49  Ta 73 180.95  W 74 183.84  Re 75 186.21  Os 76 190.23
+    Ir 77 192.22  Pt 78 195.08  Au 79 196.97  Hg 80 200.59  Tl 81 204.38  Pb 82 207.2  Bi 83 208.98
+    Th 90 232.04  U 92 238.03
+"""
+_OTHERS = (
+    _element("F", 9, 18.998403, 0.5, 0.478, -0.002, 2.6289),
+    *(_element(x, int(z), float(a)) for x, z, a in np.reshape(_ELEMENTS.split(), (-1, 3)).tolist()),
+    _isotope("Y89", 39, 88.905840),  # in a file, Y is helium
+    _isotope("Ne22", 10, 21.991385),
+    _isotope("Mg26", 12, 25.982593),
+    _isotope("Si30", 14, 29.973770),
+    _isotope("S34", 16, 33.967867),
+    _isotope("Ar36", 18, 35.967545),
+    _isotope("Ar38", 18, 37.962732),
+    _isotope("Ti44", 22, 43.959690),
+    _isotope("Cr48", 24, 47.954029),
+    _isotope("Cr56", 24, 55.940649),
+    _isotope("Cr60", 24, 59.9499),
+    _isotope("Fe52", 26, 51.948114),
+    _isotope("Fe54", 26, 53.939609),
+    _isotope("Ni56", 28, 55.942128),
+)
 
 TARGETS = {row.name: row for row in _SOLAR + _OTHERS}
 KNOWN = tuple(TARGETS)

@@ -1,18 +1,15 @@
-"""From the rows of a stellar table to profiles at `grid.KNOTS`, differentiably.
-
-`xp` is `jax.numpy` for a traced table and NumPy for a concrete one, which would otherwise cost
-seconds of compilation for each new number of rows.
-"""
+"""From the rows of a stellar table to profiles at the knots of its panels, differentiably."""
 
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.polynomial import legendre
 
-from jaxsun.bodies import grid, nuclei
+from jaxsun.bodies import grid
+from jaxsun.bodies.rows import Table, interfaces, particles_per_nucleon, profiles
 from jaxsun.core.constants import SOLAR_MASS
+from jaxsun.numerics.arrays import arrays_of
 from jaxsun.numerics.quadrature import gauss_legendre, unit_rule
-from jaxsun.numerics.splines import spline
 
 # Tables round the enclosed mass, to 1e-7 at worst. Below this fraction the density decides it.
 MASS_FLOOR = 1e-4
@@ -26,24 +23,6 @@ _PER_CELL = 16
 _NODES, _WEIGHTS = unit_rule(grid.KNOTS_PER_PANEL)
 _CELL_EDGES = np.concatenate([[0.0], np.cumsum(_WEIGHTS)])
 _FINE, _FINE_WEIGHTS = gauss_legendre(_CELL_EDGES[:-1], _CELL_EDGES[1:], _PER_CELL)
-_FINE_S = grid.EDGES[:-1, None] + np.diff(grid.EDGES)[:, None] * _FINE.ravel()
-
-# r/R at which the rows are interpolated: the centre, the cells' nodes, the surface.
-SAMPLES = np.concatenate([[0.0], -np.expm1(-_FINE_S.ravel()), [1.0]])
-
-
-class Table(NamedTuple):
-    """The arguments of `Star.from_arrays`, with the rows from the centre outward."""
-
-    fractional_radius: Any
-    temperature: Any
-    density: Any
-    mass_fractions: Any
-    enclosed_mass: Any
-    mass: Any
-    radius: Any
-    age: Any
-    surface_temperature: Any
 
 
 class Sampled(NamedTuple):
@@ -81,82 +60,63 @@ class Misfit(NamedTuple):
     total_mass: Any
 
 
-def resample(table: Table, species: tuple[str, ...], xp: Any) -> tuple[dict[str, Any], Misfit]:
-    """The four profiles of a `Star`, and their fit to the rows."""
-    sampled = sample(table, SAMPLES, xp)
-    nucleons = nuclei.targets(species).mass_number
-    # Nuclei and electrons per nucleon, taking half as many electrons beyond hydrogen.
-    per_nucleon = 1 / nucleons + np.where(nucleons == 1, 1.0, 0.5)
+def resample(
+    table: Table, edges: Any, species: tuple[str, ...], xp: Any
+) -> tuple[dict[str, Any], Misfit]:
+    """The four profiles of a `Star`, and their fit to the rows. The Sun's `edges` are None."""
+    x, layered = table.fractional_radius, edges is not None
+    edges = edges if layered else grid.EDGES
+    radii = _samples(edges)
+    sampled, per_nucleon = sample(table, radii, xp, layered), particles_per_nucleon(species)
     # At the edge of a convective core the density jumps, and the number of particles does not.
     particles = sampled.logs[:, 1] + xp.log(sampled.mass_fractions @ per_nucleon)
     resolved = _smoothed(
         xp.stack([sampled.logs[:, 0], particles], 1), RESOLVED_ORDER, _FINE.ravel(), xp
     )
     rows = table.temperature, table.density * (table.mass_fractions @ per_nucleon)
+    broken = xp.pad(interfaces(x, xp), 1) & layered  # the profile has two values there
     temperature, density = (
-        xp.log(values) - xp.interp(table.fractional_radius, SAMPLES, profile)
+        xp.where(broken[:-1] | broken[1:], 0.0, xp.log(values) - xp.interp(x, radii, profile))
         for values, profile in zip(rows, resolved.T, strict=True)
     )
-    profiles = _at_knots(sampled, xp)
+    at_knots = _at_knots(sampled, grid.knots(edges), xp)
     log_temperature, hydrogen = (
-        values[1:-1].reshape(grid.PANELS, -1)
+        values[1:-1].reshape(-1, grid.KNOTS_PER_PANEL)
         for values in (
-            xp.log(profiles["temperature"]),
-            profiles["mass_fractions"] @ (nucleons == 1).astype(float),
+            xp.log(at_knots["temperature"]),
+            at_knots["mass_fractions"] @ (np.array(species) == "H1").astype(float),
         )
     )
     core = _roughness(log_temperature, xp)[0]
-    panel = xp.searchsorted(-np.expm1(-grid.EDGES[1:-1]), table.fractional_radius)
+    panel = xp.searchsorted(-xp.expm1(-edges[1:-1]), x)
     hydrogen = (_roughness(hydrogen, xp) / (hydrogen.min(1) + TRACE))[panel]
     fit = Misfit(temperature, density, core, hydrogen, sampled.mass_ratio, sampled.total_mass)
-    return profiles, fit
+    return at_knots, fit
 
 
-def sample(table: Table, radii: np.ndarray, xp: Any = np) -> Sampled:
+def _samples(edges: Any) -> Any:
+    """r/R at which the rows are interpolated: the centre, the cells' nodes, the surface."""
+    xp = arrays_of(edges)
+    s = edges[:-1, None] + xp.diff(edges)[:, None] * _FINE.reshape(1, -1)
+    return xp.concatenate([xp.zeros(1), -xp.expm1(-s.ravel()), xp.ones(1)])
+
+
+def sample(table: Table, radii: Any, xp: Any = np, layered: bool = False) -> Sampled:
     """The rows, interpolated and continued, at closely spaced r/R from 0 to 1."""
-    x = table.fractional_radius
-
-    # T is nearly linear in depth and ρ/T^1.5 nearly constant where ln T and ln ρ curve the most.
-    adiabat = xp.log(table.density) - 1.5 * xp.log(table.temperature)
-    temperature, adiabat = _between_rows(x, xp.stack([table.temperature, adiabat], 1), radii, xp).T
-    beyond = x[-1] < radii
-    height = (1 / np.maximum(radii, 0.5) - 1) / xp.where(x[-1] < 1, 1 / x[-1] - 1, 1.0)
-    surface = xp.minimum(table.surface_temperature, table.temperature[-1])
-    temperature = xp.where(beyond, surface + (temperature - surface) * height, temperature)
-    log_temperature = xp.log(temperature)
-    log_density = adiabat + 1.5 * log_temperature
-
+    log_temperature, log_density, fractions = profiles(table, xp, layered)(radii)
     mean_density, ratio, total = _mean_density(table, xp.exp(log_density), radii, xp)
     logs = xp.stack([log_temperature, log_density, xp.log(mean_density)], 1)
-    fractions = xp.maximum(_between_rows(x, table.mass_fractions, radii, xp), 0.0)
     return Sampled(logs, fractions, ratio, total)
 
 
-def _between_rows(x: Any, columns: Any, radii: np.ndarray, xp: Any) -> Any:
-    """Columns at `radii`: even in x inside the first row, and constant beyond the last.
-
-    The monotone cubic does not ring at the edge of a convective core.
-    """
-    inside = xp.append(xp.clip(radii, x[0], x[-1]), 2 * x[0])
-    if xp is np:
-        from scipy.interpolate import PchipInterpolator
-
-        with np.errstate(over="ignore"):  # at the reciprocal slope of a trace species
-            values = PchipInterpolator(x, columns)(inside)
-    else:
-        values = spline(inside, x, columns, "monotonic")
-    inward = xp.minimum(radii**2 - x[0] ** 2, 0.0) / xp.maximum(3 * x[0] ** 2, 1e-30)
-    return values[:-1] + inward[:, None] * (values[-1:] - columns[:1])
-
-
-def _mean_density(table: Table, density: Any, radii: np.ndarray, xp: Any) -> tuple[Any, Any, Any]:
+def _mean_density(table: Table, density: Any, radii: Any, xp: Any) -> tuple[Any, Any, Any]:
     """m/x³ at `radii`, and `mass_ratio` and `total_mass` of `Sampled`.
 
     The integral of the density gives m its shape between the rows, and the mass column its size.
     """
     x, volume = table.fractional_radius, radii**3
     density = density * (4 * np.pi / 3 * table.radius**3 / (table.mass * SOLAR_MASS))
-    integral = xp.cumsum((density[1:] + density[:-1]) / 2 * np.diff(volume))
+    integral = xp.cumsum((density[1:] + density[:-1]) / 2 * (volume[1:] - volume[:-1]))
     mean = xp.concatenate([density[:1], integral / volume[1:]])
     if table.enclosed_mass is None:
         return mean / integral[-1], xp.ones_like(x), integral[-1]
@@ -171,7 +131,7 @@ def _smoothed(samples: Any, order: int, positions: np.ndarray, xp: Any) -> Any:
     """The closest polynomials with `order` terms, at `positions` from 0 to 1 in each panel."""
     analysis = legendre.legvander(2 * _FINE.ravel() - 1, order - 1) * _FINE_WEIGHTS.reshape(-1, 1)
     synthesis = legendre.legvander(2 * positions - 1, order - 1) * (2 * np.arange(order) + 1)[None]
-    panels = samples[1:-1].reshape(grid.PANELS, _FINE.size, -1)
+    panels = samples[1:-1].reshape(-1, _FINE.size, samples.shape[1])
     return _with_ends(samples, synthesis[None] @ (analysis.T[None] @ panels), xp)
 
 
@@ -182,17 +142,17 @@ def _roughness(panels: Any, xp: Any) -> Any:
     return xp.sqrt((panels @ basis) ** 2 @ (2.0 * higher + 1))
 
 
-def _at_knots(sampled: Sampled, xp: Any) -> dict[str, Any]:
+def _at_knots(sampled: Sampled, knots: Any, xp: Any) -> dict[str, Any]:
     """The four profiles of a `Star`.
 
     Projection averages the table's rounding away, where point values would keep it. Composition
     is averaged over each knot's cell, which conserves it across a jump and keeps it positive.
     """
     temperature, density, mean = xp.exp(_smoothed(sampled.logs, _NODES.size, _NODES, xp)).T
-    cells = sampled.mass_fractions[1:-1].reshape(grid.PANELS, *_FINE.shape, -1)
+    cells = sampled.mass_fractions[1:-1].reshape(-1, *_FINE.shape, sampled.mass_fractions.shape[1])
     averages = xp.einsum("pkic,ki->pkc", cells, _FINE_WEIGHTS / _WEIGHTS[:, None])
     return {
-        "enclosed_mass": mean * grid.KNOTS**3,
+        "enclosed_mass": mean * knots**3,
         "temperature": temperature,
         "density": density,
         "mass_fractions": _with_ends(sampled.mass_fractions, averages, xp),

@@ -8,23 +8,26 @@ from typing import Any, Self
 import numpy as np
 
 from jaxsun.bodies import grid, nuclei
-from jaxsun.bodies.layers import Layer, layer_at
+from jaxsun.bodies.layers import Layer, layer_at, layer_in_panels
 from jaxsun.bodies.nuclei import SPECIES
-from jaxsun.bodies.tables import MASS_TOLERANCE, Table, star_leaves
+from jaxsun.bodies.rows import Table
+from jaxsun.bodies.tables import MASS_TOLERANCE, star_leaves
 from jaxsun.core import checks
 from jaxsun.core.constants import SOLAR_AGE, SOLAR_MASS, SOLAR_RADIUS, SOLAR_SURFACE_TEMPERATURE
 from jaxsun.core.pytree import Pytree, label, leaf, register, static
 from jaxsun.core.types import Number, Numbers
+from jaxsun.numerics.arrays import arrays_of
 
 # An age below this many years was probably meant in Myr or Gyr.
 _YOUNGEST = 1e3
 # `replace` warns when it moves the density and the mass apart by this fraction of the mass.
 _MASS_DRIFT = 3e-3
+_PANELS = ("auto", "own")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Star(Pytree):
-    """A star, with its profiles at the radii r/R = `fractional_radius`.
+    """A star or a planet, with its profiles at the radii r/R = `fractional_radius`.
 
     Get one from `sun`, `read_star` or `Star.from_arrays`, and vary it with `replace`.
 
@@ -38,6 +41,7 @@ class Star(Pytree):
         mass_fractions: one column for each of `species`.
         name: where the star comes from. It is not part of the pytree.
         species: the names of its nuclei.
+        edges: −ln(1 − r/R) at the edges of its own radial panels, or None if it has the Sun's.
     """
 
     mass: Number = leaf("M☉")
@@ -49,12 +53,18 @@ class Star(Pytree):
     mass_fractions: Number = leaf("", checks.NON_NEGATIVE, profile=True)
     name: str = label("custom")
     species: tuple[str, ...] = static(default=SPECIES)
+    edges: Any = leaf("", checks.NON_NEGATIVE, profile=True, default=None)
 
     def __post_init__(self) -> None:
         self.__dict__["species"] = nuclei.checked_species(self.species)
         self._check_numbers()
-        shapes = dict.fromkeys(("enclosed_mass", "temperature", "density"), grid.KNOTS.shape)
-        shapes["mass_fractions"] = (grid.KNOTS.size, len(self.species))
+        if self.edges is not None and not _are_edges(self.edges):
+            raise ValueError("edges must be one list that rises from 0; take it from another star")
+        knots = self._knot_count()
+        shapes: dict[str, tuple] = dict.fromkeys(
+            ("enclosed_mass", "temperature", "density"), (knots,)
+        )
+        shapes |= {"mass_fractions": (knots, len(self.species)), "edges": np.shape(self.edges)}
         for name, value in self.numbers().items():
             if np.shape(value) != (shape := shapes.get(name, ())):
                 raise ValueError(f"{name} must have the shape {shape}; got {np.shape(value)}")
@@ -87,17 +97,25 @@ class Star(Pytree):
             changed._warn_of_mass()
         return changed
 
+    def _knot_count(self) -> int:
+        panels = grid.PANELS if self.edges is None else len(self.edges) - 1
+        return 2 + panels * grid.KNOTS_PER_PANEL
+
     def _integrated_mass(self) -> np.ndarray:
         """The integral of the density up to each radius, over the mass."""
         scale = 4 * np.pi * float(self.radius) ** 3 / (float(self.mass) * SOLAR_MASS)
-        cells = scale * np.asarray(self.density) * grid.KNOTS**2 * grid.KNOT_WEIGHTS
+        cells = (
+            scale
+            * np.asarray(self.density)
+            * np.asarray(self.fractional_radius**2 * self.radial_weights)
+        )
         return np.cumsum(cells) - cells / 2
 
     def _mass_misfit(self) -> float:
         """How far `_integrated_mass` strays from `enclosed_mass`; NaN where that is unknown."""
-        if checks.is_traced(self.mass, self.radius, self.density, self.enclosed_mass):
+        if checks.is_traced(self.mass, self.radius, self.density, self.enclosed_mass, self.edges):
             return np.nan
-        if np.shape(self.density) != grid.KNOTS.shape:  # a stack of stars, for `vmap`
+        if np.ndim(self.density) != 1:  # a stack of stars, for `vmap`
             return np.nan
         return abs(self._integrated_mass() - np.asarray(self.enclosed_mass)).max()
 
@@ -117,6 +135,9 @@ class Star(Pytree):
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in self.__dict__.items() if name != "memo"}
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update({"edges": None} | state)
+
     @classmethod
     def from_arrays(
         cls,
@@ -132,15 +153,17 @@ class Star(Pytree):
         surface_temperature: Numbers = SOLAR_SURFACE_TEMPERATURE,
         name: str = "custom",
         species: Sequence[str] = SPECIES,
+        panels: "str | Star" = "auto",
     ) -> Self:
         """The star with these rows, differentiable in every number.
 
         Rows that stop short of the surface are continued adiabatically: T linear in 1/r, ρ ∝ T^1.5
-        and constant composition. Rows that contradict the mass and radius, or that the radial grid
-        cannot resolve, raise `ValueError`; under a JAX transformation they give a star of NaN.
+        and constant composition. Damaged rows, and rows that contradict the mass and radius, raise
+        `ValueError`; under a JAX transformation they give a star of NaN.
 
         Args:
-            fractional_radius: r/R of each row, from the centre outward or the reverse.
+            fractional_radius: r/R of each row, from the centre outward or the reverse. A radius
+                stands twice for the two sides of a jump.
             temperature: [K].
             density: [g/cm³].
             mass_fractions: one column for each of `species`, or a dict from their names to a
@@ -151,17 +174,35 @@ class Star(Pytree):
             age: [yr].
             surface_temperature: where the continuation ends, unless the last row is colder [K].
             name: for the provenance of results.
-            species: the names of its nuclei.
+            species: the names of its nuclei. The default is `SPECIES`, and any other in the dict.
+            panels: "auto" takes the Sun's radial panels if they resolve the rows, and "own" never
+                does. A `Star` lends its panels, which `jit` and `vmap` need if they hide the rows.
         """
+        if species is SPECIES and isinstance(mass_fractions, Mapping):
+            species += tuple(x for x in nuclei.KNOWN[len(SPECIES) :] if x in mass_fractions)
         species = nuclei.checked_species(species)
+        edges = (
+            panels.edges if isinstance(panels, Star) else checks.choice("panels", panels, _PANELS)
+        )
         rows = fractional_radius, temperature, density, mass_fractions, enclosed_mass
-        leaves = star_leaves(Table(*rows, mass, radius, age, surface_temperature), species)
+        leaves = star_leaves(Table(*rows, mass, radius, age, surface_temperature), species, edges)
         return cls(**leaves, name=name, species=species)
 
     @property
-    def fractional_radius(self) -> np.ndarray:
+    def fractional_radius(self) -> Number:
         """r/R at which the profiles are held, from the centre to the surface."""
-        return grid.KNOTS.copy()
+        return grid.KNOTS.copy() if self.edges is None else grid.knots(self.edges)
+
+    @property
+    def radial_weights(self) -> Number:
+        """The weights of `fractional_radius` in an integral over r/R."""
+        return grid.KNOT_WEIGHTS.copy() if self.edges is None else grid.knot_weights(self.edges)
+
+    @property
+    def panel_radii(self) -> Number:
+        """r/R at the edges of the radial panels. The profiles are smooth within each."""
+        edges = grid.EDGES if self.edges is None else self.edges
+        return -arrays_of(edges).expm1(-edges)
 
     def columns(self, names: tuple[str, ...]) -> np.ndarray:
         """The columns of `mass_fractions` that hold these nuclei."""
@@ -181,13 +222,21 @@ class Star(Pytree):
         radii = checks.number("radius", radius, "r/R", checks.FRACTION)
         knots = Layer(self.enclosed_mass, self.temperature, self.density, self.mass_fractions)
         mean_density = self.mass * SOLAR_MASS / (4 * np.pi / 3 * self.radius**3)
-        return layer_at(knots, mean_density, radii)
+        if self.edges is None:
+            return layer_at(knots, mean_density, radii)
+        return layer_in_panels(knots, self.edges, mean_density, radii)
 
     def __repr__(self) -> str:
         if not all(isinstance(value, float) for value in (self.mass, self.radius, self.age)):
             return f"Star({self.name!r}, mass={self.mass!r}, radius={self.radius!r}, …)"
         size = f"mass={self.mass:.5g} M☉, radius={self.radius:.5g} cm, age={self.age:.4g} yr"
         return f"Star({self.name!r}, {size})"
+
+
+def _are_edges(edges: Any) -> bool:
+    if edges.ndim != 1 or len(edges) < 2:
+        return False
+    return checks.is_traced(edges) or bool(edges[0] == 0 and (np.diff(edges) > 0).all())
 
 
 register(Star)

@@ -7,7 +7,7 @@ import math
 import os
 import re
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import jaxsun as js
 from jaxsun.cli.terminal import UsageError
@@ -54,6 +54,17 @@ def age(text: str) -> float:
     if parts[2] not in notation.YEARS:
         raise argparse.ArgumentTypeError(f"the unit must be yr, kyr, Myr or Gyr; got {text!r}")
     return positive(parts[1]) * notation.YEARS[parts[2]]
+
+
+def mixture(text: str) -> dict[str, float]:
+    """An argparse type: one nucleus, or mass fractions such as C12=0.3,O16=0.7."""
+    parts = [part.partition("=") for part in text.split(",")]
+    shares = {name.strip(): _number(share) if sign else 1.0 for name, sign, share in parts}
+    if len(shares) < len(parts) or not all(name and 0 <= x <= 1 for name, x in shares.items()):
+        raise argparse.ArgumentTypeError(
+            f"must give each nucleus one mass fraction, as in C12=0.3,O16=0.7; got {text!r}"
+        )
+    return shares
 
 
 def _number(text: str) -> float:
@@ -178,7 +189,7 @@ def add_interaction(
 
 
 def add_star(parser: argparse.ArgumentParser) -> None:
-    """--star and --star-age."""
+    """--star, --star-age and `add_star_file`."""
     group = parser.add_argument_group("star")
     group.add_argument(
         "--star",
@@ -192,6 +203,23 @@ def add_star(parser: argparse.ArgumentParser) -> None:
         type=age,
         metavar="AGE",
         help="in years, or with a unit, as in 4.57Gyr or 300Myr (default: the star's own)",
+    )
+    add_star_file(group)
+
+
+def add_star_file(group: argparse._ActionsContainer) -> None:
+    """--star-temperature and --star-composition, for what a file lacks."""
+    group.add_argument(
+        "--star-temperature",
+        type=positive,
+        metavar="K",
+        help="for a file without temperatures, or for a core whose rows have T = 0",
+    )
+    group.add_argument(
+        "--star-composition",
+        type=mixture,
+        metavar="MIXTURE",
+        help="what the mass that a file leaves unnamed is made of, as in C12 or O16=0.5,Si=0.5",
     )
 
 
@@ -292,12 +320,21 @@ def model(args: argparse.Namespace) -> Model:
 
 def star(args: argparse.Namespace) -> Star:
     """The `Star` of `add_star`. A built-in name wins over a file of that name."""
+    supplied = star_file_options(args)
     if args.star in SUNS:
+        if supplied:
+            raise UsageError(f"--star-{next(iter(supplied))} is for a star from a file")
         sun = js.sun(args.star)
         return sun if args.star_age is None else sun.replace(age=args.star_age, name=sun.name)
     if not os.path.lexists(os.path.expanduser(args.star)):
         raise ValueError(f"--star {args.star!r} is neither a file nor one of {', '.join(SUNS)}")
-    return js.read_star(os.path.expanduser(args.star), age=args.star_age)
+    return js.read_star(os.path.expanduser(args.star), age=args.star_age, **supplied)
+
+
+def star_file_options(args: argparse.Namespace) -> dict[str, Any]:
+    """The arguments of `read_star` that the flags of `add_star_file` give."""
+    given = {"temperature": args.star_temperature, "composition": args.star_composition}
+    return {name: value for name, value in given.items() if value is not None}
 
 
 def halo(args: argparse.Namespace) -> AnyHalo:

@@ -7,6 +7,7 @@ import jax
 import numpy as np
 
 import jaxsun
+from jaxsun.bodies.nuclei import SPECIES
 from jaxsun.bodies.star import Star
 from jaxsun.core import constants
 from jaxsun.core.text import printable
@@ -70,6 +71,8 @@ def fingerprint(tree: object) -> str:
     digest = hashlib.sha256()
     for leaf in jax.tree.leaves(tree):
         digest.update(np.asarray(leaf, dtype="<f8").tobytes())
+    if isinstance(tree, Star) and tree.species != SPECIES:  # a white dwarf of carbon, or of oxygen
+        digest.update(" ".join(tree.species).encode())
     return digest.hexdigest()
 
 

@@ -25,7 +25,7 @@ from jaxsun.halos.halo import AnyHalo
 from jaxsun.numerics.quadrature import Quadrature, unit_rule
 from jaxsun.particles.dark_matter import DarkMatter
 
-# Beyond these panels, v_esc changes so little that a quarter of the nodes do.
+# Beyond these of the Sun's panels, v_esc changes so little that a quarter of the nodes do.
 _INNER_PANELS = 5
 # A long-range force captures as much from each decade of u, down to where it is screened. Those
 # speeds are shared out among this many rungs, each reaching a quarter as far as the one before.
@@ -122,41 +122,44 @@ def _loss_rule(
 
 
 def _layers(star: Star, species: tuple[str, ...], order: int) -> _Layers:
-    sample, gather, outward = _radial_rule(order)
-    x, inner = grid.KNOTS[1:-1], slice(1, -1)
-    gravity = star.enclosed_mass[inner] / x**2
+    x, weights, inner = star.fractional_radius, star.radial_weights, slice(1, -1)
+    if star.edges is None:
+        counts = (order,) * _INNER_PANELS + (max(order // 4, 2),) * (grid.PANELS - _INNER_PANELS)
+    else:
+        counts = (max(order // 2, 2),) * (len(star.edges) - 1)
+    sample, gather, outward = _radial_rule(counts)
+    pull = star.enclosed_mass[inner] / x[inner] ** 2 * weights[inner]
     surface = 2 * SOLAR_GM / CM_PER_KM**2 * star.mass / star.radius
     debye = debye_momentum_squared(
         star.temperature, star.density, star.mass_fractions, star.species
     )
-    cells = 4 * math.pi * star.radius**3 * (star.density * grid.KNOTS**2 * grid.KNOT_WEIGHTS)
+    cells = 4 * math.pi * star.radius**3 * (star.density * x**2 * weights)
     grams = cells[None, inner] * star.mass_fractions[inner, star.columns(species)].T
     return _Layers(
-        escape2=surface * (1 + outward @ gravity),
+        escape2=surface * (1 + outward @ pull),
         screening=jnp.exp(sample @ jnp.log(debye[inner])),
         nuclei=grams @ gather / (GRAMS_PER_GEV * nuclei.targets(species).mass[:, None]),
     )
 
 
 @cache
-def _radial_rule(order: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _radial_rule(counts: tuple[int, ...]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Matrices between the knots inside the panels and the layers, which are Gauss nodes too.
 
     They take a smooth profile to the layers, share the knots' nuclei out among the layers, and
-    integrate a profile over r/R from each layer to the surface.
+    sum the knots' parts of an integral from each layer to the surface. `counts` are the numbers
+    of layers in the panels.
     """
-    knots, size = unit_rule(grid.KNOTS_PER_PANEL)[0], grid.KNOTS.size - 2
-    depth, weights = 1 - grid.KNOTS[1:-1], grid.KNOT_WEIGHTS[1:-1]
+    (knots, weights), size = unit_rule(grid.KNOTS_PER_PANEL), len(counts) * grid.KNOTS_PER_PANEL
     blocks = []
-    for panel, width in enumerate(np.diff(grid.EDGES)):
-        count = order if panel < _INNER_PANELS else max(order // 4, 2)
+    for panel, count in enumerate(counts):
         layers, own = unit_rule(count)[0], slice(panel * len(knots), (panel + 1) * len(knots))
         sample, gather, outward = np.zeros((3, count, size))
         gather[:, own] = legendre.legval(2 * knots - 1, _lagrange(layers))
-        sample[:, own] = gather[:, own] * unit_rule(len(knots))[1] / unit_rule(count)[1][:, None]
-        remaining = -legendre.legint(_lagrange(knots), lbnd=1, scl=width / 2)
-        outward[:, own] = legendre.legval(2 * layers - 1, remaining).T * depth[own]
-        outward[:, own.stop :] = weights[own.stop :]
+        sample[:, own] = gather[:, own] * weights / unit_rule(count)[1][:, None]
+        remaining = -legendre.legint(_lagrange(knots), lbnd=1, scl=0.5)
+        outward[:, own] = legendre.legval(2 * layers - 1, remaining).T / weights
+        outward[:, own.stop :] = 1.0
         blocks.append((sample, gather, outward))
     sample, gather, outward = map(np.concatenate, zip(*blocks, strict=True))
     return sample, gather.T, outward

@@ -6,35 +6,45 @@ nodes. One last node stands for the skin above the panels.
 
 import math
 from functools import cache
+from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
+from jaxsun.numerics.arrays import arrays_of
 from jaxsun.numerics.legendre import antiderivative, lagrange, summed, to_series, within_panel
 from jaxsun.numerics.quadrature import gauss_legendre, unit_rule
 
 
 class Panels:
-    """The panels between `edges` in s, from the centre outward."""
+    """The panels between `edges` in s, from the centre outward. JAX may trace the edges."""
 
-    def __init__(self, edges: np.ndarray) -> None:
-        self.edges, self.widths, self.count = edges, np.diff(edges), len(edges) - 1
-        self.skin = math.exp(-edges[-1])  # its depth, over R
-        self.nodes = cache(self._nodes)
+    def __init__(self, edges: Any) -> None:
+        self.xp = arrays_of(edges)
+        self.edges, self.widths, self.count = edges, self.xp.diff(edges), len(edges) - 1
+        self.skin = self.xp.exp(-edges[-1])  # its depth, over R
+        if self.xp is np:
+            self.rule, self.nodes = cache(self.rule), cache(self.nodes)  # type: ignore[method-assign]
 
-    def _nodes(self, order: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The depths 1 − r/R, their weights in r/R, and the matrix that integrates up to each."""
-        s, weights = gauss_legendre(self.edges[:-1], self.edges[1:], order)
-        depth = np.exp(-s).ravel()
-        weights = weights.ravel() * depth
-        lower_panels = np.kron(np.tri(self.count, k=-1), np.ones((order, order))) * weights
-        inside = lower_panels + np.kron(np.diag(self.widths), antiderivative(order)) * depth
+    def rule(self, order: int) -> tuple[Any, Any]:
+        """The depths 1 − r/R of the nodes, and their weights in r/R."""
+        xp, (s, weights) = self.xp, gauss_legendre(self.edges[:-1], self.edges[1:], order)
+        depth = xp.exp(-s).ravel()
+        return xp.append(depth, self.skin / 2), xp.append(weights.ravel() * depth, self.skin)
+
+    def nodes(self, order: int) -> tuple[Any, Any, Any]:
+        """`rule`, and the matrix that integrates up to each node."""
+        xp, (depth, weights) = self.xp, self.rule(order)
+        lower_panels = np.kron(np.tri(self.count, k=-1), np.ones((order, order)))
+        within = np.kron(np.eye(self.count), antiderivative(order))
+        inside = lower_panels * weights[None, :-1]
+        inside += xp.repeat(self.widths, order)[:, None] * within * depth[None, :-1]
         # In the wide last panel, constants are made exact: `at_radius` magnifies an error there.
-        last = np.arange(len(depth) - order, len(depth))
-        inside[last, last] += 1 - depth[last] - inside[last].sum(axis=1)
-        inside = np.block([[inside, np.zeros((len(depth), 1))], [weights, self.skin / 2]])
-        return np.append(depth, self.skin / 2), np.append(weights, self.skin), inside
+        last = np.arange(len(inside)) >= len(inside) - order
+        inside += xp.diag(xp.where(last, 1 - depth[:-1] - inside.sum(axis=1), 0.0))
+        top = xp.append(weights[:-1], self.skin / 2)
+        return depth, weights, xp.concatenate([xp.pad(inside, [(0, 0), (0, 1)]), top[None]])
 
     def order(self, values: jax.Array | np.ndarray) -> int:
         """The number of nodes in each panel, for profiles along the last axis."""
@@ -49,11 +59,13 @@ class Panels:
     def above(self, values: jax.Array) -> jax.Array:
         """The integral of a profile over r/R, from each node to the surface."""
         order = self.order(values)
-        depth, weights, _ = self.nodes(order)
+        depth, weights = self.rule(order)
         rest = unit_rule(order)[1][:, None] - antiderivative(order).T
         own = (values * depth)[:-1].reshape(self.count, order) @ rest * self.widths[:, None]
         panel = np.arange(len(depth)) // order
-        higher = values @ (weights[:, None] * (panel[:, None] > np.arange(self.count)[None]))
+        higher = values @ (
+            weights[:, None] * (1.0 * (panel[:, None] > np.arange(self.count)[None]))
+        )
         return jnp.append(own + higher[:, None], values[-1] * (self.skin / 2))
 
     def within(self, values: jax.Array, s: jax.Array) -> jax.Array:
@@ -65,6 +77,19 @@ class Panels:
 
     def at_radius(self, values: jax.Array, radius: jax.Array) -> jax.Array:
         """A smooth profile, given at the nodes, at one r/R."""
+        order = self.order(values)
+        panels = values[:-1].reshape(self.count, order)
+        # The skin has the value and the slope of the last panel's edge.
+        s = -jnp.log1p(jax.lax.stop_gradient(jnp.maximum(radius - 1 + self.skin, 0.0)) - radius)
+        panel = jnp.sum(s >= self.edges[1:-1])
+        t = (s - jnp.asarray(self.edges)[panel]) / jnp.asarray(self.widths)[panel]
+        return lagrange(t, order, jnp) @ panels[panel]
+
+
+class SmoothPanels(Panels):
+    """Fixed panels, the last of which is so near the surface that a profile is a cubic in it."""
+
+    def at_radius(self, values: jax.Array, radius: jax.Array) -> jax.Array:
         order = self.order(values)
         panels = values[:-1].reshape(self.count, order)
         # A slope in r is that in s over the depth, which would magnify every ripple near the

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxsun.bodies.nuclei import SPECIES, targets
+from jaxsun.bodies.nuclei import KNOWN, SPECIES, TARGETS, targets
 from jaxsun.core import checks
 from jaxsun.io.readers.block import Block
 from jaxsun.io.readers.text import Text
@@ -62,6 +62,12 @@ _ELEMENTS = "h he li be b c n o f ne na mg al si p s cl ar k ca sc ti v cr mn fe
 _CHARGES = {symbol: charge for charge, symbol in enumerate(_ELEMENTS.split(), 1)}
 _COMMONEST = {"h": "X", "he": "Y", "c": "C12", "n": "N14", "o": "O16"}
 _BY_LOWER_CASE = {name.lower(): name for name in SPECIES}
+_OTHERS = {name.lower(): name for name in KNOWN if name not in SPECIES}
+_AFTER_X = {"h": "X", "he": "Y", "y": "Y89", "y89": "Y89", "z": "Z", "heavy": "Z", "metals": "Z"}
+# With this mass fraction anywhere, an isotope of `KNOWN` counts as itself, not as its element.
+_BULK = 0.03
+
+HAS_TEMPERATURE = "the file has a temperature in every row; leave out the one that was given"
 
 
 class Meaning(NamedTuple):
@@ -88,6 +94,10 @@ def meaning(name: str) -> Meaning | None:
         if quantity in ("X", "Y", "Z", "he4"):
             return Meaning(quantity, share, base)
         return None if "%" in plain else Meaning(quantity, unit, base)
+    if named := re.fullmatch(r"\W*x[\W_]+([a-z]+)[\W_]?(\d*)\W*", plain):  # X_Fe, X(He-4)
+        stem = named[1] + named[2]
+        element = _AFTER_X.get(stem) or (None if named[2] else _OTHERS.get(stem))
+        return Meaning(element or stem, share, base) if element or _species(stem) else None
     # n_e is not neon, nor C/O cobalt.
     if _species(stem) and not re.search(r"[a-z][\W_]+[a-z]", plain):
         return Meaning(stem, share, base)
@@ -103,7 +113,9 @@ def _species(nuclide: str) -> str | None:
     """The species that an element or isotope counts as: itself, its element, or the closest."""
     if known := _BY_LOWER_CASE.get(nuclide) or _COMMONEST.get(nuclide):
         return known
-    match = re.fullmatch(r"([a-z]{1,2})([0-9]{1,2})", nuclide)
+    match = re.fullmatch(r"([a-z]{1,2})([0-9]{1,3})", nuclide)
+    if match and match[1] not in _CHARGES and (heavy := _OTHERS.get(match[1])):
+        return heavy if abs(int(match[2]) / TARGETS[heavy].mass_number - 1) < 0.1 else None
     if not match or not 1 <= int(match[2]) / _CHARGES.get(match[1], 100) <= 3 or nuclide == "n2":
         return None
     if _CHARGES[match[1]] < 6:  # deuterium, lithium, beryllium and boron are traces
@@ -171,7 +183,28 @@ class Columns:
             )
         return values * (self.scales[unit] if isinstance(unit, str) else unit)
 
-    def required(self, quantity: str) -> np.ndarray:
+    def temperature(self, supplied: float | None, inner_first: bool) -> np.ndarray:
+        """T [K], with the user's where there is no column, or zeros hold its place in a core."""
+        supply = "give one in K, as in temperature=1e4 or --star-temperature 1e4"
+        if "temperature" not in self.found:
+            if supplied is None:
+                self.required("temperature", f". If the file has none, {supply}")
+            return np.full(len(self.block.rows), supplied)
+        values, outward = self._values("temperature"), slice(None, None, 1 if inner_first else -1)
+        blank = np.cumprod(values[outward] == 0)[outward] > 0
+        if blank.any() and supplied is None:
+            cause = f"the temperature must be positive; it is 0 in the {blank.sum()} innermost rows"
+            line = self.block.indices[blank.argmax()]
+            raise self.block.text.error(f"{cause}. If the file lacks the core's, {supply}", line)
+        if supplied is not None:
+            if not blank.any():
+                raise self.block.text.error(HAS_TEMPERATURE)
+            values = np.where(blank, supplied, values)
+        return checked(
+            self.block.text, self.block.indices, "the temperature", values, checks.POSITIVE
+        )
+
+    def required(self, quantity: str, advice: str = "") -> np.ndarray:
         """As `optional`, or `ValueError` if there is no such column."""
         if (values := self.optional(quantity)) is not None:
             return values
@@ -180,21 +213,37 @@ class Columns:
         name = names.split()[0]
         raise self.block.text.error(
             f"the {quantity} column is missing from {listed}; it is named {name}, log_{name} or "
-            f"ln_{name}, with no unit or one of {', '.join(filter(None, units))}",
+            f"ln_{name}, with no unit or one of {', '.join(filter(None, units))}{advice}",
             self.heading,
         )
 
     def abundances(self) -> dict[str, np.ndarray]:
-        """Mass fractions under "X", "Y", "Z" and the names of `SPECIES`, as far as given."""
+        """Mass fractions under "X", "Y", "Z" and the names of nuclei, as far as given."""
         abundances: dict[str, np.ndarray] = {}
         for quantity, (_, meant) in self.found.items():
-            if name := quantity if quantity in ("X", "Y", "Z") else _species(quantity):
+            if name := quantity if quantity in ("X", "Y", "Z", *KNOWN) else _species(quantity):
                 text, indices = self.block.text, self.block.indices
                 values = mass_fraction(
                     text, indices, name, self._values(quantity) * float(meant.unit)
                 )
+                if values.max() > _BULK:
+                    name = _OTHERS.get(quantity) or _OTHERS.get(quantity.rstrip("0123456789"), name)
                 abundances[name] = abundances.get(name, 0.0) + values
-        return abundances
+        return abundances | self._bare_elements(abundances)
+
+    def _bare_elements(self, named: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
+        """Columns such as Sr or U, if they are just what the mass fractions lack of 1.
+
+        Otherwise they may be anything: B is a field, and Re a Reynolds number.
+        """
+        bare = [x for x in self.names if x in _OTHERS.values() and meaning(x) is None]
+        try:
+            found = {name: self.block.column(self.names.index(name), name) for name in bare}
+        except ValueError:
+            return {}
+        rest = 1 - sum(values for name, values in named.items() if name != "Z")
+        fits = np.all(abs(rest - sum(found.values())) < np.minimum(1e-3, abs(rest) / 2 + 1e-6))
+        return found if fits and all(x.min() >= 0 for x in found.values()) else {}
 
     def _values(self, quantity: str) -> np.ndarray:
         position, meant = self.found[quantity]

@@ -9,7 +9,8 @@ from jaxsun.core.constants import GRAVITATIONAL_CONSTANT
 from jaxsun.io.notation import is_number
 from jaxsun.io.readers import cells
 from jaxsun.io.readers.block import check_last_cell, numbers, split_lines
-from jaxsun.io.readers.columns import checked, mass_fraction
+from jaxsun.io.readers.columns import HAS_TEMPERATURE, checked, mass_fraction
+from jaxsun.io.readers.composition import Origin
 from jaxsun.io.readers.model import Model
 from jaxsun.io.readers.text import Text
 
@@ -76,8 +77,10 @@ class Values:
         return self.text, lines, name, numbers(self.text, lines, self._cells[at], name)
 
 
-def read(text: Text, start: int) -> Model:
-    """The model whose counts are on line `start`."""
+def read(text: Text, start: int, supplied: float | None = None) -> Model:
+    """The model whose counts are on line `start`. It has no use for a `supplied` temperature."""
+    if supplied is not None:
+        raise text.error(HAS_TEMPERATURE)
     file = Values(text, start)
     radius = file.variable(1, "the radius", checks.NON_NEGATIVE)
     temperature = file.variable(3, "the temperature", checks.POSITIVE)
@@ -107,6 +110,7 @@ def read(text: Text, start: int) -> Model:
         star_mass=mass,
         age=file.constant(13, "the age", checks.NON_NEGATIVE) or None,
         surface_temperature=temperature[radius.argmax()],
+        origin=Origin(),
     )
 
 

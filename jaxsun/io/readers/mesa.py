@@ -9,7 +9,7 @@ from jaxsun.io.notation import is_number
 from jaxsun.io.readers import cells
 from jaxsun.io.readers.block import Block, find_block, numbers
 from jaxsun.io.readers.columns import Columns, is_element
-from jaxsun.io.readers.composition import METALS
+from jaxsun.io.readers.composition import METALS, Origin
 from jaxsun.io.readers.model import Model, outward_order
 from jaxsun.io.readers.text import MAX_LINES, Text
 
@@ -17,6 +17,10 @@ from jaxsun.io.readers.text import MAX_LINES, Text
 NOMINAL_SOLAR_RADIUS = 6.957e10  # cm, IAU 2015
 
 _USED = ("num_zones", "rsun", "msun", "photosphere_r", "star_mass", "star_age", "initial_z")
+_ASHES = {"center_c12": "C12", "center_o16": "O16", "center_ne20": "Ne"}
+_USED += (*_ASHES, "center_h1", "center_he4")
+# Helium burns above this [K].
+_HELIUM_IGNITION = 9e7
 _HEADER = re.compile(r"\bmodel_number\b.*\b(num_zones|star_age)\b", re.IGNORECASE)
 
 
@@ -25,8 +29,11 @@ def find(text: Text) -> int | None:
     return next((i for i, line in enumerate(text.lines[:100]) if _HEADER.search(line)), None)
 
 
-def read(text: Text, start: int) -> Model:
-    """The profile whose header begins at line `start`, with its rows at the cells' centres."""
+def read(text: Text, start: int, supplied: float | None = None) -> Model:
+    """The profile whose header begins at line `start`, with its rows at the cells' centres.
+
+    The `supplied` temperature [K] stands in for a missing column.
+    """
     header, end = _header(text, start)
     block = find_block(text, end + 1)
     named = [(i, names) for i, names in block.headings() if len(names) == block.width and i > end]
@@ -53,9 +60,6 @@ def read(text: Text, start: int) -> Model:
     abundances = columns.abundances()
     # A network lists isotopes that the star was never given.
     abundances = {k: v for k, v in abundances.items() if k not in METALS or v.max() > 1e-20}
-    helium = {"Y", "He4"} & abundances.keys()
-    if not helium and "Z" not in abundances and "initial_z" in header:
-        abundances["Z"] = np.full(len(block.rows), header["initial_z"])
 
     density = columns.required("density")
     face = "mass" if "mass" in columns.found and "radius" not in columns.found else "radius"
@@ -65,7 +69,14 @@ def read(text: Text, start: int) -> Model:
     radius, mass = _faces(columns, face, order, kept)
     if note and radius[kept[0] + 1] > 0.8 * radius[kept[1] + 1]:  # not the cell at the centre
         raise _miscounted(block, zones)
-    temperature, pressure = columns.required("temperature")[order], columns.optional("pressure")
+    temperature = columns.temperature(supplied, order[0] == 0)[order]
+    pressure = columns.optional("pressure")
+    # Z stays what it was at birth until helium burns.
+    unburnt = header.get("center_h1", 1) + header.get("center_he4", 1) > 0.85
+    unburnt &= temperature.max() < _HELIUM_IGNITION
+    if unburnt and not {"Y", "He4", "Z"} & abundances.keys() and "initial_z" in header:
+        abundances["Z"] = np.full(len(block.rows), header["initial_z"])
+    central = tuple((name, header[key]) for key, name in _ASHES.items() if key in header)
     # T and ρ belong to the middle of a cell's mass, while r and m are those of its outer face.
     return Model(
         text=text,
@@ -81,6 +92,8 @@ def read(text: Text, start: int) -> Model:
         age=header.get("star_age"),
         surface_temperature=temperature[-1],
         note=note,
+        origin=Origin(header.get("initial_z", 0.0), central),
+        supplied=supplied is not None,
     )
 
 

@@ -1,12 +1,13 @@
 """What every reader hands over: the rows of a star in cgs, checked as a whole."""
 
 import dataclasses
+from collections.abc import Mapping
 from typing import Self
 
 import numpy as np
 
-from jaxsun.bodies.nuclei import SPECIES
-from jaxsun.bodies.resampling import Table
+from jaxsun.bodies import damage, pressure
+from jaxsun.bodies.rows import Table
 from jaxsun.bodies.tables import MIN_ROWS
 from jaxsun.core.constants import GRAVITATIONAL_CONSTANT, SOLAR_AGE, SOLAR_MASS, SOLAR_RADIUS
 from jaxsun.core.constants import SOLAR_SURFACE_TEMPERATURE as SURFACE_TEMPERATURE
@@ -15,6 +16,13 @@ from jaxsun.io.readers.text import Text
 
 # kT/m_p over GM/R is 2.5e-4 at the Sun's photosphere, and near that along the main sequence.
 MAX_SURFACE_HEAT = 6e-4
+# A giant's photosphere is cooler than this [K], and has a smaller column above it [g/cm²]. Above a
+# hotter one there is less still.
+MAX_GIANT_SURFACE, MAX_COOL_COLUMN, MAX_HOT_COLUMN = 1e4, 1e4, 30.0
+# Ground or sea is denser [g/cm³] and cooler [K] than this.
+MIN_GROUND_DENSITY, MAX_GROUND_TEMPERATURE = 0.5, 1e3
+# Nothing is colder than the microwave background, and no logarithm of T is above 10 [K].
+MIN_TEMPERATURE, MIN_PEAK_TEMPERATURE = 2.7, 10.0
 # Published solar tables stop as early as 0.945 R, but most go beyond this.
 USUAL_REACH = 0.98
 # dT/d(R/r) in the outer convection zone of the solar tables [K].
@@ -33,12 +41,14 @@ class Model:
         temperature: [K].
         density: [g/cm³].
         pressure: [dyn/cm²], if given.
-        abundances: mass fractions under "X", "Y", "Z" and the names of `SPECIES`, as far as given.
+        abundances: mass fractions under "X", "Y", "Z" and the names of nuclei, as far as given.
         star_radius: [cm], or None if the last row is the surface.
         star_mass: [g], or None if it is the last row's.
         age: [yr], if given.
         surface_temperature: [K], for rows that stop short of the surface.
         note: a warning about what the reader had to assume.
+        origin: what a stellar-evolution code says of the star's metals; None for a plain table.
+        supplied: whether some of `temperature` is the user's.
     """
 
     text: Text
@@ -54,28 +64,50 @@ class Model:
     age: float | None
     surface_temperature: float = SURFACE_TEMPERATURE
     note: str | None = None
+    origin: composition.Origin | None = None
+    supplied: bool = False
 
     def take(self, rows: np.ndarray) -> Self:
         """The model with only these rows, in this order."""
-        fields = {k: v[rows] for k, v in vars(self).items() if np.ndim(v) == 1}
+        fields = {k: v[rows] for k, v in vars(self).items() if isinstance(v, np.ndarray)}
         abundances = {name: values[rows] for name, values in self.abundances.items()}
         return dataclasses.replace(self, abundances=abundances, **fields)
 
-    def outward(self) -> Self:
-        """The rows from the centre outward, with one row where rounding gave several one radius."""
+    def outward(self, layered: bool = False) -> Self:
+        """The rows from the centre outward, with one row where rounding gave several one radius.
+
+        With `layered`, two stay where they are the two sides of a jump.
+        """
         model = self.take(outward_order(self.text, self.indices, self.radius, "radius"))
         _, first, count = np.unique(model.radius, return_index=True, return_counts=True)
-        return model.take(first + count // 2)
+        kept = first + count // 2
+        if layered and (count == 2).any():
+            logs = np.log([model.temperature, model.density])
+            is_jump = damage.stand_out(np.column_stack([*logs, *model.abundances.values()]), 3, np)
+            pairs = first[count == 2]
+            kept = np.union1d(kept, pairs[is_jump[pairs]])
+        return model.take(kept)
 
-    def table(self) -> tuple[Table, list[str]]:
-        """The table of an `outward` model, and the warnings to give."""
-        fractions, notes = composition.complete(self.text, self.indices, self.abundances)
+    def table(
+        self, mixture: Mapping[str, float] | None = None
+    ) -> tuple[Table, tuple[str, ...], list[str]]:
+        """The table of an `outward` model, its species, and the warnings to give.
+
+        `mixture` is what the part of the mass is made of that the file leaves unnamed.
+        """
+        species, fractions, notes = composition.complete(
+            self.text, self.indices, self.abundances, mixture, self.origin
+        )
         if len(self.radius) < MIN_ROWS:
             cause = f"{len(self.radius)} radii, where a star takes {MIN_ROWS}: the file is cut off"
             raise self.text.error(cause, self.indices.max())
-        gas = balance.gas_pressure(self.temperature, self.density, fractions, SPECIES)
-        if fault := balance.first_fault(self.radius, self.mass, self.density, self.pressure, gas):
-            raise self.text.error(fault[0], self.indices[fault[1]])
+        matter = self.density, fractions, species
+        with np.errstate(all="ignore"):
+            bounds = tuple(f(self.temperature, *matter) for f in (pressure.least, pressure.ionised))
+        self.refuse(
+            balance.first_fault(self.radius, self.mass, self.density, self.pressure, bounds)
+        )
+        self._check_temperature()
         radius, mass = self._size(notes)
         if self.radius[-1] < USUAL_REACH * radius:
             reach = self.radius[-1] / radius
@@ -95,7 +127,19 @@ class Model:
             age=SOLAR_AGE if self.age is None else self.age,
             surface_temperature=self.surface_temperature,
         )
-        return table, notes
+        return table, species, notes
+
+    def refuse(self, fault: tuple[str, int] | None) -> None:
+        """Raise `ValueError` at the line of a fault, which is its cause and its row."""
+        if fault:
+            raise self.text.error(fault[0], self.indices[fault[1]]) from None
+
+    def _check_temperature(self) -> None:
+        """The balance of a solid or degenerate body says little of its temperature."""
+        coldest, hottest = self.temperature.min(), self.temperature.max()
+        if not self.supplied and (coldest < MIN_TEMPERATURE or hottest < MIN_PEAK_TEMPERATURE):
+            cause = f"the temperature runs from {coldest:.3g} to {hottest:.3g}; it must be in K"
+            self.refuse((f"{cause}: check its units", int(self.temperature.argmin())))
 
     def ends_like_sun(self, reach: float) -> bool:
         """Whether the outermost row is one of the Sun's, and beyond r/R☉ = `reach`."""
@@ -109,16 +153,39 @@ class Model:
     def _size(self, notes: list[str]) -> tuple[float, float]:
         """The star's radius [cm] and mass [g]."""
         potential = GRAVITATIONAL_CONSTANT * self.mass[-1] / self.radius[-1]
-        is_surface = balance.GAS_CONSTANT * self.temperature[-1] <= MAX_SURFACE_HEAT * potential
+        is_surface = pressure.GAS_CONSTANT * self.temperature[-1] <= MAX_SURFACE_HEAT * potential
+        # Degenerate matter is cold in this sense at any depth.
+        is_surface &= self.density[-1] < MIN_GROUND_DENSITY and not self.supplied
         if self.star_radius or is_surface:
             return self.star_radius or self.radius[-1], self.star_mass or self.mass[-1]
         if self.ends_like_sun(USUAL_REACH):
             notes.append("the rows stop below the surface, as if in the Sun; using its radius")
             return SOLAR_RADIUS, self.star_mass or SOLAR_MASS
+        if self._ends_at_surface(potential):
+            return self.radius[-1], self.star_mass or self.mass[-1]
         raise self.text.error(
-            f"the outermost row, at {self.temperature[-1]:.3g} K, is too hot to be the "
+            f"the outermost row, at {self.temperature[-1]:.3g} K, is too hot or too deep to be the "
             "surface: the file is cut off, or needs a line such as '# star_radius = 1 Rsun'",
             self.indices[-1],
+        )
+
+    def _ends_at_surface(self, potential: float) -> bool:
+        """Whether the last row is a giant's photosphere, a thin atmosphere or the ground."""
+        temperature, density = self.temperature[-1], self.density[-1]
+        is_ground = density > MIN_GROUND_DENSITY and temperature < MAX_GROUND_TEMPERATURE
+        if self.pressure is not None:
+            load = self.pressure[-1]
+        elif self.supplied:  # the user's temperature is not that of the surface
+            load = pressure.ionised(0.0, density, np.ones(1), ("He4",))
+        else:
+            load = pressure.GAS_CONSTANT * density * temperature
+        column = load * self.radius[-1] / potential
+        is_thin = load <= MAX_SURFACE_HEAT * potential * density
+        limit = MAX_COOL_COLUMN if temperature < MAX_GIANT_SURFACE else MAX_HOT_COLUMN
+        return (
+            is_thin
+            or column <= limit
+            or (is_ground and self.pressure is None and not self.supplied)
         )
 
 

@@ -38,24 +38,26 @@ _STATEMENT = re.compile(
 )
 
 
-def read(text: Text) -> Model:
-    """A solar table or a CSV file."""
+def read(text: Text, temperature: float | None = None) -> Model:
+    """A solar table or a CSV file. `temperature` [K] stands in where it has none."""
     block = find_block(text)
     heading, names = _names(block)
     scales = {"Rsun": SOLAR_RADIUS, "Msun": SOLAR_MASS} | _statements(block)
     columns = Columns(block, names, heading, scales)
+    radius = columns.required("radius")
     model = Model(
         text=text,
         indices=block.indices,
-        radius=columns.required("radius"),
+        radius=radius,
         mass=columns.required("mass"),
-        temperature=columns.required("temperature"),
+        temperature=columns.temperature(temperature, radius[0] <= radius[-1]),
         density=columns.required("density"),
         pressure=columns.optional("pressure"),
         abundances=columns.abundances(),
         star_radius=scales.get("star_radius"),
         star_mass=scales.get("star_mass"),
         age=scales.get("age"),
+        supplied=temperature is not None,
     )
     reach = MIN_LAST_RADIUS if names is _BAHCALL else USUAL_REACH
     if names not in SOLAR_LAYOUTS.values() or model.star_radius or not model.ends_like_sun(reach):

@@ -15,7 +15,7 @@ from jaxsun.halos.maxwellian import Halo
 from jaxsun.models.paper import resolution
 from jaxsun.models.paper.extinction import transmissions
 from jaxsun.models.paper.interior import Interior
-from jaxsun.models.paper.shells import PANELS, surface_potential
+from jaxsun.models.paper.shells import surface_potential
 from jaxsun.numerics.fallback import fall_back
 from jaxsun.numerics.quadrature import Quadrature
 from jaxsun.numerics.special import decay_moment, exp1
@@ -106,21 +106,23 @@ def geometric(dm: DarkMatter, star: Star, halo: AnyHalo, quadrature: Quadrature)
 
 def _on_fine_grid(dm: DarkMatter, inside: Interior, halo: AnyHalo) -> jax.Array:
     """`per_nucleus` at the fine nodes."""
-    orders, logs = inside.quadrature, inside.log_escape
-    if isinstance(halo, Halo):
-        rate = per_nucleus(dm, inside.capture.escape, halo, orders.speed) @ inside.capture.refine
-    else:  # a table's features make kinks in v_esc, which take more nodes
-        rate = PANELS.refined(per_nucleus(dm, inside.escape, halo, orders.speed), orders.radius)
+    orders, logs, panels = inside.quadrature, inside.log_escape, inside.panels
 
     @jax.checkpoint
     def in_panel(log_escape: jax.Array) -> jax.Array:
         return per_nucleus(dm, jnp.exp(log_escape), halo, 3 * orders.speed // 2)
 
     def at_every_node() -> jax.Array:
-        panels = jax.lax.map(in_panel, logs[:-1].reshape(PANELS.count, -1))
+        rates = jax.lax.map(in_panel, logs[:-1].reshape(panels.count, -1)).swapaxes(0, 1)
         # In the skin, v_esc is that of the last node to 1e-7.
-        return jnp.pad(panels.swapaxes(0, 1).reshape(len(rate), -1), [(0, 0), (0, 1)], mode="edge")
+        return jnp.pad(rates.reshape(len(rates), -1), [(0, 0), (0, 1)], mode="edge")
 
+    if inside.star.edges is not None:  # v_esc may span decades
+        return at_every_node()
+    if isinstance(halo, Halo):
+        rate = per_nucleus(dm, inside.capture.escape, halo, orders.speed) @ inside.capture.refine
+    else:  # a table's features make kinks in v_esc, which take more nodes
+        rate = panels.refined(per_nucleus(dm, inside.escape, halo, orders.speed), orders.radius)
     return fall_back(inside.sets_in_sharply(dm, halo), at_every_node, jnp.maximum(rate, 0.0))
 
 

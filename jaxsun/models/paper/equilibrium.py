@@ -14,9 +14,10 @@ from jaxsun.bodies.star import Star
 from jaxsun.core.constants import CM_PER_KM, GRAVITATIONAL_CONSTANT, KNUDSEN_TRANSITION, THERMAL
 from jaxsun.models.paper import resolution
 from jaxsun.models.paper.interior import Gas, Interior
-from jaxsun.models.paper.shells import PANELS, escape_speeds, per_volume, shells
+from jaxsun.models.paper.shells import across_jumps, escape_speeds, panels_of, per_volume, shells
 from jaxsun.models.paper.targets import lumped
 from jaxsun.numerics.legendre import summed, to_series
+from jaxsun.numerics.panels import Panels
 from jaxsun.numerics.quadrature import Quadrature, unit_rule
 from jaxsun.numerics.roots import newton
 from jaxsun.particles.dark_matter import DarkMatter
@@ -51,10 +52,10 @@ class Cloud(NamedTuple):
     def knudsen(self, sigma0: jax.Array) -> jax.Array:
         return KNUDSEN_TRANSITION * self.transition / sigma0
 
-    def density(self, radius: jax.Array, lte: bool) -> jax.Array:
+    def density(self, radius: jax.Array, lte: bool, panels: Panels) -> jax.Array:
         """One particle's n_iso or n_LTE [1/cm³] at one r/R (eqs. 2.26 and 2.27)."""
-        binding = radius**2 * PANELS.at_radius(self.binding[int(lte)], radius)
-        return jnp.exp(PANELS.at_radius(self.smooth[int(lte)], radius) - binding)
+        binding = radius**2 * panels.at_radius(self.binding[int(lte)], radius)
+        return jnp.exp(panels.at_radius(self.smooth[int(lte)], radius) - binding)
 
     def annihilation(self, dm: DarkMatter) -> jax.Array:
         """A [1/s] of eq. 4.5."""
@@ -92,7 +93,7 @@ def temperature_error(dm: DarkMatter, inside: Interior, t_chi: jax.Array) -> jax
     )
 
 
-def _thermal_diffusion(dm: DarkMatter, gas: Gas) -> jax.Array:
+def _thermal_diffusion(dm: DarkMatter, star: Star, gas: Gas) -> jax.Array:
     """ln(T^1.5) − ∫ α d ln T at the coarse nodes, up to a constant."""
     whole = gas.coarse
     # Both temperatures are the gas's, so T cancels from the weights of the mean.
@@ -101,25 +102,31 @@ def _thermal_diffusion(dm: DarkMatter, gas: Gas) -> jax.Array:
     alpha = (whole.number_density @ (scattering * alphas)) / (whole.number_density @ scattering)
     # α is constant in the envelope. That part of ∫ α d ln T needs no slope, which is less accurate.
     varying = whole.inside @ ((alpha - alpha[-1]) * whole.temperature_slope)
+    if star.edges is not None:
+        varying += across_jumps(alpha - alpha[-1], whole, star)
     return (1.5 - alpha[-1]) * jnp.log(whole.temperature) - varying
 
 
 def cloud(dm: DarkMatter, star: Star, gas: Gas, quadrature: Quadrature) -> Cloud:
     """Solve for the cloud, whose densities are smooth enough for the coarse grid."""
     whole, order, size = gas.coarse, quadrature.local, scale_radius(dm, star)
-    t_chi, thermal = _temperature(dm, gas, quadrature.target_mass), _thermal_diffusion(dm, gas)
+    t_chi, thermal = (
+        _temperature(dm, gas, quadrature.target_mass),
+        _thermal_diffusion(dm, star, gas),
+    )
     is_lte = np.array([[False], [True]])
     smooth = jnp.where(is_lte, thermal[None], 0.0)
     binding = dm.mass / THERMAL / jnp.where(is_lte, 1.0, t_chi) * gas.binding
 
     # A heavy particle's cloud is smaller than the first panel, so that panel is resampled.
     t, weights = unit_rule(2 * order)
-    top = jnp.minimum(5.5 * size / star.radius, PANELS.widths[0])
+    first = panels_of(star).widths[0]
+    top = jnp.minimum(5.5 * size / star.radius, first)
     radius = -jnp.expm1(-top * t)
 
     def in_core(rows: jax.Array) -> jax.Array:
         series = to_series(order) @ rows[:, :order].T
-        return summed(series[..., None], top / PANELS.widths[0] * t[None])
+        return summed(series[..., None], top / first * t[None])
 
     shapes = (
         jnp.exp(in_core(smooth) - radius[None] ** 2 * in_core(binding)),
@@ -161,7 +168,7 @@ def scale_radius(dm: DarkMatter, star: Star) -> jax.Array:
 def escape_speed(radius: jax.Array, star: Star, quadrature: Quadrature) -> jax.Array:
     """v_esc [km/s] at one r/R."""
     whole = shells(star, star.species[:1], quadrature.local)
-    return PANELS.at_radius(escape_speeds(whole, star), radius)
+    return panels_of(star).at_radius(escape_speeds(whole, star), radius)
 
 
 def temperature(dm: DarkMatter, inside: Interior) -> jax.Array:
@@ -186,4 +193,4 @@ def knudsen_transition(dm: DarkMatter, inside: Interior) -> jax.Array:
 
 def density(dm: DarkMatter, inside: Interior, radius: jax.Array, lte: bool) -> jax.Array:
     """One particle's n_iso or n_LTE [1/cm³] at one r/R."""
-    return solve(dm, inside).density(radius, lte)
+    return solve(dm, inside).density(radius, lte, inside.panels)

@@ -10,7 +10,6 @@ from jaxsun.models.paper import resolution
 from jaxsun.models.paper.equilibrium import Cloud, solve, temperature_error
 from jaxsun.models.paper.extinction import transmissions
 from jaxsun.models.paper.interior import Interior
-from jaxsun.models.paper.shells import PANELS
 from jaxsun.models.paper.targets import mass_rule
 from jaxsun.numerics.fallback import fall_back
 from jaxsun.numerics.quadrature import Quadrature
@@ -37,7 +36,7 @@ def evaporation(dm: DarkMatter, inside: Interior, cloud: Cloud, eta: jax.Array) 
     rest = (interpolate @ (rest @ inside.evaporation.refine)).reshape(len(interpolate), 2, -1)
     is_lte = np.array([[False], [True]])
     barrier = jnp.where(is_lte, inside.barrier[None], inside.well / cloud.temperature)
-    shared = PANELS.refined(cloud.smooth, quadrature.radius) - inertia * barrier
+    shared = inside.panels.refined(cloud.smooth, quadrature.radius) - inertia * barrier
     shared += dimension * inside.log_escape[None]
     numbers, sigma0 = inside.gas.numbers, contact(dm).sigma0
     sources = jnp.tensordot(enhancement(dm), jnp.exp(rest + shared[None]) * numbers[:, None], 1)

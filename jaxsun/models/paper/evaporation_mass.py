@@ -17,6 +17,8 @@ def evaporation_mass(dm: DarkMatter, inside: Interior) -> jax.Array:
     """The largest mass [GeV] at which the depletion factor is 0.5. `dm.mass` is not used."""
     star = inside.star
     natural = THERMAL * star.temperature[0] / surface_potential(star)
+    if star.edges is not None:  # a dense core lies far deeper than the Sun's, at 5 GM/R
+        natural = THERMAL * star.temperature.max() * 5 / inside.well
 
     def excess(log_mass: jax.Array) -> jax.Array:
         trial = unchecked(DarkMatter, **(dm.__dict__ | {"mass": jnp.exp(log_mass)}))

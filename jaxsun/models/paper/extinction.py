@@ -11,7 +11,6 @@ from jaxsun.core.constants import THERMAL
 from jaxsun.models.paper import rays
 from jaxsun.models.paper.interior import Interior
 from jaxsun.models.paper.relative_speeds import capture_moment, evaporation_moment
-from jaxsun.models.paper.shells import PANELS
 from jaxsun.models.paper.targets import lumped
 from jaxsun.numerics.fallback import fall_back
 from jaxsun.numerics.quadrature import accumulate
@@ -37,7 +36,7 @@ def _opacities(
         return evaporation_moment(n, escape, variance)
 
     moments = inside.star.radius * jnp.stack([moment(process) for process in processes])
-    on_fine = PANELS.refined(moments, quadrature.radius) if n else moments[..., :1]
+    on_fine = inside.panels.refined(moments, quadrature.radius) if n else moments[..., :1]
     return jnp.sum(coarse[None] * moments, axis=1), jnp.sum(fine[None] * on_fine, axis=1)
 
 
@@ -45,24 +44,26 @@ def transmissions(
     processes: tuple[str, ...], dm: DarkMatter, inside: Interior, halo: Any
 ) -> jax.Array:
     """η at the fine nodes, with a row for each process. Evaporation needs no halo."""
-    quadrature, sigma0 = inside.quadrature, contact(dm).sigma0
+    quadrature, sigma0, panels = inside.quadrature, contact(dm).sigma0, inside.panels
     coarse, fine = _opacities(processes, dm, inside, halo)
-    # The column straight out is integrated on the fine grid. A slanted one exceeds it by a factor
-    # that varies slowly.
-    matrix = rays.column_matrix(quadrature.local, quadrature.angle)
-    logs = jnp.log(jnp.maximum(jnp.einsum("pj,zij->pzi", coarse, matrix), 1e-100))
-    slant = jnp.maximum(PANELS.refined(logs[:, 1:] - logs[:, :1], quadrature.radius), 0.0)
-    slant = jnp.minimum(slant, 100.0)
-    columns = jnp.maximum(jax.vmap(PANELS.above)(fine), 0.0)[None] * jnp.exp(slant.swapaxes(0, 1))
-
     z, weights = rays.directions(quadrature.angle)
-    depth = PANELS.nodes(quadrature.radius)[0]
+    depth = panels.rule(quadrature.radius)[0]
 
     @jax.checkpoint
     def traced(cosine: jax.Array) -> jax.Array:
-        return rays.columns(fine, depth, jnp.full(depth.shape, cosine))
+        return rays.columns(fine, depth, jnp.full(depth.shape, cosine), panels)
 
-    columns = fall_back(inside.edges.rough, lambda: jax.lax.map(traced, z), columns)
+    if inside.star.edges is None:
+        # The column straight out is integrated on the fine grid. A slanted one exceeds it by a
+        # factor that varies slowly.
+        matrix = rays.column_matrix(quadrature.local, quadrature.angle)
+        logs = jnp.log(jnp.maximum(jnp.einsum("pj,zij->pzi", coarse, matrix), 1e-100))
+        slant = jnp.maximum(panels.refined(logs[:, 1:] - logs[:, :1], quadrature.radius), 0.0)
+        slant = jnp.exp(jnp.minimum(slant, 100.0).swapaxes(0, 1))
+        columns = jnp.maximum(jax.vmap(panels.above)(fine), 0.0)[None] * slant
+        columns = fall_back(inside.edges.rough, lambda: jax.lax.map(traced, z), columns)
+    else:
+        columns = jax.lax.map(traced, z)
 
     # σ₀ comes in last: under `vmap`, the columns are shared by all cross-sections.
     eta = accumulate(
@@ -84,11 +85,11 @@ def optical_depth(
     """τ (eq. 2.29) from one r/R, for one cosine z or several."""
     profile, z = _opacities((process,), dm, inside, halo)[1][0], jnp.asarray(z)
     start = jnp.full_like(z, 1.0) - radius
-    depth, dx, skin = rays.samples(start, z, 2 * inside.quadrature.local, jnp)
-    column = jnp.sum(dx * PANELS.within(profile, -jnp.log(depth)), axis=(0, -2, -1))
+    depth, dx, skin = rays.samples(start, z, 2 * inside.quadrature.local, jnp, inside.panels)
+    column = jnp.sum(dx * inside.panels.within(profile, -jnp.log(depth)), axis=(0, -2, -1))
 
     def traced() -> jax.Array:
-        return rays.columns(profile[None], start.ravel(), z.ravel()).reshape(z.shape)
+        return rays.columns(profile[None], start.ravel(), z.ravel(), inside.panels).reshape(z.shape)
 
     column = jnp.where(column < 0, 0.0, column) + skin * profile[-1]
     return contact(dm).sigma0 * fall_back(inside.edges.rough, traced, column)

@@ -16,14 +16,15 @@ from jaxsun.halos.halo import AnyHalo
 from jaxsun.halos.maxwellian import Halo
 from jaxsun.models.paper import resolution, sampling
 from jaxsun.models.paper.shells import (
-    PANELS,
     Shells,
     escape_speeds,
     has_targets,
+    panels_of,
     shells,
     surface_potential,
 )
 from jaxsun.numerics.arrays import arrays_of
+from jaxsun.numerics.panels import Panels
 from jaxsun.numerics.quadrature import Quadrature
 from jaxsun.particles.dark_matter import DarkMatter
 from jaxsun.scattering.cross_sections import contact
@@ -62,6 +63,11 @@ class Interior:
     evaporation: sampling.Samples
     isothermal: jax.Array  # 1 for the samples of `evaporation` that are not of the LTE cloud
     edges: resolution.Edges
+
+    @property
+    def panels(self) -> Panels:
+        """The star's. Its own are traced with it, and the Sun's are constants."""
+        return panels_of(self.star)
 
     def valid(self) -> jax.Array:
         """Whether its results mean anything."""
@@ -111,7 +117,8 @@ def interior(star: Star, species: tuple[str, ...], quadrature: Quadrature) -> In
     orders = quadrature.local, quadrature.radius
     coarse, fine = (shells(star, species, order) for order in orders)
     escape = escape_speeds(fine, star)
-    samples, isothermal = sampling.for_evaporation(escape, fine.temperature, quadrature.local)
+    panels = panels_of(star)
+    samples, isothermal = sampling.for_evaporation(escape, fine.temperature, orders[0], panels)
     return Interior(
         star=star,
         quadrature=quadrature,
@@ -121,7 +128,7 @@ def interior(star: Star, species: tuple[str, ...], quadrature: Quadrature) -> In
         log_escape=arrays_of(escape).log(escape),
         barrier=fine.inside @ (fine.gravity / fine.temperature)
         + escape**2 / (2 * fine.temperature),
-        well=surface_potential(star) + PANELS.nodes(quadrature.radius)[1] @ fine.gravity,
+        well=surface_potential(star) + panels.rule(quadrature.radius)[1] @ fine.gravity,
         capture=sampling.in_speed(escape, 3 * quadrature.local),
         evaporation=samples,
         isothermal=isothermal.astype(float),

@@ -10,6 +10,7 @@ import numpy as np
 from jaxsun.models.paper.shells import PANELS
 from jaxsun.numerics.arrays import arrays_of
 from jaxsun.numerics.legendre import lagrange, within_panel
+from jaxsun.numerics.panels import Panels
 from jaxsun.numerics.quadrature import gauss_legendre, unit_rule
 
 
@@ -23,24 +24,26 @@ def _root(x: Any, xp: Any) -> Any:
     return xp.where(x > 0, xp.sqrt(xp.where(x > 0, x, 1.0)), 0.0)
 
 
-def _legs(depth: Any, z: Any, edges: np.ndarray, xp: Any) -> tuple[Any, Any]:
-    """Where rays cross the spheres at the depths `edges`, from centre to surface, and 1 − b².
+def _legs(depth: Any, z: Any, edges: Any, xp: Any) -> tuple[Any, Any]:
+    """Where rays cross the spheres at the depths `edges`, from centre to surface, and r² − b².
 
     A position is the distance x from the ray's closest approach b, with the axes (outward or inward
     leg, those of `z`, sphere). A sphere that a leg does not reach has the position of its end.
     """
     start = ((1 - depth) * z)[..., None]
-    # Depths keep the precision near the surface.
-    half_chord = (depth * (2 - depth))[..., None] + start**2
-    outer = (edges * (2 - edges))[1:].reshape((1,) * z.ndim + (-1,))
-    crossing = xp.concatenate([xp.zeros_like(start), _root(half_chord - outer, xp)], axis=-1)
+    # Differences of depths keep the precision near the surface, and in a small core.
+    own, spheres = depth[..., None], edges.reshape((1,) * z.ndim + (-1,))
+    squares = (own - spheres) * (2 - own - spheres) + start**2
+    crossing = xp.concatenate([xp.zeros_like(start), _root(squares[..., 1:], xp)], axis=-1)
     # Every ray reaches the surface. A tie there would halve the derivatives at r = R.
     outward = xp.concatenate([xp.maximum(crossing[..., :-1], start), crossing[..., -1:]], axis=-1)
     inward = xp.concatenate([xp.minimum(crossing[..., :-1], -start), -start], axis=-1)
-    return xp.stack([outward, inward]), half_chord
+    return xp.stack([outward, inward]), squares
 
 
-def samples(depth: Any, z: Any, order: int, xp: Any = np) -> tuple[Any, Any, Any]:
+def samples(
+    depth: Any, z: Any, order: int, xp: Any = np, panels: Panels = PANELS
+) -> tuple[Any, Any, Any]:
     """A Gauss rule along a ray: its depths and weights, and the ray's length in the skin, over R.
 
     The rule's axes are (outward or inward leg, those of `z`, panel, node).
@@ -51,15 +54,16 @@ def samples(depth: Any, z: Any, order: int, xp: Any = np) -> tuple[Any, Any, Any
         xp: NumPy or `jax.numpy`.
     """
 
-    def row(constants: np.ndarray, leading: int) -> np.ndarray:
+    def row(constants: Any, leading: int) -> Any:
         return constants.reshape((1,) * leading + constants.shape)
 
-    edges = np.append(np.exp(-PANELS.edges), 0.0)
-    legs, half_chord = _legs(depth, z, edges, xp)
+    edges = panels.xp.append(panels.xp.exp(-panels.edges), 0.0)
+    legs, squares = _legs(depth, z, edges, xp)
     x, dx = gauss_legendre(legs[..., :-2], legs[..., 1:-1], order)
-    below = half_chord[None, ..., None] - x**2  # 1 − r²
+    below = squares[None, ..., -1:, None] - x**2  # 1 − r²
+    closest2 = ((1 - depth) ** 2 * (1 - z**2))[None, ..., None, None]
     there = xp.clip(
-        below / (1 + _root(1 - below, xp)),
+        below / (1 + _root(closest2 + x**2, xp)),
         row(edges[1:-1, None], z.ndim + 1),
         row(edges[:-2, None], z.ndim + 1),
     )
@@ -106,7 +110,7 @@ def misfit(coarse: Any, fine: Any) -> Any:
     return (own / outward[:, orders[1] - 1 : -1 : orders[1]]).max()
 
 
-def columns(profiles: jax.Array, depth: Any, z: Any) -> jax.Array:
+def columns(profiles: jax.Array, depth: Any, z: Any, panels: Panels = PANELS) -> jax.Array:
     """The integrals (profile, ray) of any positive profiles, given in rows on the fine grid.
 
     They are linear in r² between the nodes, so no edge or steep fall makes them ring.
@@ -115,21 +119,26 @@ def columns(profiles: jax.Array, depth: Any, z: Any) -> jax.Array:
         depth: 1 − r/R at the start of each ray.
         z: the cosine of each one's angle to the outward radius.
     """
-    values = jnp.pad(_lowered(profiles), [(0, 0), (1, 1)], mode="edge")
+    edges = panels.xp.pad(panels.rule(panels.order(profiles))[0], 1, constant_values=(1.0, 0.0))
+    steps = ((edges[:-1] - edges[1:]) * (2 - edges[:-1] - edges[1:]))[None]  # in r²
+    values = jnp.pad(_lowered(profiles, steps[:, 1:-1]), [(0, 0), (1, 1)], mode="edge")
 
-    edges = np.concatenate([[1.0], PANELS.nodes(PANELS.order(profiles))[0], [0.0]])
-    legs, half_chord = _legs(depth, z, edges, jnp)
-    near, far, below = legs[..., :-1], legs[..., 1:], (edges * (2 - edges))[None, None]  # 1 − r²
-    mean = half_chord[None] - (near**2 + near * far + far**2) / 3
-    share = jnp.clip((mean - below[..., :-1]) / np.diff(below), 0.0, 1.0)
-    whole, outer = (far - near).sum(axis=0), ((far - near) * share).sum(axis=0)
+    # As `_legs`, but with no array stacked or sliced, so that XLA makes one pass over the shells.
+    own, start, shell = depth[:, None], ((1 - depth) * z)[:, None], np.arange(len(edges) - 1)[None]
+    inner, top = ((own - x[None]) * (2 - own - x[None]) + start**2 for x in (edges[:-1], edges[1:]))
+    near, far = _root(jnp.where(shell > 0, inner, 0.0), jnp), _root(top, jnp)
+    below_surface = shell < shell.size - 1
+    outward = jnp.maximum(near, start), jnp.where(below_surface, jnp.maximum(far, start), far)
+    inward = jnp.minimum(near, -start), jnp.where(below_surface, jnp.minimum(far, -start), -start)
+    whole, outer = jnp.zeros((2, 1, 1))
+    for a, b in (outward, inward):
+        share = jnp.clip(((a**2 + a * b + b**2) / 3 - inner) * (1 / steps), 0.0, 1.0)
+        whole, outer = whole + (b - a), outer + (b - a) * share
     return values[:, :-1] @ (whole - outer).T + values[:, 1:] @ outer.T
 
 
-def _lowered(profiles: jax.Array) -> jax.Array:
+def _lowered(profiles: jax.Array, steps: Any) -> jax.Array:
     """Values whose chords have the profiles' own integrals: less by h² f″/12, except at an edge."""
-    depth = PANELS.nodes(PANELS.order(profiles))[0]
-    steps = -np.diff(depth * (2 - depth))[None]  # in r²
     rises = jnp.diff(jnp.log(jnp.maximum(profiles, 1e-100)), axis=1)
     (before, after), (inner, outer) = ((x[:, :-1], x[:, 1:]) for x in (rises, steps))
     # h² f″/f is the squared rise of ln f, plus its bend. An edge has a large rise on one side.

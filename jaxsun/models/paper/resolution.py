@@ -17,7 +17,7 @@ from jaxsun.bodies.star import Star
 from jaxsun.halos.halo import AnyHalo
 from jaxsun.halos.maxwellian import Halo
 from jaxsun.models.paper import rays
-from jaxsun.models.paper.shells import PANELS, Shells
+from jaxsun.models.paper.shells import Shells, panels_of
 from jaxsun.numerics.arrays import arrays_of
 from jaxsun.numerics.legendre import cell_means
 
@@ -27,6 +27,8 @@ TOLERANCE = 0.004
 _END = 1 / 12
 # The relative error of `rays.columns` in a rough star. η = exp(−τ) has τ times as much.
 _COLUMN = 7e-4
+# The same in a star with its own panels, across which the density falls less.
+_OWN_COLUMN = 1e-4
 # Below this `rays.misfit`, the coarse grid's rays move the rates by 0.2% at most.
 _MISFIT = 0.3
 # The e-folds from node to node that mean an end. A convective core's edge has about 1.
@@ -50,29 +52,42 @@ class Edges(NamedTuple):
     rough: jax.Array  # whether they do, so that the coarse grid cannot stand for the opacity
     doubt: jax.Array  # the error in a node's share of a sum, per e-fold across its cell
     rise: jax.Array  # the e-folds of the star's mass per radius across the cell
+    column: jax.Array  # (fine node) the relative error of τ
 
 
 def edges(star: Star, species: tuple[str, ...], coarse: Shells, fine: Shells) -> Edges:
     """The edges of these targets, which `coarse` and `fine` hold."""
-    xp, knots, order = arrays_of(star.density), grid.KNOTS_PER_PANEL, PANELS.order(fine.radius)
+    xp, knots, order = (
+        arrays_of(star.density),
+        grid.KNOTS_PER_PANEL,
+        panels_of(star).order(fine.radius),
+    )
     # The edges are found at the knots, since the star knows its composition no better.
     fractions = star.mass_fractions[1:-1, star.columns(species)].T
     # A cell that is filled to a share φ has an error of φ(1 − φ)/2 more.
     steps = abs(xp.diff(_padded(fractions), axis=1))
     unfilled = xp.minimum(steps[:, 1:], steps[:, :-1]) / xp.maximum(fractions, 1e-100)
     doubt = _bends(fractions) * (_END + xp.minimum(unfilled, 1.0) / 3)
-    rise = _change(xp.log(star.density[None, 1:-1] * grid.KNOTS[None, 1:-1] ** 2))
+    rise = _change(xp.log((star.density * star.fractional_radius**2)[None, 1:-1]))
+
+    def at_nodes(rows: Any) -> Any:
+        panels = rows.reshape(-1, knots) @ cell_means(knots, order).T
+        return xp.pad(panels.reshape(len(rows), -1), [(0, 0), (0, 1)])
+
+    if star.edges is not None:
+        # A jump between two panels is no edge for their Gauss rules.
+        inner = np.tile(np.pad(np.ones(knots - 2), 1), len(star.edges) - 1)
+        column = xp.pad(xp.full(len(fine.radius) - 1, _OWN_COLUMN), (0, 1))  # the skin's is exact
+        return Edges(xp.ones((), dtype=bool), at_nodes(doubt * inner[None]), at_nodes(rise), column)
 
     # Over the masses and the power laws, a target's cross-section goes as 1 to mᵢ⁸.
     weights = nuclei.targets(species).mass[None] ** np.array([[0.0], [4.0], [8.0]])
     misfit = rays.misfit(weights @ coarse.number_density.T, weights @ fine.number_density.T)
     cliff = abs(xp.diff(xp.log(xp.maximum(weights @ fractions, 1e-100)), axis=1)).max()
 
-    def at_nodes(rows: Any) -> Any:
-        panels = rows.reshape(-1, knots) @ cell_means(knots, order).T
-        return xp.pad(panels.reshape(len(rows), -1), [(0, 0), (0, 1)])
-
-    return Edges((misfit > _MISFIT) | (cliff > _CLIFF), at_nodes(doubt), at_nodes(rise))
+    rough = (misfit > _MISFIT) | (cliff > _CLIFF)
+    column = xp.where(rough, xp.full(len(fine.radius), _COLUMN), 0.0)
+    return Edges(rough, at_nodes(doubt), at_nodes(rise), column)
 
 
 def sets_in_sharply(n: int, log_escape: Any, halo: AnyHalo) -> Any:
@@ -100,7 +115,7 @@ def error(
     # Where η cuts a rising integrand off within a cell or two, the peak falls between the nodes.
     logs = jnp.log(jnp.maximum(eta, 1e-280))
     aliased = jnp.exp(-2 * np.pi**2 / jnp.maximum(-jnp.pad(jnp.diff(logs, n=2), 1), 0.1))
-    of_eta = eta * (aliased + jnp.where(ends.rough, _COLUMN, 0.0) * jnp.abs(logs))
+    of_eta = eta * (aliased + ends.column * jnp.abs(logs))
     return (
         of_rest.sum(axis=0) @ eta
         + (exposed * size).sum(axis=0) @ _change(eta[None])[0]

@@ -4,15 +4,18 @@ A rate per nucleus depends on the radius only through v_esc and T. It is smooth 
 rough the star's profiles are, so it takes fewer points in them than in the radius.
 """
 
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 
 from jaxsun.models.paper.shells import PANELS
 from jaxsun.numerics.arrays import arrays_of, block_diagonal
 from jaxsun.numerics.chebyshev import Span
 from jaxsun.numerics.legendre import projection, within_panel
+from jaxsun.numerics.panels import Panels
 
 # The inner panels, and each one's share of `Quadrature.local`. Where T crosses T_χ, in the first
 # two, the isothermal rate turns sharply.
@@ -27,7 +30,21 @@ class Samples(NamedTuple):
 
     escape: jax.Array  # [km/s]
     temperature: Any  # [K], or None for a function of v_esc alone
-    refine: jax.Array
+    refine: Any
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class _ByPanel:
+    """The matrix that refines two profiles, each panel by itself, without its zeros."""
+
+    block: jax.Array  # (sample, fine node) in one panel
+
+    def __rmatmul__(self, values: jax.Array) -> jax.Array:
+        profiles = values.reshape(2 * len(values), -1)
+        inner = profiles[:, :-1].reshape(-1, len(self.block)) @ self.block
+        whole = jnp.concatenate([inner.reshape(len(profiles), -1), profiles[:, -1:]], axis=1)
+        return whole.reshape(len(values), -1)
 
 
 def in_speed(escape: jax.Array, order: int) -> Samples:
@@ -102,13 +119,32 @@ def _inner(escape: jax.Array, temperature: jax.Array, order: int) -> Samples:
     return Samples(*(xp.where(steep, *pair) for pair in pairs))
 
 
+def _everywhere(
+    escape: jax.Array, temperature: jax.Array, order: int, panels: Panels
+) -> tuple[Samples, jax.Array]:
+    """`for_evaporation` with points in every panel, since v_esc and T may span many decades."""
+    xp, fine = arrays_of(escape), panels.order(escape)
+    count = min(max(3 * order // 4, 2), fine)
+
+    def twice(profile: jax.Array) -> jax.Array:
+        logs = xp.log(profile[:-1]).reshape(-1, fine) @ projection(fine, count)
+        return xp.tile(xp.append(xp.exp(logs), profile[-1]), 2)
+
+    samples = Samples(
+        twice(escape), twice(temperature), _ByPanel(xp.asarray(within_panel(count, fine)))
+    )
+    return samples, xp.arange(len(samples.escape)) < len(samples.escape) // 2
+
+
 def for_evaporation(
-    escape: jax.Array, temperature: jax.Array, order: int
+    escape: jax.Array, temperature: jax.Array, order: int, panels: Panels = PANELS
 ) -> tuple[Samples, jax.Array]:
     """The isothermal cloud's samples followed by the LTE cloud's, and which are the former.
 
     `refine` gives the two fine profiles end to end.
     """
+    if panels is not PANELS:
+        return _everywhere(escape, temperature, order, panels)
     xp, edge = arrays_of(escape), len(_INNER) * PANELS.order(escape)
     inner = _inner(escape, temperature, order)
     outer = in_heat(escape[edge:], temperature[edge:], order)

@@ -1,20 +1,27 @@
-"""A star on the nodes of `PANELS`. A star of NumPy arrays is sampled in NumPy."""
+"""A star on the nodes of its panels. A star of NumPy arrays is sampled in NumPy."""
 
 import math
 from typing import Any, NamedTuple
 
 import jax
+import jax.numpy as jnp
+import numpy as np
 from numpy.polynomial import legendre
 
 from jaxsun.bodies import grid, nuclei
 from jaxsun.bodies.star import Star
 from jaxsun.core.constants import CM_PER_KM, GRAMS_PER_GEV, SOLAR_GM
 from jaxsun.numerics.arrays import arrays_of
-from jaxsun.numerics.legendre import cell_means, polynomials, to_series
-from jaxsun.numerics.panels import Panels
+from jaxsun.numerics.legendre import cell_means, lagrange, polynomials, to_series
+from jaxsun.numerics.panels import Panels, SmoothPanels
 from jaxsun.numerics.quadrature import unit_rule
 
-PANELS = Panels(grid.EDGES)
+PANELS = SmoothPanels(grid.EDGES)
+
+
+def panels_of(star: Star) -> Panels:
+    """The star's own panels, or else the Sun's."""
+    return PANELS if star.edges is None else Panels(star.edges)
 
 
 class Shells(NamedTuple):
@@ -47,17 +54,18 @@ def shells(star: Star, species: tuple[str, ...], order: int) -> Shells:
     project = at_nodes @ kept
     differentiate = at_nodes[:, :-1] @ legendre.legder(kept, scl=2)
     smooth = polynomials(unit_rule(knots)[0], len(kept)) @ kept
-    depth, weights, inside = PANELS.nodes(order)
+    panels = panels_of(star)
+    depth, weights, inside = panels.nodes(order)
 
-    def by_panel(profile: jax.Array) -> jax.Array:
-        return profile[1:-1].reshape(PANELS.count, knots, *profile.shape[1:])
+    def by_panel(profile: Any) -> jax.Array:
+        return profile[1:-1].reshape(panels.count, knots, *profile.shape[1:])
 
-    def flat(panels: jax.Array, surface: jax.Array) -> jax.Array:
-        return xp.concatenate([panels.reshape(-1, *panels.shape[2:]), surface[None]])
+    def flat(inner: jax.Array, surface: jax.Array) -> jax.Array:
+        return xp.concatenate([inner.reshape(-1, *inner.shape[2:]), surface[None]])
 
     log_t, log_density = by_panel(xp.log(star.temperature)), by_panel(xp.log(star.density))
-    slope = flat(log_t @ differentiate.T / PANELS.widths[:, None], xp.zeros(())) / depth
-    mean_density = by_panel(star.enclosed_mass) / by_panel(grid.KNOTS) ** 3  # type: ignore[arg-type]
+    slope = flat(log_t @ differentiate.T / panels.widths[:, None], xp.zeros(())) / depth
+    mean_density = by_panel(star.enclosed_mass) / by_panel(star.fractional_radius) ** 3
     gravity = flat(mean_density @ project.T, star.enclosed_mass[-1]) * (1 - depth)
 
     # Composition and density jump at the edge of a convective core. Projecting their product,
@@ -92,5 +100,17 @@ def per_volume(partial_density: jax.Array, species: tuple[str, ...]) -> jax.Arra
 
 def escape_speeds(whole: Shells, star: Star) -> jax.Array:
     """v_esc [km/s] at the nodes."""
-    _, weights, inside = PANELS.nodes(PANELS.order(whole.radius))
-    return (2 * (surface_potential(star) + (weights - inside) @ whole.gravity)) ** 0.5
+    panels = panels_of(star)
+    weights = panels.rule(panels.order(whole.radius))[1]
+    return (2 * (surface_potential(star) + (weights[None] - whole.inside) @ whole.gravity)) ** 0.5
+
+
+def across_jumps(values: jax.Array, whole: Shells, star: Star) -> jax.Array:
+    """The part of ∫ `values` d ln T, from the centre to each node, that is from jumps in T."""
+    panels = panels_of(star)
+    order = panels.order(values)
+    ends = lagrange(np.array([0.0, 1.0]), order).T
+    logs = jnp.log(whole.temperature[:-1]).reshape(-1, order) @ ends
+    rows = values[:-1].reshape(-1, order)
+    steps = (rows[1:, 0] + rows[:-1, -1]) / 2 * (logs[1:, 0] - logs[:-1, 1])
+    return jnp.pad(jnp.repeat(jnp.pad(jnp.cumsum(steps), (1, 0)), order), (0, 1), mode="edge")

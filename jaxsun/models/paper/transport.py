@@ -6,13 +6,15 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, Float
 
 from jaxsun.bodies import grid
 from jaxsun.bodies.star import Star
 from jaxsun.models.paper import equilibrium, interior
-from jaxsun.models.paper.shells import PANELS, Shells
-from jaxsun.numerics.quadrature import Quadrature, unit_rule
+from jaxsun.models.paper.shells import Shells, panels_of
+from jaxsun.numerics.panels import Panels
+from jaxsun.numerics.quadrature import Quadrature, gauss_legendre, unit_rule
 from jaxsun.numerics.roots import newton
 from jaxsun.particles.dark_matter import DarkMatter
 from jaxsun.scattering import transport
@@ -52,7 +54,7 @@ def heat_at(dm: DarkMatter, inside: interior.Interior, radius: Scalar, scheme: s
         luminosity, heat, temperature = _isothermal(
             carriers, star, whole, cloud, size, radius, quadrature
         )
-    density = jnp.exp(PANELS.at_radius(jnp.log(star.density)[1:], radius))
+    density = jnp.exp(inside.panels.at_radius(jnp.log(star.density)[1:], radius))
     return LocalHeat(strength * luminosity, strength * heat / density, temperature)
 
 
@@ -66,21 +68,33 @@ def _isothermal(
     quadrature: Quadrature,
 ) -> tuple[Scalar, Scalar, Scalar]:
     """L_χ and ρε for unit σ₀, and the T_χ at which the net luminosity vanishes."""
-    # Beyond ten scale radii there are too few collisions to count.
-    extent = jax.lax.stop_gradient(jnp.minimum(10 * size, 1.0))
-    nodes, weights = unit_rule(16 * quadrature.local)
+    # Beyond ten scale radii there are too few collisions to count, unless a core's well is shallow.
+    panels, reach = panels_of(star), jax.lax.stop_gradient(jnp.minimum(10 * size, 1.0))
+    extent = reach if star.edges is None else jnp.ones(())
+
+    def rule(x: Scalar) -> tuple[jax.Array, jax.Array]:
+        """Nodes and weights in r/R, from the centre to x."""
+        if star.edges is None:
+            nodes, weights = unit_rule(16 * quadrature.local)
+            return x * nodes, x * weights
+        ends = jnp.append(star.panel_radii[:-1], reach * np.array([0.1, 0.2, 0.4, 1.0]))
+        ends = jnp.append(jnp.sort(ends), 2.0)
+        ends = jnp.where(ends < x, ends, x)
+        nodes, weights = gauss_legendre(ends[:-1], ends[1:], quadrature.local)
+        return nodes.ravel(), weights.ravel()
 
     def local(x: Scalar, t_chi: Scalar) -> tuple[Scalar, Scalar, Scalar]:
         """n_χ unnormalised, ρε/(T_χ − T), and T."""
-        temperature, amounts = _gas(whole, x)
-        binding = x**2 * PANELS.at_radius(cloud.binding[0], x)
+        temperature, amounts = _gas(whole, panels, x)
+        binding = x**2 * panels.at_radius(cloud.binding[0], x)
         density = jnp.exp(-binding * cloud.temperature / t_chi)
         return density, density * carriers.contact(t_chi, temperature, amounts), temperature
 
     def within(x: Scalar, t_chi: Scalar) -> tuple[Scalar, Scalar, Scalar]:
         """The volume integrals of n_χ, ρε/(T_χ − T), and T times the latter."""
-        density, contact, temperature = jax.vmap(local, (0, None))(x * nodes, t_chi)
-        volume = 4 * math.pi * (x * star.radius) ** 3 * (nodes**2 * weights)
+        nodes, weights = rule(x)
+        density, contact, temperature = jax.vmap(local, (0, None))(nodes, t_chi)
+        volume = 4 * math.pi * star.radius**3 * (nodes**2 * weights)
         return volume @ density, volume @ contact, volume @ (contact * temperature)
 
     def excess(log_t: Scalar) -> Scalar:
@@ -105,12 +119,14 @@ def _conduction(
 ) -> tuple[Scalar, Scalar, Scalar]:
     """L_χ = −4πr² 𝔥 κ n_χ λ √(T/m) dT/dr and ρε for unit σ₀, and the paper's T_χ."""
 
+    panels = panels_of(star)
+
     def flux_over_radius(x: Scalar) -> Scalar:
-        temperature, amounts = _gas(whole, x)
-        conductivity = cloud.density(x, lte=True) * carriers.conductivity(temperature, amounts)
+        temperature, amounts = _gas(whole, panels, x)
+        conductivity = cloud.density(x, True, panels) * carriers.conductivity(temperature, amounts)
         # The slope of ln T grows as 1/depth outside.
         gentle = whole.temperature_slope * (1 - whole.radius)
-        slope = PANELS.at_radius(gentle, x) / jnp.maximum(1 - x, 1 - whole.radius[-2])
+        slope = panels.at_radius(gentle, x) / jnp.maximum(1 - x, 1 - whole.radius[-2])
         radial = transport.central_factor(x / size) / size
         return -radial * conductivity * temperature * slope / star.radius
 
@@ -119,9 +135,9 @@ def _conduction(
     return luminosity, -(3 * value + radius * slope) / star.radius, cloud.temperature
 
 
-def _gas(whole: Shells, radius: Scalar) -> tuple[Scalar, Float[Array, " targets"]]:
+def _gas(whole: Shells, panels: Panels, radius: Scalar) -> tuple[Scalar, Float[Array, " targets"]]:
     """T and the nᵢ at one r/R."""
     # Not in the logarithm, which would ring wildly where a nucleus has burnt away.
-    amounts = jax.vmap(PANELS.at_radius, (1, None))(whole.number_density, radius)
-    temperature = jnp.exp(PANELS.at_radius(jnp.log(whole.temperature), radius))
+    amounts = jax.vmap(panels.at_radius, (1, None))(whole.number_density, radius)
+    temperature = jnp.exp(panels.at_radius(jnp.log(whole.temperature), radius))
     return temperature, jnp.maximum(amounts, 1e-40)

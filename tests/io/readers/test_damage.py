@@ -154,16 +154,6 @@ def test_an_ambiguous_csv(refused, old, new, line, cause):
     refused(write("csv").replace(old, new), line, cause)
 
 
-@pytest.mark.parametrize("core, kind", [(2e-3, "giant"), (7e-3, "subgiant")])
-def test_a_dense_core(refused, core, kind):
-    refused(synthetic.mesa(synthetic.giant(core)), r"\d+", f"such as a {kind}")
-
-
-def test_a_core_without_hydrogen(refused):
-    rows = synthetic.polytrope(2.0, 2.8, core=0.4, core_hydrogen=1e-3)
-    refused(synthetic.mesa(rows), r"\d+", "end of the main sequence")
-
-
 @pytest.mark.parametrize(
     "content, cause",
     [

@@ -13,13 +13,12 @@ from jaxsun.models.paper.extinction import extinction
 from jaxsun.models.paper.interior import Interior
 from jaxsun.models.paper.literal import integrals
 from jaxsun.models.paper.literal.integrals import Collision, Method
-from jaxsun.models.paper.shells import PANELS
 from jaxsun.numerics.quadrature import gauss_legendre
 from jaxsun.particles.dark_matter import DarkMatter
 from jaxsun.scattering.cross_sections import contact, enhancement, targets
 
-# Panels in −ln(1 − r/R). An opaque star evaporates from the skin above `PANELS`.
-_EDGES = np.append(PANELS.edges, -np.log([1e-9, 1e-13]))
+# Edges in −ln(1 − r/R). An opaque star evaporates from the skin above its panels.
+_SKIN = -np.log([1e-9, 1e-13])
 
 
 class Evaporation(NamedTuple):
@@ -33,10 +32,12 @@ class Evaporation(NamedTuple):
 def evaporation_rates(dm: DarkMatter, inside: Interior, method: Method) -> Evaporation:
     """Eqs. 4.1 and 4.4. T_χ, K, n_χ and η come from the default path."""
     star, cloud, sigma0 = inside.star, solve(dm, inside), contact(dm).sigma0
-    depth, weight = gauss_legendre(_EDGES[:-1], _EDGES[1:], method.orders.radius)
+    panels, xp = inside.panels, inside.panels.xp
+    edges = xp.append(panels.edges, _SKIN)
+    depth, weight = gauss_legendre(edges[:-1], edges[1:], method.orders.radius)
     depth, weight = depth.ravel(), weight.ravel()
-    radius = -np.expm1(-depth)
-    volume = 4 * np.pi * radius**2 * np.exp(-depth) * weight * star.radius**3
+    radius = -xp.expm1(-depth)
+    volume = 4 * np.pi * radius**2 * xp.exp(-depth) * weight * star.radius**3
 
     columns, masses = star.columns(targets(dm).name), targets(dm).mass
     extended = (contact(dm).form_factor_slope(masses) > 0).astype(float)
@@ -56,9 +57,9 @@ def evaporation_rates(dm: DarkMatter, inside: Interior, method: Method) -> Evapo
 
         return CM_PER_KM * opacities @ integrals.one_by_one(on_nucleus, (masses, extended))
 
-    escape = jax.vmap(lambda r: PANELS.at_radius(inside.escape, r))(radius)
+    escape = jax.vmap(lambda r: panels.at_radius(inside.escape, r))(radius)
     local = integrals.one_by_one(shell, (layer.temperature, escape, opacity))
     volume *= integrals.one_by_one(lambda r: extinction(dm, inside, None, r, "evaporation"), radius)
-    densities = jax.vmap(lambda r: jnp.stack([cloud.density(r, False), cloud.density(r, True)]))
+    densities = jax.vmap(lambda r: jnp.stack([cloud.density(r, x, panels) for x in (False, True)]))
     parts = volume @ (densities(radius) * local)
     return Evaporation(cloud.weights(sigma0) @ parts, *parts)
