@@ -50,9 +50,12 @@ def spikes(steps: Any, xp: Any) -> Any:
     return xp.append(xp.where(size[0] > 0, 0.0, abs(steps[0])), size)
 
 
-def scatter(x: Any, steps: Any, reach: float, xp: Any) -> Any:
-    """The rms error of a row inside r/R = `reach`, given the `jumps`."""
-    inner = x[1:] <= reach
-    return xp.sqrt(
-        xp.where(inner, steps**2, 0.0).sum() / xp.maximum(2 * inner.sum(), 1).astype(float)
-    )
+def scatter(values: Any, steps: Any, inner: Any, limit: float, xp: Any) -> Any:
+    """The rms error of a row over the gaps `inner`, given the `jumps`, if it is noise or rounding.
+
+    Those touch a third of the gaps or more. It is 0 for a few steps, as a helium flash leaves.
+    """
+    count = xp.maximum(xp.where(inner, 1.0, 0.0).sum(), 1.0)
+    touched = xp.where(inner & ((abs(steps) > limit) | (xp.diff(values) == 0)), 1.0, 0.0).sum()
+    rms = xp.sqrt(xp.where(inner, steps**2, 0.0).sum() / (2 * count))
+    return xp.where(touched > count / 3, rms, 0.0)

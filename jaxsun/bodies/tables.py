@@ -33,7 +33,8 @@ MAX_MISFIT = {"temperature": (0.02, 0.5), "density": (0.15, 1.0)}
 # Heavy particles stay in the first panel, and their evaporation is exponential in its temperature.
 # In subgiants, the default quadrature's error passes 0.2% near this rms misfit of ln T there.
 MAX_CORE_MISFIT = 6e-4
-_CORE = 0.05  # r/R
+# The r/R of that panel, and the spike in ln T that would make such a misfit.
+_CORE, _CORE_SPIKE = 0.05, 5e-3
 # A jump in ln ρ or in a mass fraction that can take one in T with it.
 _CHANGE = 0.02
 # Spin-dependent rates follow the hydrogen, so its misfit must be small beside what is left of it.
@@ -277,11 +278,13 @@ def _check_damage(table: Table, species: tuple[str, ...], verdict: _Verdict) -> 
 
     steps = {name: damage.jumps(x, values, xp) for name, values in logs.items()}
     for name in MAX_MISFIT:
-        size = damage.spikes(steps[name], xp)
+        size, allowed = damage.spikes(steps[name], xp), _allowed(name, x, xp)
+        if name == "temperature":
+            allowed = xp.where(x <= _CORE, _CORE_SPIKE, allowed)
         verdict.require(
-            size <= _allowed(name, x, xp),
+            size <= allowed,
             lambda i, name=name, size=size: (  # type: ignore[misc]
-                f"the {name} at r/R = {x[i]:.3g} is a factor {np.exp(size[i]):.3g} from the rows "
+                f"the {name} at r/R = {x[i]:.3g} is a factor {np.exp(size[i]):.4g} from the rows "
                 "around it: a damaged row. If it is a real layer, give each of its edges twice"
             ),
         )
@@ -297,12 +300,12 @@ def _check_damage(table: Table, species: tuple[str, ...], verdict: _Verdict) -> 
         ),
         1,
     )
-    noise = damage.scatter(x, alone, _CORE, xp)
+    noise = damage.scatter(logs["temperature"], alone, x[1:] <= _CORE, MAX_CORE_MISFIT, xp)
     verdict.require(
         noise <= MAX_CORE_MISFIT,
         lambda i: (
             f"the temperature near the centre scatters by {noise:.2%} (rms) from row to row: it "
-            "has fewer than four digits, or a damaged row"
+            "has fewer than four digits, or is damaged"
         ),
     )
 

@@ -99,7 +99,7 @@ def complete(
     rest = np.maximum(z - sum(listed.values()) - sum(filled.values()), 0.0)
     if mixture is None and evolved:
         assert origin is not None
-        mixture = _ashes(rest, z, listed, origin, notes)
+        mixture = _ashes(rest, listed, filled, origin, notes)
     if mixture is None and rest.max() > SUM_TOLERANCE:
         raise text.error(_unnamed(rest.max(), is_whole), indices[rest.argmax()])
     added = {name: share * rest for name, share in (mixture or {}).items()}
@@ -122,12 +122,12 @@ def _stacked(fractions: Fractions, solar: bool) -> tuple[tuple[str, ...], np.nda
 def _unnamed(share: float, is_whole: bool) -> str:
     if is_whole:
         return (
-            f'the file does not name its metals, or "heavy" part: up to {share:.3g} of the mass, '
+            f'the file does not name its metals, or "heavy" part: up to {share:.1%} of the mass, '
             f"too much to fill in from a solar mixture. Check its columns, or {_SUPPLY}"
         )
     return (
         "the composition is missing: it takes two of the columns X (or H1), Y (or He4) and Z, or "
-        f"mass fractions that add up to 1. For the {share:.3g} of the mass that is left, {_SUPPLY}"
+        f"mass fractions that add up to 1. For the {share:.1%} of the mass that is left, {_SUPPLY}"
     )
 
 
@@ -150,21 +150,27 @@ def _from_birth(born: np.ndarray, z: np.ndarray, listed: Fractions) -> tuple[Fra
             note += f", out of its surplus of {heaviest}"
     scale = np.minimum((z - needed) / np.maximum(sum(listed.values()), 1e-30), 1.0).clip(0.0)
     listed.update({name: values * scale for name, values in listed.items()})
+    if kept and scale[-1] < 0.99:
+        note += f", with its other metals scaled by {scale[-1]:.3f} at the surface to keep Z"
     return filled, [note]
 
 
 def _ashes(
-    rest: np.ndarray, z: np.ndarray, listed: Fractions, origin: Origin, notes: list[str]
+    rest: np.ndarray, listed: Fractions, filled: Fractions, origin: Origin, notes: list[str]
 ) -> Mapping[str, float] | None:
     """What the unnamed `rest` of an evolved star is, if its file tells. It may join `listed`."""
-    total, part = sum(listed.values(), 0 * z), f"up to {rest.max():.2g} of the mass is unnamed"
+    total, part = sum(listed.values(), 0 * rest), f"up to {rest.max():.1%} of the mass is unnamed"
     if listed and rest.max() <= _MINOR and (rest <= total + SUM_TOLERANCE).all():
         scale = 1 + np.minimum(rest / np.maximum(total, 1e-30), 1.0)
         listed.update({name: values * scale for name, values in listed.items()})
         if rest.max() > SUM_TOLERANCE:
             notes.append(f"{part}; shared among the listed metals")
         return {}
-    central = {name: share for name, share in origin.central if name not in listed}
+    central = {
+        name: max(share - filled.get(name, [0.0])[0], 0.0)
+        for name, share in origin.central
+        if name not in listed
+    }
     if rest[0] > SUM_TOLERANCE and (known := sum(central.values())) > 0.9 * rest[0]:
         shares = {name: share / known for name, share in central.items()}
     elif rest.max() <= MAX_FILLED_Z and "C12" not in listed:
