@@ -50,7 +50,7 @@ def giant(core=5e-5):
     x = np.concatenate([[0.0], x, [1.0]])
     helium, hydrogen = (special.expit((x / (k * core) - 1) / 0.01) for k in (1.5, 2.5))
     envelope = (1.001 - x) ** 1.5 / (x + 3 * core) ** 1.5
-    density = 1e-8 * (0.3 / core**3 / (1 + (x / core) ** 2) ** 3.5 + envelope) * (1 - hydrogen / 2)
+    density = 4e-7 * (0.3 / core**3 / (1 + (x / core) ** 2) ** 3.5 + envelope) * (1 - hydrogen / 2)
     shell = np.exp(-(np.log(x / (1.5 * core) + 1e-9) ** 2) / 0.05)
     temperature = 1e8 * (1 + shell / 2) * (1 - x) / np.hypot(1, x / (3 * core)) + 3e3
     fractions = {"H1": 0.7 * hydrogen, "He4": 0.99 * helium - 0.7 * hydrogen, "Fe": 0.01}
@@ -61,11 +61,18 @@ def giant(core=5e-5):
 def planet(doubled=True):
     """An iron core, a mantle and a sea. With `doubled`, each jump's radius stands twice."""
     ends = [(0.0, 0.55, 111), (0.55, 0.998, 100), (0.998, 1.0, 8)]
-    x = np.concatenate([np.linspace(*end)[int(i > 0 and not doubled) :] for i, end in enumerate(ends)])
+    x = np.concatenate(
+        [np.linspace(*end)[int(i > 0 and not doubled) :] for i, end in enumerate(ends)]
+    )
     layer = np.repeat(range(3), [n - (i > 0 and not doubled) for i, (*_, n) in enumerate(ends)])
     density = np.choose(layer, [13 - 10 * x**2, 8 - 4.5 * x, 1.0])
     temperature = np.choose(layer, [5500 - 5000 * x**2, 5400 - 5000 * x, 300.0])
-    shares = {"Fe": (0.9, 0.06, 0), "Si": (0.1, 0.47, 0), "O16": (0, 0.47, 0.89), "H1": (0, 0, 0.11)}
+    shares = {
+        "Fe": (0.9, 0.06, 0),
+        "Si": (0.1, 0.47, 0),
+        "O16": (0, 0.47, 0.89),
+        "H1": (0, 0, 0.11),
+    }
     fractions = {name: np.array(share, dtype=float)[layer] for name, share in shares.items()}
     return arrays(x, temperature, density, fractions, EARTH_RADIUS)
 
@@ -83,7 +90,8 @@ def read(path, **options):
 
 def zones_in(path, composition=None, **_):
     """The zones of a MESA profile or a published CSV file, with the nuclei that it gives whole."""
-    lines = (gzip.open if path.suffix == ".gz" else open)(path, "rt").read().splitlines()
+    content = path.read_bytes()
+    lines = (gzip.decompress(content) if path.suffix == ".gz" else content).decode().splitlines()
     if path.suffix == ".csv":
         table = np.genfromtxt(lines, delimiter=",", names=True)
         names = {"H": "H1", "He": "He4", "C": "C12", "O": "O16"}
@@ -113,7 +121,9 @@ def per_nucleus(mass, name, escape, coupling="SI"):
     top = np.minimum(escape * np.sqrt(beta / max(1 - beta, 1e-14)), 1500.0)[:, None]
     t, weights = special.roots_sh_legendre(96)
     u, a = top * t, 1.5 / 270.0**2
-    over_speed = np.sqrt(a / np.pi) / 220 * (np.exp(-a * (u - 220) ** 2) - np.exp(-a * (u + 220) ** 2))
+    over_speed = (
+        np.sqrt(a / np.pi) / 220 * (np.exp(-a * (u - 220) ** 2) - np.exp(-a * (u + 220) ** 2))
+    )
     span = beta * (u**2 + escape[:, None] ** 2) - u**2
     loss = np.exp(-gamma * u**2) * -np.expm1(-gamma * span) / gamma
     total = 2 * (target.mass_number * reduced) ** 2
@@ -154,10 +164,9 @@ def uniform_sphere(name, density, radius, temperature, **options):
 
 
 def uniform_capture(mass, sigma0, name, density, radius):
-    """Thin SI capture [1/s] in a uniform sphere, where v_esc² = (3 − r²/R²) GM/R.
+    """Thin SI capture [1/s] in a uniform sphere of a heavy nucleus, where v_esc² = (3 − r²/R²) GM/R.
 
-    The integral over the halo of a star at rest is Gould's closed form (ApJ 321, 571), with the
-    form factor.
+    The integral over the halo of a star at rest is elementary, also with the form factor.
     """
     target, a = nuclei.target(name), 1.5 / 270.0**2
     beta = 4 * mass * target.mass / (mass + target.mass) ** 2
@@ -170,13 +179,23 @@ def uniform_capture(mass, sigma0, name, density, radius):
         escape2 = potential * (3 - x**2)
         top2 = escape2 * beta / max(1 - beta, 1e-300)
         first, second = (-np.expm1(-k * top2) / k for k in (a + gamma, a + gamma * beta))
-        if name == "H1":
-            return x**2 * (beta * escape2 - (1 - beta) * -np.expm1(-a * top2) / a) / a
         return x**2 * (first - np.exp(-gamma * beta * escape2) * second) / gamma
 
     flux = 2 * a**1.5 / np.sqrt(np.pi) * integrate.quad(shell, 0, 1)[0]
     total = 2 * sigma0 * (target.mass_number * reduced) ** 2
-    return 0.4 / mass * total / beta * c.CM_PER_KM * flux * 4 * np.pi * radius**3 * density / _grams(name)
+    return (
+        0.4
+        / mass
+        * total
+        / beta
+        * c.CM_PER_KM
+        * flux
+        * 4
+        * np.pi
+        * radius**3
+        * density
+        / _grams(name)
+    )
 
 
 def uniform_miss(name, density, radius, temperature, masses):
@@ -188,6 +207,12 @@ def uniform_miss(name, density, radius, temperature, masses):
 def natural_mass(star):
     """The mass [GeV] whose binding energy at the centre is kT there."""
     return 2 * c.THERMAL * star.temperature[0] / float(js.escape_speed(0.0, star)) ** 2
+
+
+def plane(star, *kind, **options):
+    """Particles from far below a body's evaporation mass to 1 TeV, from thin to opaque."""
+    masses = np.append(natural_mass(star) * np.array([3.0, 15.0, 35.0]), [5.0, 52.0, 1e3])
+    return js.DarkMatter(masses[:, None], np.logspace(-46, -26, 11)[None], *kind, **options)
 
 
 class Dense:
@@ -212,7 +237,9 @@ class Dense:
         """nᵢσᵢ [1/cm] for σ₀ = 1 cm²."""
         rows = {name: nuclei.target(name) for name in self.numbers}
         return {
-            name: 2 * self.numbers[name] * (x.mass_number * x.mass / c.PROTON_MASS) ** 2
+            name: 2
+            * self.numbers[name]
+            * (x.mass_number * x.mass / c.PROTON_MASS) ** 2
             * ((mass + c.PROTON_MASS) / (mass + x.mass)) ** 2
             for name, x in rows.items()
         }
@@ -236,7 +263,9 @@ class Dense:
         t_chi, dm = self.cloud_temperature(mass), js.DarkMatter(mass, sigma0)
         some, total = np.arange(0, len(self.x), 5), 0.0
         for name, numbers in self.numbers.items():
-            local = js.local_evaporation_rate(dm, name, self.escape[some], self.temperature[some], t_chi)
+            local = js.local_evaporation_rate(
+                dm, name, self.escape[some], self.temperature[some], t_chi
+            )
             local = np.exp(np.interp(np.arange(len(self.x)), some, np.log(local)))
             total += (self.isothermal(mass, t_chi) * numbers * local) @ self.volume
         return total
