@@ -2,17 +2,17 @@
 
 import functools
 import inspect
-import math
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
+from jax.custom_derivatives import SymbolicZero
 
 from jaxsun.api.arguments import KINDS, resolve
 from jaxsun.core import checks, precision
-from jaxsun.models.paper.interior import Interior
-from jaxsun.numerics.derivatives import forward_in_scalars
+from jaxsun.numerics import derivatives, mapping
+from jaxsun.numerics.programs import Program
 
 Result = TypeVar("Result")
 Arguments = dict[str, Any]
@@ -28,36 +28,30 @@ def pointwise(
 
     Arguments are known by name, and `dm`, `star`, `halo` and `quadrature` get their defaults. The
     numbers of `dm` and `halo` broadcast. Any other pytree with a `valid` method, such as a star or
-    its prepared form, is shared by all the points. The remaining arguments are static. An
-    `Interior` named `inside` warns of the NaN that its grid causes.
+    its prepared form, is shared by all the points. The remaining arguments are static.
 
     Args:
         sequential: run the points one after another, in the memory of one, also for gradients.
-            Otherwise they are mapped together, and share the work that they have in common.
+            Otherwise they are mapped in blocks, and share the work that they have in common.
         forward: take derivatives in the particle's numbers in forward mode, even under `jax.grad`.
         numbers: the (unit, domain) of each argument that is a number. They broadcast too.
     """
 
-    def decorate(kernel: Callable[..., Result]) -> Callable[..., Result]:
-        signature = inspect.signature(kernel)
+    def decorate(function: Callable[..., Result]) -> Callable[..., Result]:
+        signature, kernel = inspect.signature(function), _Kernel(function, numbers, sequential)
+        plain = _Call(kernel, forward)
 
-        def broadcast(traced: Arguments, static: tuple) -> Any:
-            point: Any = functools.partial(_guarded, kernel, numbers, dict(static))
-            if forward and "dm" in traced:
-                point = functools.partial(_forward_in_particle, point)
-            return _broadcast(point, traced, numbers, _in_turn if sequential else _together)
-
-        broadcast.__name__ = kernel.__name__
-        compiled = jax.jit(broadcast, static_argnums=1)
-
-        @functools.wraps(kernel)
+        @functools.wraps(function)
         def public(*args: Any, **kwargs: Any) -> Result:
             precision.require()
-            bound = signature.bind(*args, **kwargs)
-            bound.apply_defaults()
+            given = dict(zip(signature.parameters, args, strict=False))
+            if kwargs or len(args) != len(signature.parameters):
+                bound = signature.bind(*args, **kwargs)
+                bound.apply_defaults()
+                given = bound.arguments
             traced: Arguments = {}
             static: list[tuple[str, Any]] = []
-            for name, value in bound.arguments.items():
+            for name, value in given.items():
                 if name in KINDS:
                     value = resolve(name, value)
                 elif name in numbers and not (value is signature.parameters[name].default is None):
@@ -66,57 +60,151 @@ def pointwise(
                     traced[name] = value
                 else:
                     static.append((name, tuple(value) if isinstance(value, list) else value))
-            results = compiled(traced, tuple(static))
-            if isinstance(inside := traced.get("inside"), Interior):
-                inside.explain(results, traced["dm"], traced.get("halo"))
-            return results
+            return _evaluate(plain._replace(static=tuple(static)) if static else plain, traced)
 
         return public
 
     return decorate
 
 
-def _broadcast(
-    kernel: Callable[[Arguments], Any], traced: Arguments, numbers: dict, over: Callable[..., Any]
-) -> Any:
-    """`kernel` at each point of the broadcast scalars."""
-    given = {name: traced[name] for name in (*numbers, *KINDS) if traced.get(name) is not None}
-    traced = traced | jax.tree.map(checks.widened, given)
-    described = {name: prefix for name, prefix in _DESCRIBED.items() if name in traced}
-    scalars = {name: traced[name] for name in numbers if name in given}
-    for name, prefix in described.items():
-        entries = traced[name]._entries()
-        scalars |= {prefix + key: x for key, x, declared in entries if not declared.profile}
-
-    def point(values: Arguments) -> Any:
-        arguments = traced | {name: values[name] for name in numbers if name in given}
-        for name, prefix in described.items():
-            arguments[name] = traced[name]._mapped(lambda key, x, _: values.get(key, x), prefix)
-        return kernel(arguments)
-
-    shape = checks.broadcastable(scalars)
-    padded = {n: x.reshape((1,) * (len(shape) - x.ndim) + x.shape) for n, x in scalars.items()}
-    return over(point, padded, shape) if shape else point(scalars)
+def broadcast_numbers(**arguments: Any) -> Arguments:
+    """The numbers of the arguments `dm` and `halo` that broadcast, by their names in a message."""
+    return {
+        prefix + key: x
+        for name, prefix in _DESCRIBED.items()
+        if name in arguments
+        for key, x, declared in arguments[name]._entries()
+        if not declared.profile
+    }
 
 
-def _together(point: Callable[..., Any], scalars: Arguments, shape: tuple[int, ...]) -> Any:
-    """Each scalar is mapped along its own axes alone.
+class _Kernel:
+    """A function of one point, and its programs."""
 
-    So the work that depends only on the mass is done once for all the cross-sections.
-    """
-    for axis in reversed(range(len(shape))):
-        axes = {name: None if x.shape[axis] == 1 else 0 for name, x in scalars.items()}
-        point = jax.vmap(point, in_axes=(axes,), axis_size=shape[axis])
-    return point({name: jnp.squeeze(x) for name, x in scalars.items()})
+    def __init__(self, function: Callable[..., Any], numbers: dict, sequential: bool) -> None:
+        self.function, self.numbers, self.sequential = function, numbers, sequential
+
+        def everywhere(call: _Call, arguments: Arguments) -> Any:
+            return self._everywhere(call, arguments)
+
+        everywhere.__name__ = function.__name__
+        self.program = Program(everywhere, static_argnums=0)
+        # Every shape and every derivative starts from this one trace.
+        self._guarded = jax.jit(functools.partial(_guarded, function, numbers), static_argnums=0)
+
+    def scalars(self, arguments: Arguments) -> Arguments:
+        """All that broadcasts, by name."""
+        own = {name: arguments[name] for name in self.numbers if arguments[name] is not None}
+        return own | broadcast_numbers(**arguments)
+
+    def with_scalars(self, arguments: Arguments, values: Arguments) -> Arguments:
+        """The arguments, with other values for some of `scalars`."""
+        changed = arguments | {name: values[name] for name in self.numbers if name in values}
+        for name in _DESCRIBED.keys() & arguments.keys():
+            prefix = _DESCRIBED[name]
+            changed[name] = arguments[name]._mapped(lambda key, x, _: values.get(key, x), prefix)
+        return changed
+
+    def _everywhere(self, call: "_Call", arguments: Arguments) -> Any:
+        given = {name: x for name, x in arguments.items() if name in (*self.numbers, *KINDS)}
+        arguments = arguments | jax.tree.map(checks.widened, given)
+
+        def value(scalars: Arguments) -> Any:
+            return self._guarded(call.static, self.with_scalars(arguments, scalars))
+
+        point: mapping.Point = value
+        for names in call.slopes:
+            point = functools.partial(derivatives.with_slopes, point, names)
+        scalars = self.scalars(arguments)
+        if not (shape := checks.broadcastable(scalars)):
+            return point(scalars)
+        if self.sequential:
+            return mapping.in_turn(point, scalars, shape)
+        # In an integral over a star, σ₀ comes in last, and the rest decides the memory.
+        has_star = arguments.keys() - self.numbers.keys() - _DESCRIBED.keys()
+        costly = [x for x in broadcast_numbers(**arguments) if has_star and "sigma0" not in x]
+        return mapping.together(point, scalars, shape, costly)
 
 
-def _in_turn(point: Callable[..., Any], scalars: Arguments, shape: tuple[int, ...]) -> Any:
-    rows = {n: jnp.broadcast_to(x, shape).reshape(math.prod(shape)) for n, x in scalars.items()}
-    results = jax.lax.map(jax.checkpoint(point), rows)
-    return jax.tree.map(lambda leaf: leaf.reshape(shape + leaf.shape[1:]), results)
+class _Call(NamedTuple):
+    """What is static in a call. Each entry of `slopes` is one more level of `with_slopes`."""
+
+    kernel: _Kernel
+    forward: bool
+    static: tuple = ()
+    slopes: tuple[tuple[str, ...], ...] = ()
 
 
-def _guarded(kernel: Callable[..., Any], numbers: dict, static: dict, arguments: Arguments) -> Any:
+def _evaluate(call: _Call, arguments: Arguments) -> Any:
+    """Derivatives and maps are taken outside the program, so that it often gets known numbers."""
+    if checks.is_traced(arguments):
+        return _differentiable(call, arguments)
+    return call.kernel.program.known(call, arguments)
+
+
+@functools.partial(jax.custom_jvp, nondiff_argnums=(0,))
+def _differentiable(call: _Call, arguments: Arguments) -> Any:
+    if any(jnp.ndim(x) for x in call.kernel.scalars(arguments).values()):
+        return call.kernel.program(call, arguments)
+    return _mappable(call, arguments)
+
+
+@functools.partial(_differentiable.defjvp, symbolic_zeros=True)
+def _derivative(call: _Call, primals: tuple, tangents: tuple) -> tuple[Any, Any]:
+    (arguments,), (leaves, structure) = primals, jax.tree.flatten(primals[0])
+    moving = {i: step for i, step in enumerate(jax.tree.leaves(tangents)) if _moves(step)}
+    steps = broadcast_numbers(dm=tangents[0]["dm"]) if call.forward and "dm" in arguments else {}
+    names = tuple(name for name, step in steps.items() if _moves(step))
+    if 0 < len(names) == len(moving) <= derivatives.FEW:
+        scalars = call.kernel.scalars(arguments)
+        value, slopes = _evaluate(call._replace(slopes=(*call.slopes, names)), arguments)
+        points, changes = ([given[name] for name in names] for given in (scalars, steps))
+        rank = max(map(jnp.ndim, scalars.values()))
+        return value, derivatives.tangents(value, slopes, points, changes, rank)
+
+    def at(changed: dict[int, jax.Array]) -> Any:
+        given = jax.tree.unflatten(structure, [changed.get(i, x) for i, x in enumerate(leaves)])
+        return call.kernel.program.traced(call, given)
+
+    return jax.jvp(at, ({i: leaves[i] for i in moving},), (moving,))
+
+
+def _moves(step: Any) -> bool:
+    return not isinstance(step, SymbolicZero) and derivatives.is_inexact(step)
+
+
+def _mappable(call: _Call, arguments: Arguments) -> Any:
+    """Under `vmap`, the mapped scalars become arrays, so that these too run in bounded memory."""
+    kernel = call.kernel
+    # The gradient of a loop drops `_derivative` from the slopes, and the next one could not pass
+    # `custom_vmap`. So slopes get it only from a `vmap` that is there to take it off again.
+    mapped_now = any(hasattr(x, "batch_dim") for x in kernel.scalars(arguments).values())
+    if kernel.sequential or not checks.is_traced(arguments) or (call.slopes and not mapped_now):
+        return kernel.program(call, arguments)
+    plain = functools.partial(kernel.program.traced, call)
+
+    def rule(size: int, batched: list, given: Arguments) -> tuple[Any, Any]:
+        mapped = [name for name, flag in kernel.scalars(batched[0]).items() if flag]
+        if len(mapped) < sum(jax.tree.leaves(batched)):  # also a star or a halo's table
+            axes = jax.tree.map(lambda flag: 0 if flag else None, batched[0])
+            results = jax.vmap(plain, (axes,))(given)
+        else:
+            scalars = kernel.scalars(given)
+            rank = max(jnp.ndim(x) + (name not in mapped) for name, x in scalars.items())
+            spread = {
+                name: jnp.expand_dims(scalars[name], range(1, 1 + missing))
+                for name in mapped
+                if (missing := rank - jnp.ndim(scalars[name]))
+            }
+            results = _mappable(call, kernel.with_scalars(given, spread))
+        return results, jax.tree.map(lambda _: True, results)
+
+    function = jax.custom_batching.custom_vmap(lambda given: plain(given))
+    function.def_vmap(rule)
+    return function(arguments)
+
+
+def _guarded(kernel: Callable[..., Any], numbers: dict, static: tuple, arguments: Arguments) -> Any:
     """`kernel`, with NaN in its results and their derivatives if an argument is bad."""
     safe, flags = dict(arguments), []
     for name, value in arguments.items():
@@ -129,14 +217,6 @@ def _guarded(kernel: Callable[..., Any], numbers: dict, static: dict, arguments:
     valid = functools.reduce(jnp.logical_and, flags)
 
     def guard(leaf: Any) -> Any:
-        # A flag or a count has no NaN.
-        inexact = jnp.issubdtype(jnp.result_type(leaf), jnp.inexact)
-        return checks.nan_unless(valid, leaf) if inexact else leaf
+        return checks.nan_unless(valid, leaf) if derivatives.is_inexact(leaf) else leaf
 
-    return jax.tree.map(guard, kernel(**safe, **static))
-
-
-def _forward_in_particle(kernel: Callable[[Arguments], Any], arguments: Arguments) -> Any:
-    """`kernel`, with the cheap derivatives in the particle's numbers."""
-    others = {name: value for name, value in arguments.items() if name != "dm"}
-    return forward_in_scalars(lambda dm, rest: kernel(rest | {"dm": dm}))(arguments["dm"], others)
+    return jax.tree.map(guard, kernel(**safe, **dict(static)))

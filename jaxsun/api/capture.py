@@ -5,7 +5,7 @@ from jaxtyping import Array, Float
 
 from jaxsun.api.arguments import SPEED, resolve
 from jaxsun.api.calls import pointwise
-from jaxsun.api.prepare import for_paper, for_target, for_thin_capture
+from jaxsun.api.prepare import for_paper, for_target, for_thin_capture, on_grid
 from jaxsun.bodies import nuclei
 from jaxsun.bodies.star import Star
 from jaxsun.core.types import Numbers
@@ -17,8 +17,8 @@ from jaxsun.particles.contact import Contact
 from jaxsun.particles.dark_matter import DarkMatter
 
 _omega_minus = pointwise(speed=SPEED, escape_speed=SPEED)(capture.omega_minus)
-_thin = pointwise()(capture.thin_capture_rate)
-_by_species = pointwise()(capture.by_species)
+_thin = on_grid(capture.thin_capture_rate)
+_by_species = on_grid(capture.by_species)
 _geometric = pointwise()(capture.geometric)
 _saturation = pointwise()(saturation.saturation_capture_rate)
 # These take any interaction, by quadrature where the paper has closed forms.

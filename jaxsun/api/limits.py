@@ -10,6 +10,7 @@ import numpy as np
 from jaxsun.api import kinetic
 from jaxsun.api.annihilation import annihilation_rate, require_annihilation
 from jaxsun.api.arguments import resolve
+from jaxsun.api.calls import broadcast_numbers
 from jaxsun.api.capture import geometric_capture_rate, thin_capture_rate
 from jaxsun.api.kinetic import Model
 from jaxsun.api.prepare import for_paper
@@ -121,8 +122,8 @@ def _posed(
 
 
 def _search(problem: _Problem) -> Crossing:
-    infall = {f"halo.{n}": x for n, x, declared in problem.halo._entries() if not declared.profile}
-    shape = checks.broadcastable({"rate": problem.rate} | problem.dm.numbers() | infall)
+    numbers = broadcast_numbers(dm=problem.dm, halo=problem.halo)
+    shape = checks.broadcastable({"rate": problem.rate} | numbers)
     if problem.model == "paper":
         return lowest_crossing(problem.excess, *_range(problem), _PAPER)
     if checks.is_traced(problem) or not shape or 0 in shape:

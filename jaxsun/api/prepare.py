@@ -4,6 +4,8 @@ A star that JAX is not tracing is prepared once, in NumPy, and keeps the result 
 work would otherwise be a quarter of every compilation, and be repeated in every call.
 """
 
+import functools
+import inspect
 from collections.abc import Callable, Hashable
 from typing import Any, TypeVar
 
@@ -11,15 +13,21 @@ import jax
 import numpy as np
 
 from jaxsun.api.arguments import resolve
+from jaxsun.api.calls import pointwise
 from jaxsun.bodies.star import Star
 from jaxsun.core import checks, precision
 from jaxsun.models.paper.interior import Interior, interior
+from jaxsun.models.paper.resolution import UNRESOLVED
 from jaxsun.models.paper.shells import has_targets
 from jaxsun.numerics.quadrature import Quadrature
 from jaxsun.particles.dark_matter import DarkMatter
 from jaxsun.scattering.cross_sections import among, contact, on_target
 
 Prepared = TypeVar("Prepared")
+Result = TypeVar("Result")
+
+# Stars and halos are immutable, so the verdict on the last few can be kept.
+_is_gentle = functools.lru_cache(maxsize=8)(Interior.is_gentle)
 
 
 def prepared(star: Star, prepare: Callable[..., Prepared], *options: Hashable) -> Prepared:
@@ -50,10 +58,10 @@ def for_paper(
 ) -> tuple[DarkMatter, Interior]:
     """The particle on the nuclei that the star has, and the star for the paper's model."""
     interaction = contact(resolve("dm", dm))
-    if checks.is_traced(interaction.neutron):
+    if isinstance(interaction.neutron, jax.core.Tracer):
         neutron = checks.nan_unless(interaction.neutron == 1, interaction.neutron)
         dm = dm.with_numbers({"interaction.neutron": neutron})
-    elif np.any(interaction.neutron != 1):
+    elif np.count_nonzero(interaction.neutron != 1):
         raise ValueError(
             "the paper does not define a Contact that couples differently to neutrons and protons; "
             f'got neutron = {interaction.neutron}. Use model="kinetic", or `thin_capture_rate`'
@@ -68,6 +76,26 @@ def for_thin_capture(
     body = resolve("star", star)
     dm = among(resolve("dm", dm), body.species)
     return dm, prepared(body, _interior, dm.targets, resolve("quadrature", quadrature))
+
+
+def on_grid(
+    kernel: Callable[..., Result], **numbers: tuple[str, checks.Domain]
+) -> Callable[..., Result]:
+    """`pointwise`, for a kernel of (dm, inside, …) that warns of the NaN that its grid causes."""
+    function = pointwise(**numbers)(kernel)  # type: ignore[arg-type]
+    has_halo = list(inspect.signature(kernel).parameters)[2:3] == ["halo"]
+
+    def explained(dm: DarkMatter, inside: Interior, *rest: Any) -> Result:
+        results = function(dm, inside, *rest)
+        leaves, halo = jax.tree.leaves(results), resolve("halo", rest[0]) if has_halo else None
+        # Ordinary calls need not await their results.
+        if checks.is_traced(leaves) or _is_gentle(inside, contact(dm).power_law, halo):
+            return results
+        if any(np.isnan(np.asarray(x)).any() for x in leaves):
+            checks.warn(UNRESOLVED)
+        return results
+
+    return explained
 
 
 def for_target(dm: DarkMatter, target: str) -> DarkMatter:

@@ -11,7 +11,7 @@ from jaxsun.api.arguments import resolve
 from jaxsun.api.calls import pointwise
 from jaxsun.api.capture import geometric_capture_rate, thin_capture_rate
 from jaxsun.api.kinetic import Model
-from jaxsun.api.prepare import for_paper
+from jaxsun.api.prepare import for_paper, on_grid
 from jaxsun.bodies.star import Star
 from jaxsun.core import checks
 from jaxsun.core.types import Numbers
@@ -29,13 +29,13 @@ from jaxsun.particles.power_laws import PowerLaw
 
 _TIME = "yr", checks.NON_NEGATIVE
 
-_rates = pointwise()(paper.rates)
-_capture_rate = pointwise()(capture.capture_rate)
-_evaporation_rate = pointwise()(evaporation.evaporation_rate)
-_depletion = pointwise()(paper.depletion)
-_population = pointwise(time=_TIME)(paper.population)
-_annihilation_coefficient = pointwise()(paper.annihilation_coefficient)
-_evaporation_mass = pointwise()(paper_evaporation_mass)
+paper_rates = on_grid(paper.rates)
+_capture_rate = on_grid(capture.capture_rate)
+_evaporation_rate = on_grid(evaporation.evaporation_rate)
+_depletion = on_grid(paper.depletion)
+_population = on_grid(paper.population, time=_TIME)
+paper_annihilation = pointwise()(paper.annihilation_coefficient)
+_evaporation_mass = on_grid(paper_evaporation_mass)
 
 
 @overload
@@ -93,7 +93,7 @@ def rates(
             "population": number,
         } | cloud._asdict()
         return KineticRates(*jnp.broadcast_arrays(*(fields[x] for x in KineticRates._fields)))
-    return _rates(*for_paper(dm, star, quadrature), halo)
+    return paper_rates(*for_paper(dm, star, quadrature), halo)
 
 
 def capture_rate(
@@ -180,7 +180,7 @@ def annihilation_coefficient(
     """
     if options := kinetic.chosen(model, dm):
         return kinetic.annihilation_coefficient(dm, kinetic.solved(dm, star, None, options))
-    return _annihilation_coefficient(*for_paper(dm, star, quadrature))
+    return paper_annihilation(*for_paper(dm, star, quadrature))
 
 
 def evaporation_mass(

@@ -1,69 +1,67 @@
-"""Cheap gradients in a few scalars."""
+"""Cheap gradients in a few scalars: slopes in forward mode, and the tangents that they give.
 
-from collections.abc import Callable
+`jax.grad` then stores nothing, and a scalar that enters late, as σ₀ does, costs next to nothing.
+"""
+
+from collections.abc import Sequence
 from typing import Any
 
 import jax
 import jax.numpy as jnp
-from jax.custom_derivatives import SymbolicZero
+import numpy as np
+
+from jaxsun.core import checks
+from jaxsun.numerics.mapping import Point, Scalars
 
 # Tracing the nested derivatives takes twice as long for each scalar more.
-_FEW = 4
+FEW = 4
 
 
-def forward_in_scalars(kernel: Callable[[Any, Any], Any]) -> Callable[[Any, Any], Any]:
-    """`kernel(scalars, rest)`, differentiated in forward mode whenever `rest` is held fixed.
+def with_slopes(point: Point, names: Sequence[str], scalars: Scalars) -> tuple[Any, list]:
+    """`point`(scalars), and its slope in each of `names`, in one pass of nested `jvp`s.
 
-    `jax.grad` then stores nothing, and a scalar that enters late, as σ₀ does, costs next to
-    nothing. The derivatives are the same, and those in `rest`, or in many scalars at once, are
-    left to JAX.
-
-    Every result must depend on every scalar, if only through a check of its validity: `vmap`
-    needs a result and its tangent to be mapped along the same axes.
+    A slope is a list, with an array for each leaf of the result that is not a flag or a count.
     """
-
-    def function(scalars: Any, rest: Any) -> Any:
-        leaves, structure = jax.tree.flatten((scalars, rest))
-        count = len(jax.tree.leaves(scalars))
-        traced_once = jax.jit(lambda *xs: kernel(*jax.tree.unflatten(structure, xs)))
-
-        def rule(primals: tuple, tangents: tuple) -> tuple[Any, Any]:
-            moving = [i for i, t in enumerate(tangents) if not isinstance(t, SymbolicZero)]
-
-            def at(*values: jax.Array) -> Any:
-                given = dict(zip(moving, values, strict=True))
-                return traced_once(*(given.get(i, x) for i, x in enumerate(primals)))
-
-            points, steps = ([xs[i] for i in moving] for xs in (primals, tangents))
-            if not 0 < len(moving) <= _FEW or moving[-1] >= count:
-                return jax.jvp(at, points, steps)
-            # In units of each scalar, since a derivative in σ₀ itself may overflow.
-            units = [jax.lax.stop_gradient(jnp.where(x > 0, x, 1.0)) for x in points]
-            value, slopes = _slopes(at, points, units)
-            shares = [step / unit for step, unit in zip(steps, units, strict=True)]
-
-            def combine(*parts: jax.Array) -> jax.Array:
-                if parts[0].dtype == jax.dtypes.float0:  # of a flag or a count
-                    return parts[0]
-                terms = [part * share for part, share in zip(parts, shares, strict=True)]
-                return sum(terms[1:], terms[0])
-
-            return value, jax.tree.map(combine, *slopes)
-
-        wrapped = jax.custom_jvp(lambda *xs: traced_once(*xs))
-        wrapped.defjvp(rule, symbolic_zeros=True)
-        return wrapped(*leaves)
-
-    return function
-
-
-def _slopes(function: Callable[..., Any], points: list, steps: list) -> tuple[Any, list]:
-    """The value and each partial derivative, in one pass of nested `jvp`s."""
-    if not points:
-        return function(), []
+    if not names:
+        return point(scalars), []
 
     def along_first(x: jax.Array) -> tuple[Any, list]:
-        return _slopes(lambda *others: function(x, *others), points[1:], steps[1:])
+        return with_slopes(point, names[1:], scalars | {names[0]: x})
 
-    value, slope, others = jax.jvp(along_first, points[:1], steps[:1], has_aux=True)
-    return value, [slope, *others]
+    x = scalars[names[0]]
+    value, slope, others = jax.jvp(along_first, (x,), (_unit(x),), has_aux=True)
+    return value, [[leaf for leaf in jax.tree.leaves(slope) if is_inexact(leaf)], *others]
+
+
+def tangents(value: Any, slopes: list, scalars: list, steps: list, rank: int) -> Any:
+    """The change of `value` for `steps` in the `scalars` of `slopes`, on `rank` leading axes."""
+    changes = iter(_combined(slopes, scalars, steps, rank))
+    return jax.tree.map(
+        lambda x: next(changes) if is_inexact(x) else np.zeros(x.shape, jax.dtypes.float0), value
+    )
+
+
+def is_inexact(leaf: Any) -> bool:
+    """Whether it can have a derivative or be NaN, as a flag or a count cannot."""
+    return jnp.issubdtype(jnp.result_type(leaf), jnp.inexact)
+
+
+def _unit(x: jax.Array) -> jax.Array:
+    """Slopes are in units of each scalar, since a derivative in σ₀ itself may overflow."""
+    return jax.lax.stop_gradient(jnp.where(x > 0, x, 1.0))
+
+
+@jax.jit(static_argnums=3)
+def _combined(slopes: list, scalars: list, steps: list, rank: int) -> list[jax.Array]:
+    pairs = zip(scalars, steps, strict=True)
+    shares = [jnp.asarray(step, float) / _unit(checks.widened(x)) for x, step in pairs]
+
+    def combine(*parts: jax.Array) -> jax.Array:
+        own = (1,) * (parts[0].ndim - rank)
+        terms = [
+            part * share.reshape((1,) * (rank - share.ndim) + share.shape + own)
+            for part, share in zip(parts, shares, strict=True)
+        ]
+        return sum(terms[1:], terms[0])
+
+    return jax.tree.map(combine, *slopes)

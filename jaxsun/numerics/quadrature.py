@@ -11,6 +11,9 @@ import jax.numpy as jnp
 import numpy as np
 from numpy.polynomial import laguerre, legendre
 
+# So many values of an integrand fit in the cache.
+_AT_ONCE = 2**14
+
 
 @dataclasses.dataclass(frozen=True)
 class NodeCounts:
@@ -76,20 +79,24 @@ def gauss_legendre(lower: Any, upper: Any, order: int) -> tuple[Any, Any]:
     return start + width * nodes.reshape(shape), width * weights.reshape(shape)
 
 
-def accumulate(
-    term: Callable[..., jax.Array], like: jax.Array, *tables: Any, unroll: int = 1
-) -> jax.Array:
+def accumulate(term: Callable[..., jax.Array], like: jax.Array, *tables: Any) -> jax.Array:
     """The sum of `term(*row)`, which has the shape of `like`, over the rows of the tables.
 
     A loop keeps one row's arrays in the cache, and bounds the memory under `vmap` and `grad`.
-    `unroll` is `jax.lax.scan`'s.
     """
 
-    def add(total: jax.Array, row: tuple) -> tuple[jax.Array, None]:
-        return total + term(*row), None
+    # Each term is added one step late: a kernel that also overwrote the total might not vectorise.
+    def add(state: tuple, row: tuple) -> tuple[tuple, None]:
+        return (state[0] + state[1], term(*row)), None
 
     step = jax.checkpoint(add, prevent_cse=False)
-    return jax.lax.scan(step, jnp.zeros_like(like), tables, unroll=unroll)[0]
+    total, last = jax.lax.scan(step, (jnp.zeros_like(like),) * 2, tables)[0]
+    return total + last
+
+
+def weighted_sum(term: Callable[[jax.Array], jax.Array], nodes: Any, weights: Any) -> jax.Array:
+    """Σ weight × `term`(node), all at once: for small arrays, in fewer kernels than a loop."""
+    return jnp.tensordot(weights, jax.vmap(term)(nodes), 1)
 
 
 def integrate(integrand: Callable[[jax.Array], jax.Array], edges: list, order: int) -> jax.Array:
@@ -99,5 +106,8 @@ def integrate(integrand: Callable[[jax.Array], jax.Array], edges: list, order: i
     """
     limits = jnp.stack(jnp.broadcast_arrays(*edges))
     lower, width = limits[:-1], limits[1:] - limits[:-1]
-    sums = accumulate(lambda t, w: w * integrand(lower + t * width), width, *unit_rule(order))
+    if width.size * order <= _AT_ONCE:
+        sums = weighted_sum(lambda t: integrand(lower + t * width), *unit_rule(order))
+    else:
+        sums = accumulate(lambda t, w: w * integrand(lower + t * width), width, *unit_rule(order))
     return jnp.sum(width * sums, axis=0)

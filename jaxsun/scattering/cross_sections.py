@@ -4,6 +4,7 @@ The kernels work per unit σ₀, with the particle's targets along the last axis
 """
 
 import math
+from functools import cache
 from typing import Any
 
 import jax
@@ -16,6 +17,7 @@ from jaxsun.core.constants import REFERENCE_MOMENTUM, REFERENCE_SPEED, THERMAL
 from jaxsun.core.pytree import unchecked
 from jaxsun.particles.contact import Contact
 from jaxsun.particles.dark_matter import DarkMatter
+from jaxsun.particles.interaction import Selection
 from jaxsun.particles.power_laws import LAWS, PowerLaw
 
 _PAPER_LAWS = {(law.speed_power, law.momentum_power): law for law in LAWS.values()}
@@ -50,10 +52,16 @@ def _on(dm: DarkMatter, names: tuple[str, ...]) -> DarkMatter:
 
 def among(dm: DarkMatter, available: tuple[str, ...]) -> DarkMatter:
     """The particle on those of its targets that a star has."""
-    wanted = contact(dm).species(nuclei.KNOWN)
+    interaction = contact(dm)
+    return _on(dm, _shared(interaction.coupling, interaction.targets, available))
+
+
+@cache
+def _shared(coupling: str, selection: Selection, available: tuple[str, ...]) -> tuple[str, ...]:
+    wanted = unchecked(Contact, coupling=coupling, targets=selection).species(nuclei.KNOWN)
     if not (names := tuple(name for name in wanted if name in available)):
         raise ValueError(f"the star has none of the particle's targets: {', '.join(wanted)}")
-    return _on(dm, names)
+    return names
 
 
 def on_target(dm: DarkMatter, target: str) -> DarkMatter:

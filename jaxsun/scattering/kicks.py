@@ -20,7 +20,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxsun.core.constants import SPEED_OF_LIGHT, THERMAL
-from jaxsun.numerics.quadrature import Quadrature, accumulate, integrate, laplace_rule
+from jaxsun.numerics.quadrature import Quadrature, integrate, laplace_rule, weighted_sum
 from jaxsun.numerics.special import erfcx
 from jaxsun.particles.dark_matter import DarkMatter
 from jaxsun.scattering.cross_sections import contact, paper_law, power_factor
@@ -102,18 +102,11 @@ class _Collisions:
         self.degree = 2 * max(self.speed_power, 0)
 
     def integral(
-        self,
-        chance: Callable,
-        edges: list,
-        order: int,
-        laplace_order: int,
-        speed: Any,
-        unroll: int = 1,
+        self, chance: Callable, edges: list, order: int, laplace_order: int, speed: Any
     ) -> jax.Array:
         """8μ₊² ∫ dΔ Δ (mΔ/q₀)^2n |F|² `chance`(Δ)(s), with the integral over s for 1/v_r².
 
         `chance` has the weight exp(−s v_r²), unless s is None. `speed` is a typical particle's.
-        `unroll` is for the loop over s.
         """
 
         def at(kick: jax.Array) -> jax.Array:
@@ -124,8 +117,7 @@ class _Collisions:
             if self.speed_power >= 0:
                 return factor * weighted(None)
             scale = 1 / (jnp.sqrt((self.mu_plus * kick) ** 4 + speed**4) + 3 * self.b)
-            rule = laplace_rule(laplace_order)
-            terms = accumulate(lambda s, w: w * weighted(s * scale), kick, *rule, unroll=unroll)
+            terms = weighted_sum(lambda s: weighted(s * scale), *laplace_rule(laplace_order))
             return factor * scale * terms
 
         unit = power_factor(self.law, 1.0, (self.mass / SPEED_OF_LIGHT) ** 2)
@@ -191,9 +183,7 @@ def log_thermal_rate(
         return weighted
 
     edges = _thermal_panels(gas, v, a)
-    # Unrolling costs compile time, so it is kept for a single target, whose arrays are short.
-    unroll = Quadrature.inverse_speed if np.size(masses) == 1 else 1
-    total = gas.integral(chance, edges, quadrature.kick, quadrature.inverse_speed, v, unroll)
+    total = gas.integral(chance, edges, quadrature.kick, quadrature.inverse_speed, v)
     return jnp.log(jnp.maximum(total / (2 * math.pi * jnp.sqrt(a * b)), 1e-100)) - barrier
 
 

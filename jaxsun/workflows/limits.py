@@ -9,6 +9,7 @@ from tqdm import tqdm
 from jaxsun.api import kinetic
 from jaxsun.api.annihilation import annihilation, require_annihilation
 from jaxsun.api.arguments import resolve
+from jaxsun.api.calls import broadcast_numbers
 from jaxsun.api.caveats import caveats
 from jaxsun.api.kinetic import Model
 from jaxsun.api.limits import limit_and_outcome
@@ -102,10 +103,8 @@ def _rows(
     """The masses, and a limit for each."""
     if checks.is_traced(dm, rates, star, halo):
         raise TypeError("limit_table cannot run under jit, vmap or grad; use cross_section_limit")
-    others = {name: x for name, x in dm.numbers().items() if name != "mass"}
-    others |= {f"halo.{n}": x for n, x, declared in halo._entries() if not declared.profile}
-    for name, number in others.items():
-        if np.ndim(number):
+    for name, number in broadcast_numbers(dm=dm, halo=halo).items():
+        if name != "mass" and np.ndim(number):
             raise ValueError(f"in a table of limits, {name} must be one number, and not an array")
     masses, rates = np.atleast_1d(dm.mass), checks.number("rates", rates, "1/s")
     if masses.ndim > 1 or not masses.size or rates.shape not in ((), masses.shape):

@@ -13,7 +13,6 @@ from jaxsun.models.paper.interior import Interior
 from jaxsun.models.paper.relative_speeds import capture_moment, evaporation_moment
 from jaxsun.models.paper.targets import lumped
 from jaxsun.numerics.fallback import fall_back
-from jaxsun.numerics.quadrature import accumulate
 from jaxsun.numerics.special import decay_moment
 from jaxsun.particles.dark_matter import DarkMatter
 from jaxsun.scattering.cross_sections import contact, paper_law
@@ -66,12 +65,8 @@ def transmissions(
         columns = jax.lax.map(traced, z)
 
     # σ₀ comes in last: under `vmap`, the columns are shared by all cross-sections.
-    eta = accumulate(
-        lambda column, weight: weight * jnp.exp(-sigma0 * column),
-        sigma0 * columns[0],
-        columns,
-        weights,
-    )
+    # Written out, the sum is one kernel that keeps no array of its terms.
+    eta = sum(w * jnp.exp(-sigma0 * column) for w, column in zip(weights, columns, strict=True))
     # The skin may itself be opaque. Its outward rays get their mean over depth, not the value at
     # its middle, which makes saturation exact at any σ₀.
     tau = sigma0 * columns[..., -1]

@@ -5,13 +5,12 @@ factors vary slowly, so they are evaluated at fewer points and then interpolated
 """
 
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import numpy as np
 
 from jaxsun.bodies.star import Star
-from jaxsun.core import checks
 from jaxsun.halos.halo import AnyHalo
 from jaxsun.halos.maxwellian import Halo
 from jaxsun.models.paper import resolution, sampling
@@ -27,6 +26,7 @@ from jaxsun.numerics.arrays import arrays_of
 from jaxsun.numerics.panels import Panels
 from jaxsun.numerics.quadrature import Quadrature
 from jaxsun.particles.dark_matter import DarkMatter
+from jaxsun.particles.power_laws import PowerLaw
 from jaxsun.scattering.cross_sections import contact
 
 
@@ -77,21 +77,14 @@ class Interior:
         """Whether capture from this halo does."""
         return resolution.sets_in_sharply(contact(dm).power_law.n, self.log_escape, halo)
 
-    def is_gentle(self, dm: DarkMatter, halo: AnyHalo | None) -> bool:
+    def is_gentle(self, law: PowerLaw, halo: AnyHalo | None) -> bool:
         """Whether a concrete star and halo, if any, are known to leave nothing unresolved."""
         if np.asarray(self.edges.rough):
             return False
         if not isinstance(halo, Halo):  # a table's steepness would need a compilation
             return halo is None
-        n, logs = contact(dm).power_law.n, np.asarray(self.log_escape)
-        return not resolution.sets_in_sharply(n, logs, jax.tree.map(np.asarray, halo)).any()
-
-    def explain(self, results: Any, dm: DarkMatter, halo: AnyHalo | None) -> None:
-        """Warn if the grid has left NaN in concrete results. Ordinary calls need not await them."""
-        if checks.is_traced(results, self.edges.rough, halo) or self.is_gentle(dm, halo):
-            return
-        if any(np.isnan(np.asarray(x)).any() for x in jax.tree.leaves(results)):
-            checks.warn(resolution.UNRESOLVED)
+        logs, halo = jax.tree.map(np.asarray, (self.log_escape, halo))
+        return not resolution.sets_in_sharply(law.n, logs, halo).any()
 
 
 def gas(star: Star, species: tuple[str, ...], quadrature: Quadrature) -> Gas:

@@ -13,7 +13,7 @@ from numpy.polynomial import hermite_e
 
 from jaxsun.halos.halo import AnyHalo
 from jaxsun.halos.maxwellian import Halo
-from jaxsun.numerics.quadrature import Quadrature, accumulate, unit_rule
+from jaxsun.numerics.quadrature import Quadrature, accumulate, unit_rule, weighted_sum
 from jaxsun.numerics.special import decay_moment
 
 _REACH = 7.0  # of the nuclei's Maxwellian, in standard deviations
@@ -72,16 +72,16 @@ def capture_moment(
     nodes, weights = hermite_e.hermegauss(2 * ((quadrature.inverse_speed + 1) // 2))
     pairs = list(zip(nodes[nodes > 0], 2 * weights[nodes > 0] / weights.sum(), strict=True))
 
-    def term(u: jax.Array, chance: jax.Array) -> jax.Array:
+    def term(u: jax.Array) -> jax.Array:
         w2 = escape**2 + u**2
-        return chance * sum(
+        return sum(
             weight
             * (w2 - t**2 * variance)
             / ((w2 + t**2 * variance) ** 2 - (2 * u * t) ** 2 * variance)
             for t, weight in pairs
         )
 
-    return accumulate(term, variance, speeds, chances)
+    return weighted_sum(term, speeds, chances)
 
 
 def evaporation_moment(n: int, escape: jax.Array, variance: jax.Array) -> jax.Array:

@@ -1,0 +1,71 @@
+"""A function of named scalars, at every point that arrays of them broadcast to."""
+
+import math
+from collections.abc import Callable, Collection
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+
+Scalars = dict[str, jax.Array]
+Point = Callable[[Scalars], Any]
+Shape = tuple[int, ...]
+
+# A block holds so many points, and so many combinations of the costly scalars, at most.
+_POINTS, _COSTLY = 4096, 16
+
+
+def together(point: Point, scalars: Scalars, shape: Shape, costly: Collection[str] = ()) -> Any:
+    """Each scalar is mapped along its own axes alone, in blocks of bounded memory.
+
+    So the work that depends only on the `costly` scalars, such as the mass, is shared by the values
+    of the others.
+    """
+    scalars = {n: x.reshape((1,) * (len(shape) - x.ndim) + x.shape) for n, x in scalars.items()}
+    heavy = [any(scalars[name].shape[axis] > 1 for name in costly) for axis in range(len(shape))]
+    block, points, combinations = list(shape), _POINTS, _COSTLY
+    for axis in sorted(reversed(range(len(shape))), key=heavy.__getitem__) if all(shape) else ():
+        most = min(points, combinations) if heavy[axis] else points
+        block[axis] = math.ceil(shape[axis] / math.ceil(shape[axis] / most))
+        points //= block[axis]
+        combinations //= block[axis] if heavy[axis] else 1
+    return _in_blocks(point, scalars, shape, tuple(block))
+
+
+def in_turn(point: Point, scalars: Scalars, shape: Shape) -> Any:
+    """One point after another, in the memory of one, also for gradients."""
+    rows = {n: jnp.broadcast_to(x, shape).reshape(math.prod(shape)) for n, x in scalars.items()}
+    results = jax.lax.map(jax.checkpoint(point), rows)
+    return jax.tree.map(lambda leaf: leaf.reshape(shape + leaf.shape[1:]), results)
+
+
+def _in_blocks(point: Point, scalars: Scalars, shape: Shape, block: Shape) -> Any:
+    """A loop over the blocks of the first axis that has several, and so on inside it."""
+    if block == shape:
+        return _at_once(point, scalars, shape)
+    axis = next(i for i, size in enumerate(block) if size < shape[i])
+    before, size, after = shape[:axis], block[axis], shape[axis + 1 :]
+    count = math.ceil(shape[axis] / size)
+
+    def split(x: jax.Array) -> jax.Array:
+        # The last value fills the last block, so that all the blocks share one piece of code.
+        spare = [(0, count * size - shape[axis] if i == axis else 0) for i in range(x.ndim)]
+        x = jnp.pad(x, spare, "edge").reshape(*x.shape[:axis], count, size, *x.shape[axis + 1 :])
+        return jnp.moveaxis(x, axis, 0)
+
+    def one(part: Scalars) -> Any:
+        return _in_blocks(point, scalars | part, (*before, size, *after), block)
+
+    def joined(x: jax.Array) -> jax.Array:
+        x = jnp.moveaxis(x, 0, axis).reshape(*before, count * size, *x.shape[axis + 2 :])
+        return jax.lax.slice_in_dim(x, 0, shape[axis], axis=axis)
+
+    parts = {name: split(x) for name, x in scalars.items() if x.shape[axis] > 1}
+    return jax.tree.map(joined, jax.lax.map(jax.checkpoint(one, prevent_cse=False), parts))
+
+
+def _at_once(point: Point, scalars: Scalars, shape: Shape) -> Any:
+    for axis in reversed(range(len(shape))):
+        axes = {name: None if x.shape[axis] == 1 else 0 for name, x in scalars.items()}
+        point = jax.vmap(point, in_axes=(axes,), axis_size=shape[axis])
+    return point({name: jnp.squeeze(x) for name, x in scalars.items()})
