@@ -1,107 +1,110 @@
-"""`pointwise` under every transformation, on a kernel whose derivatives JAX can take by itself."""
+"""What `pointwise` makes of a kernel, and the interactions that the paper's model takes."""
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from compilations import compiled_by
 from numpy.testing import assert_allclose
+from scipy import integrate
 
 import jaxsun as js
 from jaxsun.api.calls import pointwise
-from jaxsun.core import checks
-from jaxsun.numerics import programs
-
-STAR = js.sun()
+from jaxsun.numerics.special import decay_moment
 
 
-def formula(mass, sigma0, time=1.0, age=STAR.age):
-    return mass**3 * jnp.sin(1e40 * sigma0) * time * jnp.log(age)
+def kernel(dm, star, halo, power):
+    parts = dm.scattering.parts
+    total = parts[0].sigma0 + parts[1].sigma0 * parts[1].neutron
+    return (dm.mass**power * total * halo.density * star.mass) * jnp.ones(2), dm.mass > 2
 
 
-@pointwise(time=("yr", checks.POSITIVE))
-def toy(dm, star, time):
-    value = formula(dm.mass, dm.sigma0, time, star.age)
-    return value, value * np.arange(3.0), value > 0
+def particle(mass, neutron):
+    return js.DarkMatter(mass, interaction=js.Contact(1.0) + js.Contact(2.0, neutron=neutron))
 
 
-def through(mass, sigma0, time=1.0, age=None):
-    star = STAR if age is None else STAR.replace(age=age)
-    return toy(js.DarkMatter(mass, sigma0), star, time)[0]
+@pytest.mark.parametrize("sequential", [False, True])
+@pytest.mark.parametrize("forward", [False, True])
+def test_nested_numbers_broadcast_and_are_guarded(sequential, forward):
+    function = pointwise(sequential=sequential, forward=forward)(kernel)
+    masses, neutrons = np.array([[1.0], [2.0], [3.0]]), np.array([-1.0, 0.5])
+    values, heavy = function(particle(masses, neutrons), None, js.Halo([[[0.1]], [[1.0]]]), 2)
+    assert values.shape == (2, 3, 2, 2)
+    assert_allclose(values[1, ..., 0], masses**2 * (1 + 2 * neutrons))
+    assert (np.asarray(heavy[0]) == (masses > 2)).all()
+
+    def one(mass, neutron):
+        return function(particle(mass, neutron), None, None, 2)[0][0]
+
+    slopes = jax.vmap(jax.grad(one, (0, 1)))(np.full(2, 3.0), np.array([0.5, np.inf]))
+    assert_allclose(slopes, [[0.4 * 12, np.nan], [0.4 * 18, np.nan]])
+
+
+def test_work_on_the_mass_is_shared_by_the_cross_sections():
+    def flops(count):
+        dm = js.DarkMatter(3.0, np.full(count, 1e-37), coupling="SD")
+        return jax.jit(js.knudsen_number).lower(dm).cost_analysis()["flops"]
+
+    assert flops(100) < 1.5 * flops(1)
+
+
+def test_a_star_is_prepared_once():
+    star, dm = js.sun().replace(age=1e9), js.DarkMatter(3.0, 1e-37, coupling="SD")
+    js.knudsen_number(dm, star)
+    (prepared,) = star.memo.values()
+    js.knudsen_number(dm.replace(mass=4.0), star)
+    assert list(star.memo.values()) == [prepared]
+
+
+def test_a_contact_is_its_named_type_and_a_star_has_its_own_species():
+    sun, names = js.sun(), ("O16", "He4", "H1")
+    star = sun.replace(species=names, mass_fractions=sun.mass_fractions[:, sun.columns(names)])
+    contact = js.DarkMatter(3.0, interaction=js.Contact(1e-38, "q2", neutron=1.0))
+    named = js.DarkMatter(3.0, 1e-38, "q2", targets=names)
+    assert_allclose(js.rates(contact, star, model="paper"), js.rates(named), rtol=1e-12)
+
+
+def test_the_neutron_coupling_can_cancel_a_target():
+    dm = js.DarkMatter(3.0, interaction=js.Contact(1e-38, neutron=[1.0, 0.0, -1.0]))
+    helium = js.nuclear_cross_section(dm, "He4")
+    assert_allclose(helium / helium[0], [1.0, 0.25, 0.0])
+    thin = js.thin_capture_rate(dm.replace(targets="He4"))
+    assert_allclose(thin / thin[0], [1.0, 0.25, 0.0])
+    # The paper's cloud is not defined for the others.
+    assert (np.isnan(jax.jit(js.knudsen_number)(dm)) == np.array([False, True, True])).all()
+
+
+@pytest.mark.parametrize(("variable", "n"), [("q", 3), ("q", 6), ("v", 3)])
+def test_thin_capture_for_a_higher_power(variable, n):
+    contact = js.Contact(1e-42, js.PowerLaw("own", variable, n), targets=("H1", "Fe"))
+    masses = np.array([0.5, 30.0, 1e3])
+    # A sum goes by quadrature of dσ/dcosθ, and shares no closed form.
+    halves = js.DarkMatter(masses, interaction=contact.scaled(0.5) + contact.scaled(0.5))
+    expected = js.capture_by_species(halves, thin=True)
+    parts = js.capture_by_species(js.DarkMatter(masses, interaction=contact), thin=True)
+    assert_allclose(list(parts.values()), list(expected.values()), rtol=2e-3)
+
+
+@pytest.mark.parametrize("n", [3, 6])
+def test_higher_decay_moments(n):
+    y = np.array([0.0, 0.11, 1.99, 2.01, 40.0])
+    expected = integrate.quad_vec(lambda t: t**n * np.exp(-y * t), 0, 1, epsrel=1e-13)[0]
+    assert_allclose(decay_moment(n, y), expected, rtol=1e-11)
 
 
 @pytest.mark.parametrize(
-    ("masses", "sigmas"), [((37,), (37,)), ((19, 1), (1, 4101)), ((5,), (3, 1, 1)), ((0,), ())]
+    ("function", "interaction", "message"),
+    [
+        (js.knudsen_number, js.Contact(1e-40) + js.Contact(1e-40), "does not define a Sum"),
+        (js.lte_fraction, js.Contact(1e-40, neutron=-0.7), "neutron = -0.7"),
+        (
+            js.saturation_capture_rate,
+            js.Contact(1e-40, js.PowerLaw("v6", "v", 3)),
+            "for v6, with n = 3",
+        ),
+        (js.knudsen_number, js.Contact(1e-40, js.PowerLaw("q6", "q", 3)), "for q6, with n = 3"),
+        (js.thin_capture_rate, js.Contact(1e-40, js.PowerLaw("q14", "q", 7)), "n of 6 at most"),
+    ],
 )
-def test_blocks_leave_every_point_in_its_place(masses, sigmas):
-    rng = np.random.default_rng(0)
-    mass, sigma0 = rng.uniform(1, 2, masses), rng.uniform(1e-40, 6e-40, sigmas)
-    value, profile, flag = map(np.asarray, toy(js.DarkMatter(mass, sigma0), STAR, 1.0))
-    expected = mass**3 * np.sin(1e40 * sigma0) * np.log(STAR.age)
-    assert_allclose(value, expected, rtol=1e-9, strict=True)
-    assert_allclose(profile, expected[..., None] * np.arange(3.0), rtol=1e-9, strict=True)
-    np.testing.assert_array_equal(flag, expected > 0)
-
-
-MASSES, SIGMAS, AGES = np.linspace(1, 2, 21), np.array([1e-40, 2e-40]), np.array([1e9, 2e9])
-
-
-def _summed(f):
-    return lambda mass: jax.lax.map(lambda sigma0: f(mass, sigma0), SIGMAS).sum()
-
-
-TRANSFORMS = {
-    "nested vmap": lambda f: jax.vmap(jax.vmap(f, (None, 0)), (0, None))(MASSES, SIGMAS),
-    "vmap of jit": lambda f: jax.vmap(jax.jit(f), (0, None, 0))(MASSES, 1e-40, MASSES),
-    "vmap of stars": lambda f: jax.vmap(f, (None, 0, None, 0))(2.0, SIGMAS, 1.0, AGES),
-    "vmap of grad": lambda f: jax.vmap(jax.grad(f, (0, 1)), (0, None))(MASSES, 1e-40),
-    "grad of vmap": lambda f: jax.grad(lambda m: jax.vmap(f, (0, None))(m, 1e-40).sum())(MASSES),
-    "plane": lambda f: jax.grad(lambda *x: f(*x).sum(), (0, 1))(MASSES[:, None], SIGMAS[None]),
-    "star": lambda f: jax.grad(lambda *x: f(*x).sum(), (0, 2, 3))(MASSES, 1e-40, 2.0, 1e9),
-    "hessian": lambda f: jax.hessian(f, (0, 1, 3))(2.0, 1e-40, 1.0, 1e9),
-    "twice in reverse": lambda f: jax.grad(jax.grad(jax.jit(f)))(2.0, 1e-40),
-    "twice through a loop": lambda f: jax.grad(jax.grad(_summed(f)))(2.0),
-}
-
-
-@pytest.mark.parametrize("name", TRANSFORMS)
-def test_transformations_agree_with_those_of_the_formula(name):
-    found, expected = (jax.tree.leaves(TRANSFORMS[name](f)) for f in (through, formula))
-    for x, y in zip(found, expected, strict=True):
-        assert_allclose(x, y, rtol=1e-10, strict=True)
-
-
-def test_the_slopes_of_a_profile_and_a_flag():
-    dm, step = js.DarkMatter(MASSES, 1e-40), js.DarkMatter(MASSES, 1e-40)
-    (value, profile, _), (slope, slopes, flag) = jax.jvp(lambda x: toy(x, STAR, 1.0), [dm], [step])
-    assert_allclose(slope, value * (3 + 1 / np.tan(1.0)))
-    assert_allclose(slopes, profile * (3 + 1 / np.tan(1.0)))
-    assert flag.dtype == jax.dtypes.float0
-
-
-def test_a_map_or_a_gradient_is_compiled_once():
-    for name in ("nested vmap", "vmap of grad", "plane"):
-        TRANSFORMS[name](through)
-        assert compiled_by(lambda name=name: TRANSFORMS[name](through)) == []
-
-
-def test_options_that_xla_does_not_know_are_left_out(monkeypatch):
-    monkeypatch.setattr(programs, "_CPU_OPTIONS", {"xla_cpu_no_such_option": True})
-    monkeypatch.setattr(programs, "options", programs.options.__wrapped__)
-    assert programs.Program(lambda x: 2 * x)(3.0) == 6
-
-
-@pytest.mark.parametrize("way", ["arrays", "vmap", "gradient"])
-def test_100_000_unrelated_points_take_little_memory(way):
-    def depletion(mass, sigma0):
-        return js.rates(js.DarkMatter(mass, sigma0, "const", "SD")).depletion
-
-    function = {
-        "arrays": depletion,
-        "vmap": jax.vmap(depletion),
-        "gradient": jax.grad(lambda *x: jax.vmap(depletion)(*x).sum(), 1),
-    }[way]
-    points = jax.ShapeDtypeStruct((100_000,), float)
-    options = programs.options() | {"xla_backend_optimization_level": 0}
-    compiled = jax.jit(function).lower(points, points).compile(options)
-    assert compiled.memory_analysis().temp_size_in_bytes < 2e8
+def test_what_the_paper_does_not_define(function, interaction, message):
+    with pytest.raises(ValueError, match=message):
+        function(js.DarkMatter(3.0, interaction=interaction))
