@@ -5,7 +5,9 @@ import importlib
 # The modules of this folder are pure. This file is the public face of `jaxsun.solar`: it also
 # offers names from the layers above, and loads each on first use. `__init__.pyi` gives their types.
 _EXPORTS = {
-    "solar.comparison": "Comparison chi_squared compare",
+    "solar.comparison": "Comparison",
+    "solar.likelihood": "chi_squared compare log_likelihood",
+    "solar.profiled": "FullComparison",
     "solar.response": "Response Status solar_response",
     "solar.shells": "Resolution",
     "io.fit_files": "SavedFit read_fit",

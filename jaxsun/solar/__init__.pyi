@@ -2,8 +2,10 @@ from jaxsun.io.fit_files import SavedFit as SavedFit
 from jaxsun.io.fit_files import read_fit as read_fit
 from jaxsun.io.oscillation_files import frequencies as frequencies
 from jaxsun.solar.comparison import Comparison as Comparison
-from jaxsun.solar.comparison import chi_squared as chi_squared
-from jaxsun.solar.comparison import compare as compare
+from jaxsun.solar.likelihood import chi_squared as chi_squared
+from jaxsun.solar.likelihood import compare as compare
+from jaxsun.solar.likelihood import log_likelihood as log_likelihood
+from jaxsun.solar.profiled import FullComparison as FullComparison
 from jaxsun.solar.response import Response as Response
 from jaxsun.solar.response import Status as Status
 from jaxsun.solar.response import solar_response as solar_response

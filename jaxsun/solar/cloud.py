@@ -4,7 +4,7 @@ The particle enters only through numbers, so all 14 types share one compilation.
 lumped into hydrogen, helium and the rest.
 """
 
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import jax.numpy as jnp
 import numpy as np
@@ -41,8 +41,8 @@ class CloudTerms(NamedTuple):
 
     heating: ByShell | float  # erg/(g s)
     conductivity: ByShell | float  # at the edges, erg/(cm s K)
-    rise: ByShell  # of the potential across each shell, erg/g
-    conditions: Float[Array, "4 shells"]  # each row sums to zero, and fixes a global unknown
+    balance: ByShell  # the residual that fixes the shells' fourth unknown, erg/g
+    conditions: Float[Array, "shared shells"]  # each row sums to zero, and fixes a global unknown
 
 
 class LumpedCloud(NamedTuple):
@@ -53,6 +53,15 @@ class LumpedCloud(NamedTuple):
 
     population: Real  # N, at one moment or at each
     carriers: Carriers  # for 1 g/cm³ of hydrogen, of helium and of metals
+
+    @property
+    def changing(self) -> Real:
+        """What has a value for each moment."""
+        return self.population
+
+    def at(self, now: Real) -> Self:
+        """The cloud at one moment of `changing`."""
+        return self._replace(population=now)
 
     def terms(self, gas: ShellGas, potential: ByShell, shared: Float[Array, "4"]) -> CloudTerms:
         """The heat that the particles move, and the equations that they must satisfy."""
@@ -74,8 +83,9 @@ class LumpedCloud(NamedTuple):
         path = carriers.free_path(temperature, central_temperature, fractions[:, 0])
         size = scale_radius(carriers.mass, central_temperature, central_density)
         strength = self.population * carriers.suppression(path / (central_density * size))
+        step = potential - inner(potential)
         if not carriers.conducts:
-            return CloudTerms(strength * heating, 0.0, rise, jnp.stack(conditions))
+            return CloudTerms(strength * heating, 0.0, step - rise, jnp.stack(conditions))
 
         # The potential is then whatever gives the density in local equilibrium.
         alpha = carriers.mean_diffusivity(fractions)
@@ -84,7 +94,7 @@ class LumpedCloud(NamedTuple):
         local = density * carriers.conductivity(gas.temperature, fractions) / gas.density
         x = gas.radius / size
         conductivity = strength * x * transport.central_factor(x) * at_edges(local)
-        return CloudTerms(0.0, conductivity, temperature * rise, jnp.stack(conditions))
+        return CloudTerms(0.0, conductivity, step - temperature * rise, jnp.stack(conditions))
 
     def guess(self, gas: ShellGas, potential: ByShell) -> Float[Array, "4"]:
         """The global unknowns, roughly."""

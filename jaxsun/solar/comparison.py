@@ -1,6 +1,6 @@
-"""χ² of the baseline Sun, with a response added, against the measurements."""
+"""The simple χ²: the baseline Sun, with a response added and its inputs fixed."""
 
-from typing import NamedTuple, TypedDict, Unpack
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -9,30 +9,10 @@ from jaxtyping import Array, Float, Int
 
 from jaxsun.core import checks, precision
 from jaxsun.core.types import Numbers, Real
-from jaxsun.halos.halo import AnyHalo
 from jaxsun.particles.dark_matter import DarkMatter
 from jaxsun.solar import measurements
-from jaxsun.solar.measurements import RADIUS, SCALARS, SYSTEMATIC_ERROR
-from jaxsun.solar.opacity_change import OpacityChange
+from jaxsun.solar.measurements import RADIUS, SCALARS
 from jaxsun.solar.response import Response, Status, solar_response
-from jaxsun.solar.shells import Resolution
-
-
-class ResponseOptions(TypedDict, total=False):
-    """The options of `solar_response`, except `radius`."""
-
-    opacity: OpacityChange | None
-    age: Numbers
-    halo: AnyHalo | None
-    scheme: str
-    evaporation: bool
-    resolution: Resolution | None
-
-
-class ComparisonOptions(ResponseOptions, total=False):
-    """The options of `compare`."""
-
-    sound_speed_error: Numbers
 
 
 class Comparison(NamedTuple):
@@ -60,28 +40,8 @@ class Comparison(NamedTuple):
     status: Int[Array, "*particles"]
 
 
-def compare(
-    dm: DarkMatter | None = None,
-    *,
-    sound_speed_error: Numbers = SYSTEMATIC_ERROR,
-    **options: Unpack[ResponseOptions],
-) -> Comparison:
-    """B16-AGSS09met plus `solar_response(dm, **options)`, against the measurements.
-
-    With no particle and no options, it is the Sun without dark matter. The Sun's own inputs are
-    held fixed, so a lower χ² with dark matter is no evidence for it: a smooth change of the
-    opacity lowers it further.
-
-    Args:
-        dm: the particle. Array values broadcast.
-        sound_speed_error: the error of the model and the inversion, as a fraction of c. One number,
-            one for each of the 34 radii, or their 34 × 34 covariance. The statistical error is
-            added to it.
-        **options: those of `solar_response`, except `radius`.
-
-    >>> round(float(compare().chi_squared))
-    180
-    """
+def simple(dm: DarkMatter | None, sound_speed_error: Numbers, **options: Any) -> Comparison:
+    """B16-AGSS09met plus `solar_response(dm, **options)`, against the measurements."""
     precision.require()
     covariance = _covariance(sound_speed_error)
     if dm is None and not options:
@@ -90,13 +50,6 @@ def compare(
     else:
         change = solar_response(dm, radius=RADIUS, **options)
     return _compare(change, covariance)
-
-
-def chi_squared(
-    dm: DarkMatter | None = None, **options: Unpack[ComparisonOptions]
-) -> Float[Array, "*particles"]:
-    """The total χ² of `compare`, which takes the same arguments: a loss for `fit` or a sampler."""
-    return compare(dm, **options).chi_squared
 
 
 def _covariance(given: Numbers) -> Real:

@@ -21,10 +21,11 @@ from jaxsun.scattering.transport import Carriers
 from jaxsun.solar import newton, opacity_change
 from jaxsun.solar.cloud import LumpedCloud, no_cloud
 from jaxsun.solar.composition import advance
+from jaxsun.solar.fluid import FluidCloud, no_fluid
 from jaxsun.solar.newton import Unknowns
 from jaxsun.solar.observables import Observables, is_modelled, observe
 from jaxsun.solar.shells import Resolution
-from jaxsun.solar.structure import Moment, equations, first_guess, guess_cloud, structure
+from jaxsun.solar.structure import AnyCloud, Moment, equations, first_guess, guess_cloud, structure
 
 SURFACE_METALS = 0.0245  # Z/X, as in Model S
 _GROWTH = 0.15  # the radius today over the radius at zero age, less 1
@@ -41,14 +42,15 @@ class Forcing(NamedTuple):
 
     age: Real  # yr
     opacity: Real  # the table of `opacity_change`
-    cloud: LumpedCloud  # with a population for each of `epochs`
+    cloud: AnyCloud  # at each of `moment_ages`
 
 
 class Life(NamedTuple):
     """A solution."""
 
     initial: Float[np.ndarray | Array, "2"]  # Y and ln(Z/X)
-    history: Unknowns  # at each of `epochs`
+    history: Unknowns  # at each of `moment_ages`
+    composition: Float[np.ndarray | Array, "moments 2 shells"]  # X and Z
 
 
 class Outcome(NamedTuple):
@@ -59,9 +61,14 @@ class Outcome(NamedTuple):
     modelled: Real  # whether it stayed where the compact physics holds
 
 
-def epochs(steps: int) -> np.ndarray:
+def moment_ages(steps: int) -> np.ndarray:
     """The fractions of the age at which the structure is solved: each step's middle, and today."""
     return np.append((np.arange(steps) + 0.5) / steps, 1.0)
+
+
+def surface_radius(fraction: Real) -> Real:
+    """R [cm] at this fraction of the age."""
+    return SOLAR_RADIUS / (1 + _GROWTH * (1 - fraction))
 
 
 def evolve(forcing: Forcing, guess: Life) -> Outcome:
@@ -74,13 +81,15 @@ def evolve(forcing: Forcing, guess: Life) -> Outcome:
 
 
 @cache
-def standard_sun(resolution: Resolution) -> Outcome:
-    """The Sun without dark matter, in NumPy arrays."""
-    moments = resolution.steps + 1
-    local = np.tile(first_guess(resolution.shells), (moments, 1, 1))
-    history = Unknowns(local, np.zeros((moments, 4)))  # type: ignore[arg-type]
-    guess = Life(np.array([0.274, np.log(0.0285)]), history)
-    forcing = Forcing(np.asarray(SOLAR_AGE), opacity_change.UNCHANGED, no_cloud(moments))
+def standard_sun(resolution: Resolution, fluid: bool = False) -> Outcome:
+    """The Sun without dark matter, in NumPy arrays, and in the unknowns of either kind of cloud."""
+    moments, count = resolution.steps + 1, resolution.shells
+    local = np.tile(first_guess(count), (moments, 1, 1))
+    local[:, 3] *= not fluid
+    history = Unknowns(local, np.zeros((moments, 1 if fluid else 4)))  # type: ignore[arg-type]
+    guess = Life(np.array([0.274, np.log(0.0285)]), history, np.zeros((moments, 2, count)))
+    empty = no_fluid(moments, count) if fluid else no_cloud(moments)
+    forcing = Forcing(np.asarray(SOLAR_AGE), opacity_change.UNCHANGED, empty)
     # Compiling by hand runs it now, even while a user's function is being traced.
     solution = _calibrate.lower(forcing, guess).compile()(forcing, guess)
     life, today, modelled = jax.tree.map(np.asarray, solution)
@@ -96,7 +105,7 @@ def _calibrate(forcing: Forcing, guess: Life) -> tuple[Life, Observables, jax.Ar
 
     def improve(state: tuple) -> tuple:
         (life, _, _), before, slopes, step, _, count = state
-        result, miss = _live(Life(life.initial + step, life.history), forcing, solve=True)
+        result, miss = _live(life._replace(initial=life.initial + step), forcing, solve=True)
         surprise = (miss - before - slopes @ step) / jnp.where(count > 0, step @ step, np.inf)
         slopes += jnp.outer(surprise, step)
         step = -jnp.linalg.solve(slopes, miss)
@@ -129,6 +138,8 @@ def _calibrated_jvp(primals: tuple, tangents: tuple) -> tuple:
     pass. Only the long table of opacities is left for JAX to transpose.
     """
     result, forcing, push = _calibrated(*primals), primals[0], tangents[0]
+    if isinstance(forcing.cloud, FluidCloud):
+        return result, _pushed(forcing, result[0], push)
     pushes = {
         name: value
         for name, value in _numbers(push).items()
@@ -139,6 +150,29 @@ def _calibrated_jvp(primals: tuple, tangents: tuple) -> tuple:
     if not isinstance(push.opacity, SymbolicZero):
         more = _along_opacity(forcing, result[0], push.opacity)
     return result, _recalibrated(jacobian, pushes, more)
+
+
+def _pushed(forcing: Forcing, life: Life, push: Forcing) -> tuple:
+    """The derivative along `push`, for a cloud with too many numbers to take one by one.
+
+    If `push` is mapped over two directions, one program serves for them and for the calibration.
+    """
+    push = jax.tree.map(lambda x: jnp.zeros(x.shape) if isinstance(x, SymbolicZero) else x, push)
+    still = jax.tree.map(lambda x: jnp.zeros((2, *np.shape(x))), forcing)
+    jacobian = jax.vmap(partial(_along, forcing, life))(jnp.eye(2), still)
+    # The product maps the zeros as `push` is mapped.
+    more = _along(forcing, life, 0 * push.age * np.ones(2), push)
+    return _recalibrated(jax.tree.map(lambda x: jnp.moveaxis(x, 0, -1), jacobian), {}, more)
+
+
+@jax.jit
+def _along(forcing: Forcing, life: Life, initial: Float[Array, "2"], push: Forcing) -> tuple:
+    """The change of `_live` with the initial composition and the forcing."""
+
+    def replay(initial: Array, forcing: Forcing) -> tuple:
+        return _live(life._replace(initial=initial), forcing, solve=False)
+
+    return jax.jvp(replay, (life.initial, forcing), (initial, push))[1]
 
 
 @jax.jit
@@ -155,6 +189,7 @@ def _along_opacity(forcing: Forcing, life: Life, push: Float[Array, " table"]) -
 
 
 def _numbers(forcing: Forcing) -> dict[str, Real]:
+    assert isinstance(forcing.cloud, LumpedCloud)
     population, carriers = forcing.cloud
     return {"age": forcing.age, "population": population, **carriers._asdict()}
 
@@ -170,7 +205,7 @@ def _jacobian(forcing: Forcing, life: Life, names: tuple[str, ...]) -> tuple:
         values = given | values
         age, population = values.pop("age"), values.pop("population")
         changed = Forcing(age, forcing.opacity, LumpedCloud(population, Carriers(**values)))
-        return _live(Life(initial, life.history), changed, solve=False)
+        return _live(life._replace(initial=initial), changed, solve=False)
 
     return jax.jacfwd(replay)(numbers)
 
@@ -193,21 +228,21 @@ def _live(life: Life, forcing: Forcing, *, solve: bool) -> tuple[tuple, jax.Arra
     `life.history` is the guess if `solve`, and otherwise the solution, to be differentiated.
     """
     moments, _, count = life.history.local.shape
-    fractions = epochs(moments - 1)
+    fractions = moment_ages(moments - 1)
     age = jnp.asarray(forcing.age) * SECONDS_PER_YEAR
     hydrogen = (1 - life.initial[0]) / (1 + jnp.exp(life.initial[1]))
     start = jnp.stack([hydrogen, 1 - life.initial[0] - hydrogen])[:, None] * np.ones((1, count))
 
     def step(state: tuple, now: tuple) -> tuple:
         composition, change, correction = state
-        known, fraction, population = now
+        known, fraction, particles = now
         # The composition halfway through the step, by the last step's change; today's as it is.
         moment = Moment(
             composition=composition + change * jnp.where(fraction < 1, 0.5, 0.0),
             time=fraction * age,
-            radius=SOLAR_RADIUS / (1 + _GROWTH * (1 - fraction)),
+            radius=surface_radius(fraction),
             opacity=forcing.opacity,
-            cloud=forcing.cloud._replace(population=population),
+            cloud=forcing.cloud.at(particles),
         )
         if solve:
             unknowns = newton.solve(equations, jax.tree.map(jnp.add, known, correction), moment)
@@ -216,16 +251,17 @@ def _live(life: Life, forcing: Forcing, *, solve: bool) -> tuple[tuple, jax.Arra
             unknowns = newton.root(equations, known, moment)
         solved = structure(unknowns, moment)
         change = advance(composition, solved, age / (moments - 1))
-        record = unknowns, observe(solved), is_modelled(solved)
+        record = unknowns, moment.composition, observe(solved), is_modelled(solved)
         return (composition + change, change, correction), record
 
     correction = jax.tree.map(lambda leaf: jnp.zeros(leaf.shape[1:]), life.history)
     records: tuple = lax.scan(
         step,
         (start, jnp.zeros_like(start), correction),
-        (life.history, fractions, forcing.cloud.population),
+        (life.history, fractions, forcing.cloud.changing),
     )[1]
-    history, observed, modelled = records
+    history, compositions, observed, modelled = records
     today = jax.tree.map(lambda leaf: leaf[-1], observed)
     miss = jnp.log(jnp.stack([history.local[-1, 2, -1], today.surface_metals / SURFACE_METALS]))
-    return (Life(life.initial, history), today, modelled.all().astype(float)), miss
+    lived = Life(life.initial, history, compositions)
+    return (lived, today, modelled.all().astype(float)), miss

@@ -1,9 +1,12 @@
 """A user's change of the opacity, δ ln κ(T), as a table: a new function needs no compilation."""
 
 from collections.abc import Callable
+from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
+from jax.flatten_util import ravel_pytree
 from jaxtyping import Float
 
 from jaxsun.core import checks
@@ -32,6 +35,32 @@ def tabulate(change: OpacityChange) -> Real:
         )
     values = jnp.broadcast_to(values, UNCHANGED.shape)
     return _STEP * (jnp.cumsum(values) - values / 2)
+
+
+class Linearised(NamedTuple):
+    """A table, whose derivatives go through the few numbers that the user's function depends on."""
+
+    value: Real
+    slopes: Float[Real, "table numbers"]
+    shifts: Float[Real, " numbers"]  # zeros, with the numbers' derivatives
+
+    def table(self) -> Real:
+        """What `tabulate` gives."""
+        return self.value + self.slopes @ self.shifts
+
+
+def linearised(change: OpacityChange | None) -> Linearised:
+    """`tabulate`, for a caller that takes derivatives one number at a time."""
+    value = UNCHANGED if change is None else tabulate(change)
+    numbers: list = []
+    if change is not None and checks.is_traced(value):
+        function, numbers = jax.closure_convert(lambda: tabulate(change))
+    if not numbers:
+        return Linearised(value, np.zeros((value.size, 0)), np.zeros(0))
+    flat, unravel = ravel_pytree(numbers)
+    fixed = jax.lax.stop_gradient(flat)
+    slopes = jax.jacfwd(lambda x: function(*unravel(x)))(fixed)
+    return Linearised(function(*unravel(fixed)), slopes, flat - fixed)
 
 
 def mean_change(table: Real, log_hot: ByShell, log_cold: ByShell) -> ByShell:

@@ -36,21 +36,37 @@ _BEND = (0.70, 0.725)
 ByObservable = dict[str, Float[Array, "..."]]
 
 
-class Profile(NamedTuple):
-    """A Sun against the measurements. Unless the status is OK, its own numbers are NaN.
+class FullComparison(NamedTuple):
+    """A Sun against the measurements, in the full likelihood. Unless the status is OK, it is NaN.
 
-    The observables are "sound_speed" [km/s] at `measurements.RADIUS`, "ratios" (19 of r₀₂, then 16
-    of r₁₃), the five `FLUXES` [1/(cm² s)], "surface_helium" and "convection_base" [r/R].
+    The observables are "sound_speed" [km/s], "ratios" (19 of r₀₂, then 16 of r₁₃), the fluxes "pp",
+    "pep", "beryllium7", "boron8" and "cno" [1/(cm² s)], "surface_helium" and "convection_base"
+    [r/R].
+
+    Attributes:
+        chi_squared: the sum of the terms, at its least over the Sun's 22 inputs.
+        terms: of χ², by observable, and the inputs' own as "priors".
+        predicted: by the baseline Sun with its response, and with the inputs moved.
+        measured: the measurements.
+        errors: one standard deviation of the measurements alone. The ratios' are correlated.
+        radius: r/R of the sound speeds.
+        status: the value of a `Status`.
+        pulls: how far each input has moved, over its error.
+        used: whether each value of an observable counts.
+        residuals: independent, and in standard deviations: their squares add up to χ². Those of
+            the observables come first, with 0 for what is not used, and the pulls last.
     """
 
     chi_squared: Float[Array, "*particles"]
-    terms: ByObservable  # of χ² once the inputs have adjusted, with their own as "priors"
-    pulls: dict[str, Float[Array, "*particles"]]  # how far each input moves, over its error
-    predicted: ByObservable  # with the inputs moved
+    terms: ByObservable
+    predicted: ByObservable
     measured: ByObservable
-    errors: ByObservable  # of the measurements alone
-    used: dict[str, Array]  # whether each value counts
-    status: Int[Array, "*particles"]  # of the response
+    errors: ByObservable
+    radius: Float[Array, " radii"]
+    status: Int[Array, "*particles"]
+    pulls: dict[str, Float[Array, "*particles"]]
+    used: dict[str, Array]
+    residuals: Float[Array, "*particles residuals"]
 
 
 class _Baseline(NamedTuple):
@@ -74,7 +90,7 @@ def profile(
     drop: str | Collection[str] = (),
     drop_radii: Sequence[tuple[float, float]] = (),
     inversion_error: Numbers = measurements.INVERSION_ERROR,
-) -> Profile:
+) -> FullComparison:
     """The least χ² over the standard inputs. It is differentiable in `change`.
 
     So that nothing counts twice, the sound speeds inside 0.3 R count only if both ratios are
@@ -168,19 +184,22 @@ def _data(sun: _Baseline, used: dict[str, np.ndarray], inversion_error: Real) ->
 
 
 @jax.jit
-def _profile(change: WholeResponse, sun: _Baseline, data: _Data) -> Profile:
+def _profile(change: WholeResponse, sun: _Baseline, data: _Data) -> FullComparison:
     def one(change: WholeResponse) -> tuple:
         return _adjusted(_predicted(change, sun), sun, data)
 
     mapped, status = one, change.response.status
     for _ in range(status.ndim):
         mapped = jax.vmap(mapped)
-    terms, pulls, predicted = mapped(
+    terms, pulls, predicted, residuals = mapped(
         change._replace(response=change.response._replace(radius=status))
     )
     total = jnp.stack(list(terms.values())).sum(axis=0)
     measured, errors, used = jax.tree.map(jnp.asarray, data[:3])
-    return Profile(total, terms, pulls, predicted, measured, errors, used, status)
+    radius = jnp.asarray(measurements.RADIUS)
+    return FullComparison(
+        total, terms, predicted, measured, errors, radius, status, pulls, used, residuals
+    )
 
 
 def _predicted(change: WholeResponse, sun: _Baseline) -> ByObservable:
@@ -201,7 +220,7 @@ def _predicted(change: WholeResponse, sun: _Baseline) -> ByObservable:
 
 
 def _adjusted(predicted: ByObservable, sun: _Baseline, data: _Data) -> tuple:
-    """The terms of χ², the pulls and the observables, at the least χ² of one Sun."""
+    """The terms of χ², the pulls, the observables and the residuals, at the least χ² of one Sun."""
     shifts, rows = {}, {}
     for name, value in predicted.items():
         column = value.reshape(-1, 1)
@@ -215,4 +234,8 @@ def _adjusted(predicted: ByObservable, sun: _Baseline, data: _Data) -> tuple:
     pulls = -jnp.linalg.solve(np.eye(len(INPUTS)) + slopes.T @ slopes, miss @ slopes)
     terms = {name: jnp.sum((x[:, 0] + x[:, 1:] @ pulls) ** 2) for name, x in rows.items()}
     moved = {name: x + (shifts[name] @ pulls).reshape(x.shape) for name, x in predicted.items()}
-    return terms | {"priors": pulls @ pulls}, dict(zip(INPUTS, pulls, strict=True)), moved
+    named, residuals = (
+        dict(zip(INPUTS, pulls, strict=True)),
+        jnp.append(miss + slopes @ pulls, pulls),
+    )
+    return terms | {"priors": pulls @ pulls}, named, moved, residuals

@@ -23,7 +23,7 @@ from jaxsun.particles.dark_matter import DarkMatter
 from jaxsun.scattering import transport
 from jaxsun.solar import opacity_change
 from jaxsun.solar.cloud import LumpedCloud, lumped_cloud, no_cloud
-from jaxsun.solar.evolution import Forcing, Outcome, epochs, evolve, standard_sun
+from jaxsun.solar.evolution import Forcing, Outcome, evolve, moment_ages, standard_sun
 from jaxsun.solar.observables import Observables
 from jaxsun.solar.opacity_change import OpacityChange
 from jaxsun.solar.shells import BASELINE, Resolution
@@ -34,7 +34,7 @@ HEAVIEST = 100.0  # GeV
 
 _RADII = np.linspace(0.0, 0.95, 191)
 _RADIUS = checks.Domain("between 0 and 0.95", lambda x: (x >= 0) & (x <= 0.95))
-_AGE = checks.Domain("between 4e9 and 5e9", lambda x: (x >= 4e9) & (x <= 5e9))
+AGE = checks.Domain("between 4e9 and 5e9", lambda x: (x >= 4e9) & (x <= 5e9))
 
 
 class Status(enum.IntEnum):
@@ -115,17 +115,10 @@ def solar_response(
     """
     precision.require()
     checks.choice("scheme", scheme, transport.SCHEMES)
-    resolution = Resolution() if resolution is None else resolution
-    if not isinstance(resolution, Resolution):
-        raise TypeError(f"resolution must be a jaxsun.solar.Resolution; got {resolution!r}")
-    if not isinstance(evaporation, bool | np.bool_):
-        raise ValueError(f"evaporation must be True or False; got {evaporation!r}")
+    years, resolution = checked_evolution(age, evaporation, resolution)
     radii = checks.number("radius", _RADII if radius is None else radius, "r/R", _RADIUS)
     if radii.ndim > 1:
         raise ValueError(f"radius must be a number or a 1-D array; got the shape {radii.shape}")
-    years = checks.number("age", age, "yr", _AGE)
-    if years.ndim:
-        raise ValueError("age must be one number; map over several with jax.vmap")
 
     table = opacity_change.UNCHANGED if opacity is None else opacity_change.tabulate(opacity)
     if dm is None:
@@ -137,8 +130,23 @@ def solar_response(
     return respond(Forcing(years, table, particles), resolution, radii).response
 
 
+def checked_evolution(
+    age: Numbers, evaporation: bool, resolution: Resolution | None
+) -> tuple[Real, Resolution]:
+    """The age [yr] and the resolution, or an error if one of these options is bad."""
+    resolution = Resolution() if resolution is None else resolution
+    if not isinstance(resolution, Resolution):
+        raise TypeError(f"resolution must be a jaxsun.solar.Resolution; got {resolution!r}")
+    if not isinstance(evaporation, bool | np.bool_):
+        raise ValueError(f"evaporation must be True or False; got {evaporation!r}")
+    years = checks.number("age", age, "yr", AGE)
+    if years.ndim:
+        raise ValueError("age must be one number; map over several with jax.vmap")
+    return years, resolution
+
+
 def respond(forcing: Forcing, resolution: Resolution, radius: Real) -> WholeResponse:
-    """The response to a forcing whose cloud has a population for each of the `epochs`."""
+    """The response to a forcing whose cloud has a population for each moment."""
     standard = standard_sun(resolution)
     if np.ndim(forcing.cloud.carriers.mass):
         today, modelled = _evolve_each(forcing, standard)
@@ -148,7 +156,7 @@ def respond(forcing: Forcing, resolution: Resolution, radius: Real) -> WholeResp
 
 
 # Evaporation is a factor, not a branch, so that both choices share one compilation.
-@pointwise(age=("yr", _AGE), evaporation=("", checks.FRACTION))
+@pointwise(age=("yr", AGE), evaporation=("", checks.FRACTION))
 def captured_cloud(
     dm: DarkMatter, halo: AnyHalo, age: Numbers, scheme: str, evaporation: float, steps: int
 ) -> LumpedCloud:
@@ -157,7 +165,7 @@ def captured_cloud(
     now = rates(dm, star, halo)
     gain, loss = now.capture, evaporation * now.evaporation
     annihilation = 0.0 if dm.annihilation is None else annihilation_coefficient(dm, star)
-    seconds = epochs(steps) * jnp.asarray(age) * SECONDS_PER_YEAR
+    seconds = moment_ages(steps) * jnp.asarray(age) * SECONDS_PER_YEAR
     return lumped_cloud(dm, number_after(seconds, gain, loss, annihilation), scheme)
 
 
@@ -188,42 +196,41 @@ def _compare(
     forcing: Forcing, today: Observables, modelled: Real, standard: Observables, radius: Real
 ) -> WholeResponse:
     def one(particles: LumpedCloud, today: Observables, modelled: Array) -> WholeResponse:
-        profiles = _profiles(today, jnp.append(radius, _RADII))
-        profiles -= _profiles(standard, jnp.append(radius, _RADII))
         given = [forcing.opacity, *jax.tree.leaves(particles)]
         valid = jnp.stack([jnp.isfinite(leaf).all() for leaf in given]).all()
-        valid &= _AGE.contains(forcing.age) & _RADIUS.contains(radius).all()
-        small = jnp.abs(profiles[0]).max() <= LARGEST_CHANGE
-        heavy = particles.carriers.mass > HEAVIEST
-        status = jnp.select(
-            [~valid, heavy, jnp.isnan(today.boron8), ~(modelled & small)],
-            [
-                int(s)
-                for s in (
-                    Status.BAD_INPUT,
-                    Status.OUT_OF_RANGE,
-                    Status.NOT_CONVERGED,
-                    Status.OUT_OF_RANGE,
-                )
-            ],
-            int(Status.OK),
-        )
-        changes = (
-            *profiles[:, : radius.size].reshape(3, *radius.shape),
-            jnp.log(today.boron8 / standard.boron8),
-            jnp.log(today.beryllium7 / standard.beryllium7),
-            today.surface_helium - standard.surface_helium,
-            today.convection_base - standard.convection_base,
-            *jnp.log(today.other_fluxes / standard.other_fluxes),
-        )
-        kept = [checks.nan_unless(status == int(Status.OK), change) for change in changes]
-        return WholeResponse(Response._make([None, *kept[:-3], status]), *kept[-3:])
+        valid &= AGE.contains(forcing.age) & _RADIUS.contains(radius).all()
+        return changes(today, standard, radius, valid, particles.carriers.mass, modelled)
 
     mapped: Callable[..., WholeResponse] = one
     for _ in range(forcing.cloud.carriers.mass.ndim):
         mapped = jax.vmap(mapped)
     whole = mapped(forcing.cloud, today, modelled)
     return whole._replace(response=whole.response._replace(radius=jnp.asarray(radius)))
+
+
+def changes(
+    today: Observables, standard: Observables, radius: Real, valid: Real, mass: Real, modelled: Real
+) -> WholeResponse:
+    """One Sun less the standard one, with its status, and with None for its `radius`."""
+    profiles = _profiles(today, jnp.append(radius, _RADII))
+    profiles -= _profiles(standard, jnp.append(radius, _RADII))
+    small = jnp.abs(profiles[0]).max() <= LARGEST_CHANGE
+    causes = Status.BAD_INPUT, Status.OUT_OF_RANGE, Status.NOT_CONVERGED, Status.OUT_OF_RANGE
+    status = jnp.select(
+        [~valid, mass > HEAVIEST, jnp.isnan(today.boron8), ~(modelled & small)],
+        [int(cause) for cause in causes],
+        int(Status.OK),
+    )
+    differences = (
+        *profiles[:, : radius.size].reshape(3, *radius.shape),
+        jnp.log(today.boron8 / standard.boron8),
+        jnp.log(today.beryllium7 / standard.beryllium7),
+        today.surface_helium - standard.surface_helium,
+        today.convection_base - standard.convection_base,
+        *jnp.log(today.other_fluxes / standard.other_fluxes),
+    )
+    kept = [checks.nan_unless(status == int(Status.OK), change) for change in differences]
+    return WholeResponse(Response._make([None, *kept[:-3], status]), *kept[-3:])
 
 
 def _profiles(today: Observables, radius: Float[Array, " radii"]) -> Float[Array, "3 radii"]:

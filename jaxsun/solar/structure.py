@@ -18,6 +18,7 @@ from jaxsun.core.types import Real
 from jaxsun.solar import plasma
 from jaxsun.solar.burning import Burning, burning
 from jaxsun.solar.cloud import LumpedCloud, ShellGas
+from jaxsun.solar.fluid import FluidCloud
 from jaxsun.solar.newton import Unknowns
 from jaxsun.solar.opacity_change import mean_change
 from jaxsun.solar.shells import ByShell, at_edges, inner, outer, shells
@@ -30,6 +31,8 @@ POTENTIAL_UNIT = _DEPTH * SOLAR_GM / SOLAR_RADIUS
 # r/R at which Model S's envelope would end if it stayed ionised and adiabatic.
 _POLYTROPE = 0.9953
 
+AnyCloud = LumpedCloud | FluidCloud
+
 
 class Moment(NamedTuple):
     """All that the structure depends on."""
@@ -38,7 +41,7 @@ class Moment(NamedTuple):
     time: Array  # s
     radius: Array  # of the surface, cm
     opacity: Real  # the table of `opacity_change`
-    cloud: LumpedCloud
+    cloud: AnyCloud
 
 
 class Structure(NamedTuple):
@@ -57,10 +60,11 @@ class Structure(NamedTuple):
 def structure(unknowns: Unknowns, moment: Moment) -> Structure:
     """The state of the gas, and how far it is from balance.
 
-    A shell's unknowns are ln(r/R☉), ln T, L/L☉ and the potential that the dark matter follows.
+    A shell's unknowns are ln(r/R☉), ln T, L/L☉ and one of the dark matter's: the potential that
+    it follows, or its temperature.
     """
     luminosity, potential = unknowns.local[2:]
-    gas = _gas(unknowns.local, moment.composition)
+    gas = shell_gas(unknowns.local, moment.composition)
     _, radius, gravity, density, temperature, log_temperature, x, z = gas
     grid = shells(radius.size)
 
@@ -97,7 +101,7 @@ def structure(unknowns: Unknowns, moment: Moment) -> Structure:
         outer(log_pressure, jnp.log(top_pressure)) - log_pressure + drop,
         outer(log_temperature, top_temperature) - log_temperature + gradient * drop,
         luminosity - inner(luminosity) - heat,
-        potential - inner(potential) - transport.rise / POTENTIAL_UNIT,
+        transport.balance / POTENTIAL_UNIT,
     ]
     residual = Unknowns(jnp.stack(local), transport.conditions)
     return Structure(gas, pressure, rates, spacing, drop, instability, residual)
@@ -128,13 +132,14 @@ def first_guess(count: int) -> np.ndarray:
     return np.stack([np.log(radius), np.log(temperature), luminosity, potential])
 
 
-def guess_cloud(local: Float[Array, "4 shells"], cloud: LumpedCloud) -> Float[Array, "4"]:
+def guess_cloud(local: Float[Array, "4 shells"], cloud: AnyCloud) -> Float[Array, " shared"]:
     """The global unknowns, roughly."""
     any_composition = jnp.zeros_like(local[:2])
-    return cloud.guess(_gas(local, any_composition), POTENTIAL_UNIT * local[3])
+    return cloud.guess(shell_gas(local, any_composition), POTENTIAL_UNIT * local[3])
 
 
-def _gas(local: Float[Array, "4 shells"], composition: Float[Array, "2 shells"]) -> ShellGas:
+def shell_gas(local: Float[Array, "4 shells"], composition: Float[Array, "2 shells"]) -> ShellGas:
+    """The gas of these local unknowns, and of this X and Z."""
     grid = shells(local.shape[1])
     radius = SOLAR_RADIUS * jnp.exp(local[0])
     density = grid.mass / (4 / 3 * np.pi * (radius**3 - inner(radius) ** 3))

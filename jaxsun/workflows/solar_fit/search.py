@@ -13,7 +13,7 @@ from jaxsun.core.constants import SOLAR_AGE
 from jaxsun.particles.dark_matter import DarkMatter
 from jaxsun.scattering import transport
 from jaxsun.solar.cloud import LumpedCloud
-from jaxsun.solar.comparison import ComparisonOptions, chi_squared
+from jaxsun.solar.likelihood import ComparisonOptions, chi_squared
 from jaxsun.solar.response import HEAVIEST, captured_cloud
 from jaxsun.solar.shells import Resolution
 from jaxsun.workflows import fitting

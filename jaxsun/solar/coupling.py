@@ -1,0 +1,193 @@
+"""The kinetic model and the evolving Sun, solved in turn until neither moves the other."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple, TypeVar
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+from jax.custom_derivatives import SymbolicZero
+from jax.flatten_util import ravel_pytree
+from jaxtyping import Array, Float
+
+from jaxsun.bodies.suns import sun
+from jaxsun.core import checks
+from jaxsun.core.types import Real
+from jaxsun.halos.halo import AnyHalo
+from jaxsun.models.kinetic.options import Kinetic
+from jaxsun.particles.dark_matter import DarkMatter
+from jaxsun.solar import epochs
+from jaxsun.solar.epochs import Epoch
+from jaxsun.solar.evolution import Forcing, Life, Outcome, evolve, standard_sun
+from jaxsun.solar.fluid import FluidCloud
+from jaxsun.solar.observables import Observables
+from jaxsun.solar.opacity_change import Linearised
+from jaxsun.solar.shells import Resolution
+from jaxsun.solar.snapshots import snapshot
+
+Rows = TypeVar("Rows")
+
+# The last pass moves ln c by less than twice this number plus this share of the response, rms.
+# What is left to move is then about a tenth of that.
+_STILL, _SHARE = 2e-5, 5e-3
+_PASSES = 15
+
+
+class Setup(NamedTuple):
+    """The choices that are not numbers."""
+
+    star: str  # the built-in Sun that the compact one changes
+    model: Kinetic
+    epochs: int
+    resolution: Resolution
+    evaporation: bool
+
+
+class Case(NamedTuple):
+    """The numbers."""
+
+    dm: DarkMatter  # one particle, without its annihilation
+    annihilation: Real  # ⟨σv⟩ [cm³/s]
+    halo: AnyHalo
+    age: Real  # [yr]
+    opacity: Linearised
+
+
+class _State(NamedTuple):
+    """After some passes."""
+
+    life: Life
+    factor: Float[Array, " epochs"]  # on the fluid, from the first pass
+    last: Observables
+    answer: Observables
+    modelled: Real  # 1 or 0
+    weight: Real  # of the next pass's change in the answer
+
+
+class _Loops(NamedTuple):
+    """Python's loops for known numbers, and JAX's for traced ones.
+
+    Python's run programs that are compiled already, and that all interactions share.
+    """
+
+    known: bool
+
+    def each(self, function: Callable[[Any], Rows], rows: Any) -> Rows:
+        if not self.known:
+            return lax.map(function, rows)
+        leaves, structure = jax.tree.flatten(rows)
+        return _stacked([function(structure.unflatten(row)) for row in zip(*leaves, strict=True)])
+
+    def repeat(self, step: Callable[[_State, Any], _State], state: _State) -> _State:
+        def going(carry: tuple) -> Array:
+            return (carry[0].weight > 0) & (carry[1] < _PASSES)
+
+        def again(carry: tuple) -> tuple:
+            return step(carry[0], carry[1] == 0), carry[1] + 1
+
+        carry = state, np.int64(0)
+        if not self.known:
+            return lax.while_loop(going, again, carry)[0]
+        while going(carry):
+            carry = again(carry)
+        return carry[0]
+
+
+@jax.jit
+def _stacked(rows: list[Rows]) -> Rows:
+    return jax.tree.map(lambda *leaves: jnp.stack(leaves), *rows)
+
+
+@partial(jax.custom_jvp, nondiff_argnums=(0,))
+def coupled_sun(setup: Setup, case: Case) -> tuple[Observables, Real]:
+    """Today's Sun, which is NaN if a solver failed, and 1 if it stayed where its physics holds."""
+    return _iterate(setup, _Loops(not checks.is_traced(case)), case, _start(setup))
+
+
+def _coupled_sun_jvp(setup: Setup, primals: tuple, tangents: tuple) -> tuple:
+    """Forward through the passes, along two of the changing numbers at a time.
+
+    So `jax.grad` stores nothing, and the same programs serve whichever numbers change.
+    """
+    loops, given = _Loops(not checks.is_traced(primals)), (primals[0], _start(setup))
+    numbers, unravel = ravel_pytree(given)
+    pushes = jax.tree.leaves(tangents)
+    ends = np.cumsum([0, *(np.size(x) for x in jax.tree.leaves(primals))])
+    moving = [i for i, push in enumerate(pushes) if not isinstance(push, SymbolicZero)]
+    places = np.concatenate([np.arange(ends[i], ends[i + 1]) for i in moving])
+    # In units of each number, since a derivative in σ₀ itself may overflow.
+    units = lax.stop_gradient(jnp.where(numbers == 0, 1.0, numbers))
+
+    def along(pair: Array) -> tuple:
+        def one(place: Array) -> tuple:
+            direction = unravel(jnp.where(np.arange(numbers.size) == place, units, 0.0))
+            return jax.jvp(partial(_iterate, setup, loops), given, direction)
+
+        return jax.vmap(one, out_axes=(None, 0))(pair)
+
+    values, slopes = loops.each(along, np.pad(places, (0, places.size % 2)).reshape(-1, 2))
+    shares = jnp.concatenate([jnp.ravel(pushes[i]) for i in moving]) / units[places]
+
+    def combined(slope: Array) -> Array:
+        return jnp.tensordot(shares, slope.reshape(-1, *slope.shape[2:])[: places.size], 1)
+
+    return jax.tree.map(lambda x: x[0], values), jax.tree.map(combined, slopes)
+
+
+coupled_sun.defjvp(_coupled_sun_jvp, symbolic_zeros=True)
+
+
+def _start(setup: Setup) -> _State:
+    life, today, _ = standard_sun(setup.resolution, fluid=True)
+    return _State(life, np.ones(setup.epochs), today, today, np.ones(()), np.ones(()))  # type: ignore[arg-type]
+
+
+def _iterate(setup: Setup, loops: _Loops, case: Case, start: _State) -> tuple[Observables, Real]:
+    standard = standard_sun(setup.resolution, fluid=True)
+    when = epochs.schedule(setup.epochs, setup.resolution.steps)
+    opacity = case.opacity.table()
+
+    def one_pass(state: _State, first: Real) -> _State:
+        def at(epoch: tuple) -> Epoch:
+            then = snapshot(state.life, *epoch, standard.life, sun(setup.star))
+            return epochs.solve(case.dm, case.halo, then, setup.model, setup.evaporation, True)
+
+        found = loops.each(at, (when.from_moments, when.fractions))
+        numbers = when.to_moments, case.age, case.annihilation, setup.evaporation
+        cloud, factor = _cloud(found, state.factor, first, *numbers)
+        outcome = evolve(Forcing(case.age, opacity, cloud), state.life)
+        return _advanced(state._replace(factor=factor), outcome, standard.today)
+
+    return _finished(loops.repeat(one_pass, start))
+
+
+@jax.jit
+def _cloud(found: Epoch, factor: Array, first: Real, *rest: Any) -> tuple[FluidCloud, Array]:
+    # Later, a core that is nearly isothermal would make the ratio of two small numbers.
+    factor = jnp.where(first, epochs.strength(found), factor)
+    return epochs.interpolated_cloud(found, factor, *rest), factor
+
+
+@jax.jit
+def _advanced(state: _State, outcome: Outcome, standard: Observables) -> _State:
+    """The passes fade out, so that the answer does not jump where their number changes."""
+
+    def distance(other: Observables) -> Array:
+        return jnp.sqrt(jnp.mean((outcome.today.profiles[0] - other.profiles[0]) ** 2) + 1e-30)
+
+    excess = jnp.clip(distance(state.last) / (_STILL + _SHARE * distance(standard)) - 1, 0.0, 1.0)
+    answer = jax.tree.map(
+        lambda total, new, old: total + state.weight * (new - old),
+        *(state.answer, outcome.today, state.last),
+    )
+    weight = state.weight * excess**2 * (3 - 2 * excess)
+    modelled = outcome.modelled.astype(float) + 0 * weight
+    return _State(outcome.life, state.factor, outcome.today, answer, modelled, weight)
+
+
+@jax.jit
+def _finished(state: _State) -> tuple[Observables, Real]:
+    settled = state.weight < 1e-2
+    return jax.tree.map(partial(checks.nan_unless, settled), state.answer), state.modelled

@@ -1,0 +1,129 @@
+"""The change that particles of the kinetic model make in a calibrated Sun."""
+
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jaxsun.api.arguments import resolve
+from jaxsun.core import checks
+from jaxsun.core.constants import SOLAR_AGE
+from jaxsun.core.pytree import unchecked
+from jaxsun.core.types import Numbers, Real
+from jaxsun.halos.halo import AnyHalo
+from jaxsun.models.kinetic.options import Kinetic
+from jaxsun.particles.dark_matter import DarkMatter
+from jaxsun.solar import opacity_change
+from jaxsun.solar.coupling import Case, Setup, coupled_sun
+from jaxsun.solar.evolution import Forcing, evolve, standard_sun
+from jaxsun.solar.fluid import no_fluid
+from jaxsun.solar.observables import Observables
+from jaxsun.solar.opacity_change import OpacityChange
+from jaxsun.solar.response import AGE, WholeResponse, changes, checked_evolution
+from jaxsun.solar.shells import Resolution
+
+# The particles move a few percent of the heat, so a coarser grid serves than for the rates alone.
+MODEL = Kinetic(cells=18, nodes=12)
+EPOCHS = 3
+_MOST_EPOCHS = 12
+# The built-in Sun of each baseline's composition, in which the kinetic model is solved.
+STARS = {"AGSS09": "B16-AGSS09met", "GS98": "B16-GS98"}
+# The core makes and burns these, and the compact Sun does not follow them.
+_BURNT = {"He3", "C12", "C13", "N14", "N15", "O17"}
+
+
+def checked_setup(
+    baseline: str = "AGSS09",
+    model: Kinetic | None = None,
+    epochs: int = EPOCHS,
+    evaporation: bool = True,
+    resolution: Resolution | None = None,
+) -> Setup:
+    """The options of the full likelihood that are not numbers, with their defaults."""
+    if not isinstance(model, Kinetic | None):
+        raise TypeError(f"model must be a Kinetic, such as js.Kinetic(cells=27); got {model!r}")
+    if not isinstance(epochs, int | np.integer) or not 2 <= epochs <= _MOST_EPOCHS:
+        raise ValueError(f"epochs must be an integer from 2 to {_MOST_EPOCHS}; got {epochs!r}")
+    resolution = checked_evolution(SOLAR_AGE, evaporation, resolution)[1]
+    star = STARS[checks.choice("baseline", baseline, STARS)]
+    return Setup(star, model or MODEL, int(epochs), resolution, bool(evaporation))
+
+
+def without_annihilation(dm: DarkMatter) -> DarkMatter:
+    """The particle as the kinetic model takes it, or `ValueError` if the Sun lacks its targets."""
+    if set(resolve("dm", dm).species) <= _BURNT:
+        raise ValueError(
+            "the Sun's response does not follow the history of the nuclei that the core makes and "
+            f"burns, so the targets must include another; got {', '.join(dm.species)}"
+        )
+    return unchecked(DarkMatter, **dm.__dict__ | {"annihilation": None})
+
+
+def kinetic_response(
+    dm: DarkMatter | None,
+    setup: Setup,
+    radius: np.ndarray,
+    opacity: OpacityChange | None = None,
+    age: Numbers = SOLAR_AGE,
+    halo: AnyHalo | None = None,
+) -> WholeResponse:
+    """The response at r/R = `radius`. The numbers of `dm` and `halo` broadcast."""
+    years = checked_evolution(age, setup.evaporation, setup.resolution)[0]
+    change, halo = opacity_change.linearised(opacity), resolve("halo", halo)
+    standard = standard_sun(setup.resolution, fluid=True)
+    valid = AGE.contains(years) & jnp.isfinite(change.value).all()
+    if dm is None:
+        empty = no_fluid(setup.resolution.steps + 1, setup.resolution.shells)
+        _, today, modelled = evolve(Forcing(years, change.table(), empty), standard.life)
+        return _with_radius(_changes(today, standard.today, radius, valid, 0.0, modelled), radius)
+    without_annihilation(dm)
+
+    def at(point: tuple[DarkMatter, AnyHalo]) -> WholeResponse:
+        dm, halo = point
+        rate = np.zeros(()) if dm.annihilation is None else dm.annihilation
+        case = jax.tree.map(_strong, Case(without_annihilation(dm), rate, halo, years, change))
+        today, modelled = coupled_sun(setup, case)
+        allowed = valid & dm.valid() & halo.valid()
+        return _changes(today, standard.today, radius, allowed, dm.mass, modelled > 0)
+
+    return _with_radius(_at_each_point(at, (dm, halo)), radius)
+
+
+def _strong(number: Any) -> Real:
+    return checks.widened(number).astype(np.float64)
+
+
+@jax.jit
+def _changes(today: Observables, standard: Observables, *rest: Any) -> WholeResponse:
+    return changes(today, standard, *rest)
+
+
+def _with_radius(whole: WholeResponse, radius: np.ndarray) -> WholeResponse:
+    return whole._replace(response=whole.response._replace(radius=jnp.asarray(radius)))
+
+
+def _at_each_point(function: Any, trees: tuple) -> WholeResponse:
+    """`function` at each point that the trees' numbers broadcast to, one after the other."""
+    prefixes = "", "halo."
+    numbers = {
+        prefix + name: x
+        for prefix, tree in zip(prefixes, trees, strict=True)
+        for name, x, declared in tree._entries()
+        if not declared.profile
+    }
+    shape = checks.broadcastable(numbers)
+    if not shape:
+        return function(trees)
+    rows = {name: jnp.broadcast_to(x, shape).ravel() for name, x in numbers.items()}
+
+    def at(row: dict[str, Real]) -> WholeResponse:
+        pairs = zip(prefixes, trees, strict=True)
+        return function([x._mapped(lambda name, y, _: row.get(name, y), p) for p, x in pairs])
+
+    if checks.is_traced(rows) or 0 in shape:
+        found = jax.lax.map(at, rows)
+    else:
+        each = [at({name: x[i] for name, x in rows.items()}) for i in range(np.prod(shape))]
+        found = jax.tree.map(lambda *leaves: jnp.stack(leaves), *each)
+    return jax.tree.map(lambda leaf: leaf.reshape(shape + leaf.shape[1:]), found)
