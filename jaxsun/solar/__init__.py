@@ -12,6 +12,7 @@ _EXPORTS = {
     "solar.shells": "Resolution",
     "io.fit_files": "SavedFit read_fit",
     "io.oscillation_files": "frequencies",
+    "workflows.solar_fit.maps": "scan",
     "workflows.solar_fit.search": "fit",
 }
 _HOMES = {name: module for module, names in _EXPORTS.items() for name in names.split()}

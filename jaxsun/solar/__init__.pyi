@@ -10,4 +10,5 @@ from jaxsun.solar.response import Response as Response
 from jaxsun.solar.response import Status as Status
 from jaxsun.solar.response import solar_response as solar_response
 from jaxsun.solar.shells import Resolution as Resolution
+from jaxsun.workflows.solar_fit.maps import scan as scan
 from jaxsun.workflows.solar_fit.search import fit as fit

@@ -18,7 +18,7 @@ from jaxsun.halos.halo import AnyHalo
 from jaxsun.models.history import history
 from jaxsun.models.kinetic import profiles
 from jaxsun.models.kinetic.body import Body, tabulated
-from jaxsun.models.kinetic.cloud import Equations, KineticCloud, equations, solved
+from jaxsun.models.kinetic.cloud import WORST_EVAPORATION, Equations, KineticCloud, equations, extrapolated, solved
 from jaxsun.models.kinetic.options import Kinetic
 from jaxsun.models.kinetic.solution import Collided
 from jaxsun.particles.dark_matter import DarkMatter
@@ -34,8 +34,9 @@ _CORE = 1.35e7, 5e-11
 # goes with a true error of 5%.
 _WORST_LUMINOSITY = 0.6
 _SHAPES = 5
+_SECONDS = SOLAR_AGE * SECONDS_PER_YEAR
 # An E below this [1/s] does nothing, and would make the interpolation of ln E swing.
-_SLOWEST = 1e-9 / (SOLAR_AGE * SECONDS_PER_YEAR)
+_SLOWEST = 1e-9 / _SECONDS
 
 
 class Epoch(NamedTuple):
@@ -122,15 +123,21 @@ def _on_shells(
         shapes @ (x @ shapes) for x in (carried, stand_in.luminosity(gas.temperature))
     )
 
-    def judged(best: Array, rough: Array) -> Array:
-        return jnp.where(strict | jnp.isfinite(best), best, jnp.abs(rough))
+    def best(name: str) -> Array:
+        found = (getattr(x, name) for x in (leaking, leaking.coarse, leaking.fine))
+        value, coarse, fine = found
+        return jnp.where(jnp.isfinite(value), value, extrapolated(jnp.abs(coarse), jnp.abs(fine)))
 
-    converged = jnp.logical_not(strict) | (cloud.luminosity_error < _WORST_LUMINOSITY)
+    # An error of E counts as far as it moves N.
+    losses = jnp.maximum(best("evaporation"), leaking.fine.evaporation) * _SECONDS
+    doubt = leaking.evaporation_error * losses / (2 + losses)
     return Epoch(
-        judged(leaking.capture, leaking.fine.capture),
-        judged(leaking.evaporation, leaking.fine.evaporation),
+        jnp.where(strict, leaking.capture, best("capture")),
+        checks.nan_unless(doubt < jnp.where(strict, WORST_EVAPORATION, np.inf), best("evaporation")),
         cloud.overlap,
-        checks.nan_unless(converged, carried),
+        checks.nan_unless(
+            cloud.luminosity_error < jnp.where(strict, _WORST_LUMINOSITY, np.inf), carried
+        ),
         stand_in,
         stood_in,
     )

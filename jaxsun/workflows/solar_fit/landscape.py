@@ -1,0 +1,154 @@
+"""Δχ² over a fine plane, from a few evolved Suns.
+
+The particles move the vector of residuals by a length A, and Δχ² = A (A + 2p), where p is the part
+of the standard Sun's residuals along that move. A follows the heat that the survey finds, sharp
+edge and all. What is left, their ratio and p, changes slowly, and is interpolated between Suns
+that are evolved where the map is least sure.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Float
+from scipy.interpolate import RBFInterpolator
+from scipy.spatial.distance import cdist
+
+from jaxsun.particles.dark_matter import DarkMatter
+from jaxsun.solar.profiled import FullComparison
+from jaxsun.workflows.solar_fit.survey import Survey
+
+# Δχ² at 95% for two parameters
+THRESHOLD = 5.99
+# Beyond this Δχ², the map says only that it is large.
+LARGE = 100.0
+_MASS_STEP, _SIGMA_STEP = 0.0135, 0.16  # in the logarithms
+# Over these changes of ln m, ln σ, ln(1 + heat) and the depletion, the Sun answers differently.
+_SCALES = np.array([0.9, 5.0, 1.2, 1.0])
+# The search ends once so many new Suns in a row were foretold to within `tolerance`.
+_IN_A_ROW, _FEWEST = 4, 16
+_POLISHES = 6
+# A smaller move is lost in the rounding of the evolution.
+_SMALLEST_MOVE = 1e-5
+
+
+class Sample(NamedTuple):
+    """One evolved Sun."""
+
+    index: int  # type: ignore[assignment]  # in the flattened plane
+    delta: float  # Δχ²; NaN if the Sun has no answer
+    terms: tuple[float, float]  # ln of A over the survey's heat, and p
+    status: int
+
+
+class Landscape:
+    """The map, as it stands after the Suns that have been evolved."""
+
+    def __init__(
+        self,
+        surveyed: Survey,
+        evaporation: bool,
+        compare: Callable[[DarkMatter | None], FullComparison],
+    ) -> None:
+        self.box, self.compare = surveyed.box, compare
+        self.masses, self.strengths = self.box.axes(_MASS_STEP, _SIGMA_STEP)
+        heat, left = surveyed.heat(self.masses, self.strengths, evaporation)
+        self.shape, self.standard = heat.shape, compare(None)
+        power = self.box.dm.scattering.strength_power
+        place = np.meshgrid(np.log(self.masses), power * np.log(self.strengths), indexing="ij")
+        self._features = (np.stack([*place, np.log1p(heat), left], axis=-1) / _SCALES).reshape(-1, 4)
+        # The core saturates as it becomes isothermal.
+        self._heat = np.maximum(heat / (1 + heat), 1e-300).ravel()
+        self.samples: list[Sample] = []
+
+    def particle(self, index: int) -> DarkMatter:
+        """At a point of the flattened plane."""
+        row, column = np.unravel_index(index, self.shape)
+        return self.box.particle(self.masses[row], self.strengths[column])
+
+    def explore(self, tolerance: float, most: int) -> bool:
+        """Evolve Suns until the map foretells the next ones, and return whether it came to that."""
+        good = 0
+        while len(self.samples) < most and (good < _IN_A_ROW or len(self.samples) < _FEWEST):
+            length, along = self._moves(self.samples)
+            # Most weight goes to the edge of the excluded region, and to the floor of a valley.
+            size = _delta(length, np.abs(along))
+            weight = size / (THRESHOLD + size) / (1 + (length / (1 + np.abs(along))) ** 2)
+            score = weight * self._distances(self.samples).min(axis=1, initial=10.0)
+            if self.samples and score.max() < 1e-3:  # no Sun would move χ² noticeably
+                return True
+            index = int(score.argmax())
+            miss = _miss(_delta(length[index], along[index]), self._evolve(index))
+            good = good + 1 if miss <= tolerance else 0
+        return good >= _IN_A_ROW
+
+    def polish(self) -> None:
+        """Evolve the Sun where the map is lowest, until that is no news."""
+        for _ in range(_POLISHES):
+            values = self.values().ravel()
+            if not (values < -0.1).any():
+                return
+            index = int(np.nanargmin(values))
+            known = any(sample.index == index for sample in self.samples)
+            if known or abs(self._evolve(index) - values[index]) < 0.02:
+                return
+
+    def values(self) -> Float[np.ndarray, "mass strength"]:
+        """Δχ². It is NaN where the nearest Sun had no answer, unless the heat is far too small."""
+        length, along = self._moves(self.samples)
+        failed = np.isnan([sample.delta for sample in self.samples])
+        unknown = failed[self._distances(self.samples).argmin(axis=1)]
+        unknown &= self._heat > 1e-3
+        return np.where(unknown, np.nan, _delta(length, along)).reshape(self.shape)
+
+    def left_out(self) -> np.ndarray:
+        """For each sample, the Δχ² that the others foretell."""
+        return np.array(
+            [
+                _delta(*self._moves([x for x in self.samples if x is not one], [one.index]))[0]
+                for one in self.samples
+            ]
+        )
+
+    def error(self) -> float:
+        """The rms of `_miss`, for each sample that is not far excluded against the others."""
+        pairs = zip(self.left_out(), self.samples, strict=True)
+        misses = [_miss(guess, one.delta) for guess, one in pairs if one.delta < LARGE]
+        return float(np.sqrt(np.mean(np.square(misses)))) if misses else 0.0
+
+    def _evolve(self, index: int) -> float:
+        found = self.compare(self.particle(index))
+        before = np.asarray(self.standard.residuals)
+        move = np.asarray(found.residuals) - before
+        length = np.maximum(np.linalg.norm(move), 1e-300)
+        terms = np.log(length / self._heat[index]), before @ move / length
+        delta = float(found.chi_squared - self.standard.chi_squared)
+        terms = terms if length > _SMALLEST_MOVE else (np.nan, np.nan)
+        self.samples.append(Sample(index, delta, terms, int(found.status)))
+        return delta
+
+    def _moves(
+        self, samples: list[Sample], where: slice | list[int] = slice(None)
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """A and p, from these samples."""
+        known, heat = [one for one in samples if np.isfinite(one.terms).all()], self._heat[where]
+        if not known:
+            return 20 * heat, np.zeros_like(heat)
+        places = self._features[[one.index for one in known]]
+        values = [one.terms for one in known]
+        spline = RBFInterpolator(places, values, kernel="multiquadric", epsilon=1.0, smoothing=1e-6)
+        ratio, along = spline(self._features[where]).T
+        return heat * np.exp(ratio), along
+
+    def _distances(self, samples: list[Sample]) -> Float[np.ndarray, "points samples"]:
+        return cdist(self._features, self._features[[one.index for one in samples]])
+
+
+def _delta(length: np.ndarray, along: np.ndarray) -> np.ndarray:
+    return length * (length + 2 * along)
+
+
+def _miss(guess: float | np.ndarray, exact: float) -> float:
+    """The error of Δχ², as a share of itself or of `THRESHOLD`, whichever is larger."""
+    guess, exact = np.minimum([guess, exact], LARGE)
+    return float(abs(guess - exact) / max(abs(exact), THRESHOLD))

@@ -1,0 +1,169 @@
+"""The full likelihood over the plane of mass and strength: what the Sun prefers or excludes."""
+
+import itertools
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, Unpack
+
+import numpy as np
+import xarray as xr
+
+from jaxsun.api.arguments import resolve
+from jaxsun.bodies.suns import sun
+from jaxsun.core import checks
+from jaxsun.core.constants import SOLAR_AGE
+from jaxsun.core.quantities import describe
+from jaxsun.io import provenance
+from jaxsun.particles.dark_matter import DarkMatter
+from jaxsun.solar import likelihood
+from jaxsun.solar.measurements import INVERSION_ERROR
+from jaxsun.solar.profiled import FullComparison
+from jaxsun.workflows.scanning import progress as bars
+from jaxsun.workflows.scanning.subject import Subject
+from jaxsun.workflows.solar_fit.box import Bounds, Box, checked_box
+from jaxsun.workflows.solar_fit.landscape import THRESHOLD, Landscape
+from jaxsun.workflows.solar_fit.survey import Survey, survey
+
+TOLERANCE, MOST_POINTS = 0.15, 60
+
+# Called with each particle and its χ², or with None and NaN after a solve of the survey.
+Report = Callable[[DarkMatter | None, float], object]
+
+
+def scan(
+    dm: DarkMatter,
+    *,
+    bounds: Bounds | None = None,
+    fixed: str | Sequence[str] = (),
+    tolerance: float = TOLERANCE,
+    max_points: int = MOST_POINTS,
+    progress: bool = False,
+    **options: Unpack[likelihood.Options],
+) -> xr.Dataset:
+    """Δχ² of the full likelihood over mass and strength, against the Sun without dark matter.
+
+    The map is interpolated between a few dozen evolved Suns, and reports its own error.
+
+    Args:
+        dm: sets the interaction, the targets, the annihilation and any fixed value.
+        bounds: (lower, upper) by name. The defaults are 1 to 25 GeV and 1e-46 to 1e-29 cm², or a
+            factor 1e12 in the cross-section to either side of another strength.
+        fixed: "mass" or the name of the strength, to keep its value in `dm`.
+        tolerance: Suns are added until four in a row were foretold to this share of Δχ², or of
+            5.99 if that is larger.
+        max_points: the most Suns to evolve for that.
+        progress: whether to show a progress bar.
+        **options: those of `compare` for the full likelihood.
+
+    Returns:
+        `delta_chi_squared` on the plane. The evolved Suns are along the dimension `point`, and
+        `best_mass`, `best_strength` and `best_delta_chi_squared` are attributes.
+    """
+    given: dict[str, Any] = dict(options)
+    if given.pop("likelihood", "full") != "full":
+        raise ValueError("a map is of the full likelihood; for the simple one, use chi_squared")
+    box = checked_box(dm, bounds, fixed)
+    with bars.bar(0, "solves and Suns", progress) as bar:
+        found = landscape(box, given, lambda *_: bar.update(), tolerance, max_points)
+    return dataset(found, given)
+
+
+def landscape(
+    box: Box,
+    options: Mapping[str, Any],
+    report: Report,
+    tolerance: float = TOLERANCE,
+    max_points: int = MOST_POINTS,
+    surveyed: Survey | None = None,
+) -> Landscape:
+    """The map, explored and polished. One survey serves with and without evaporation."""
+    tolerance = float(checks.number("tolerance", tolerance, ""))
+    if not isinstance(max_points, int | np.integer) or max_points < 1:
+        raise ValueError(f"max_points must be an integer of 1 or more; got {max_points!r}")
+    halo = resolve("halo", options.get("halo"))
+    if checks.is_traced(box.dm, halo) or np.ndim(halo.valid()):
+        raise ValueError("a map takes one halo, and cannot be made inside jit, vmap or grad")
+
+    def compare(dm: DarkMatter | None) -> FullComparison:
+        found = likelihood.compare(dm, likelihood="full", **options)
+        if dm is not None:
+            report(dm, float(found.chi_squared))
+        return found
+
+    # This checks the options before the long work.
+    if not np.isfinite(compare(None).chi_squared):
+        raise ValueError("with these options, the Sun has no solution even without dark matter")
+    setup = likelihood.full_setup(options)
+    surveyed = surveyed or survey(box, halo, setup, lambda: report(None, np.nan))
+    found = Landscape(surveyed, setup.evaporation, compare)
+    if not found.explore(tolerance, max_points):
+        checks.warn(
+            f"after {max_points} Suns the map is not yet within its tolerance: its error is about "
+            f"{found.error():.0%}; raise max_points, or narrow the bounds"
+        )
+    found.polish()
+    if np.isnan([sample.delta for sample in found.samples]).all():
+        raise ValueError("the Sun has no solution at any point that was tried within these bounds")
+    return found
+
+
+def dataset(found: Landscape, options: Mapping[str, Any]) -> xr.Dataset:
+    """The map with its samples and its provenance."""
+    box, setup = found.box, likelihood.full_setup(options)
+    halo, star = resolve("halo", options.get("halo")), sun(setup.star)
+    subject = Subject([box.dm], None, {}, star, halo)
+    axis, particles = subject.dimension, [found.particle(one.index) for one in found.samples]
+    deltas = np.array([one.delta for one in found.samples])
+    best = particles[int(np.nanargmin(deltas))]
+
+    def change(words: str) -> dict[str, str]:
+        return {"units": "1", "long_name": f"chi^2 less that without dark matter, {words}"}
+
+    status = {"units": "1", "long_name": "jaxsun.solar.Status of each evolved Sun"}
+    points = {
+        "mass": ([float(dm.mass) for dm in particles], describe("mass")),
+        "strength": ([float(dm.strength) for dm in particles], subject.axis_attributes()),
+        "delta_chi_squared": (deltas, change("of each evolved Sun")),
+        "left_out": (found.left_out(), change("as the other Suns foretell it")),
+        "status": (np.array([one.status for one in found.samples], np.int32), status),
+    }
+    variables: dict[str, Any] = {
+        "delta_chi_squared": (("mass", axis), found.values(), change("interpolated"))
+    }
+    variables |= {f"point_{name}": ("point", *entry) for name, entry in points.items()}
+    coords: dict[str, Any] = {
+        "mass": ("mass", found.masses, describe("mass")),
+        axis: (axis, found.strengths, subject.axis_attributes()),
+    }
+    if isinstance(box.dm.interaction, str):
+        coords |= {"coupling": box.dm.coupling, "interaction": box.dm.interaction}
+    attributes = describe_options(box.dm, options) | {
+        "scanned": box.name,
+        "chi_squared_without_dark_matter": float(found.standard.chi_squared),
+        "measurements": sum(int(np.sum(used)) for used in found.standard.used.values()),
+        "threshold": THRESHOLD,
+        "interpolation_error": found.error(),
+        "best_mass": float(best.mass),
+        "best_strength": float(best.strength),
+        "best_delta_chi_squared": float(np.nanmin(deltas)),
+    }
+    return xr.Dataset(variables, coords, attributes)
+
+
+def describe_options(dm: DarkMatter, options: Mapping[str, Any]) -> dict[str, Any]:
+    """The provenance of a result of the full likelihood."""
+    setup, drop = likelihood.full_setup(options), options.get("drop", ())
+    halo, radii = resolve("halo", options.get("halo")), options.get("drop_radii", ())
+    source = provenance.describe([dm], sun(setup.star), halo, model=setup.model)
+    source.pop("quadrature", None)
+    return source | {
+        "likelihood": "full",
+        "baseline": options.get("baseline", "AGSS09"),
+        "evaporation": int(setup.evaporation),
+        "epochs": setup.epochs,
+        **vars(setup.resolution),
+        "age_yr": float(options.get("age", SOLAR_AGE)),
+        "opacity": "standard" if options.get("opacity") is None else "changed by the user",
+        "drop": drop if isinstance(drop, str) else " ".join(drop),
+        "drop_radii": " ".join(itertools.starmap("{:g}-{:g}".format, np.reshape(radii, (-1, 2)))),
+        "inversion_error": np.asarray(options.get("inversion_error", INVERSION_ERROR)).tolist(),
+    }
