@@ -82,6 +82,7 @@ from .particles.power_laws import COUPLINGS as COUPLINGS
 from .particles.power_laws import INTERACTIONS as INTERACTIONS
 from .particles.power_laws import PowerLaw as PowerLaw
 from .solar import solar_response as solar_response
+from .workflows.fitting import Prior as Prior
 from .workflows.fitting import fit as fit
 from .workflows.history import history_table as history_table
 from .workflows.limits import limit_table as limit_table

@@ -5,6 +5,7 @@ from __future__ import annotations
 import argparse
 import os
 from collections.abc import Callable, Iterable
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -18,6 +19,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from jaxsun.io.readers.curves import Curve
+    from jaxsun.solar.profiled import FullComparison
 
 FORMATS = ("png", "pdf", "svg")
 
@@ -132,7 +134,7 @@ def write_scan(wanted: Request, dataset: xr.Dataset) -> None:
             dataset, excluded=wanted.excluded, overlays=wanted.overlays, hatch=hatch, **look
         )
 
-    _write(wanted, draw)
+    write(wanted, draw)
 
 
 def write_limit(wanted: Request, table: xr.Dataset) -> None:
@@ -140,10 +142,26 @@ def write_limit(wanted: Request, table: xr.Dataset) -> None:
     from jaxsun.plot import pages
 
     look = {"total": wanted.total, "footer": wanted.footer}
-    _write(wanted, lambda: pages.limit(table, overlays=wanted.overlays, **look))
+    write(wanted, lambda: pages.limit(table, overlays=wanted.overlays, **look))
 
 
-def _write(wanted: Request, draw: Callable[[], Figure]) -> None:
+def write_solar(
+    wanted: Request,
+    scan: xr.Dataset,
+    before: FullComparison,
+    after: FullComparison | None,
+    note: str,
+) -> None:
+    """Draw and save the picture of the full solar likelihood."""
+    from jaxsun.plot import pages
+
+    residuals = partial(js.plot.sound_speed_residuals, before, after)
+    look = {"overlays": wanted.overlays, "total": wanted.total, "footer": wanted.footer}
+    write(wanted, partial(pages.solar, scan, residuals, note=note, **look))  # type: ignore[arg-type]
+
+
+def write(wanted: Request, draw: Callable[[], Figure]) -> None:
+    """Save the figure of `draw` in each format, if one is wanted."""
     from jaxsun.plot import pages
 
     unwritten = list(wanted.paths)

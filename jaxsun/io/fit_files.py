@@ -10,14 +10,17 @@ from typing import Any, NamedTuple, Protocol
 import jax
 import numpy as np
 
-from jaxsun.io import files
+from jaxsun.io import files, interaction_files
 from jaxsun.particles.dark_matter import DarkMatter
 from jaxsun.solar.comparison import Comparison
+from jaxsun.solar.profiled import FullComparison
 
 _FORMAT = "jaxsun solar fit"
 # Raised only when an existing name changes its meaning or unit. Every earlier version stays
-# readable: tests/io/formats holds a file of each.
-_FORMAT_VERSION = 1
+# readable: tests/io/formats holds a file of each. Format 1 holds a fit of the simple likelihood,
+# and format 2 one of the full likelihood, which may have any interaction and no best point.
+_SIMPLE, _FULL = 1, 2
+_NOT_PREFERRED = "not preferred"
 _LARGEST = 10_000_000  # bytes; a fit takes about 15 kB
 
 UNITS = {
@@ -31,16 +34,17 @@ UNITS = {
     "surface_helium": "1",
     "convection_base": "r/R",
 }
+_MORE_UNITS = {"ratios": "1"} | dict.fromkeys(("pp", "pep", "cno"), UNITS["boron8"])
 
 
 class SavedFit(NamedTuple):
     """What `read_fit` returns."""
 
-    best: DarkMatter
-    status: str  # as in `jaxsun.fit`
+    best: DarkMatter | None  # None if, in the full likelihood, no particle lowers χ²
+    status: str  # as in `jaxsun.fit`, or "not preferred" if χ² falls too little for a descent
     log_errors: dict[str, float]  # of the free parameters; NaN unless the status is "converged"
-    before: Comparison  # the Sun without dark matter
-    after: Comparison  # the Sun with `best`
+    before: Comparison | FullComparison  # the Sun without dark matter
+    after: Comparison | FullComparison | None  # the Sun with `best`
     provenance: dict[str, Any]
 
 
@@ -76,7 +80,7 @@ def write_fit(
     """Save a fit atomically. A number that is not finite becomes null."""
     document = {
         "format": _FORMAT,
-        "format_version": _FORMAT_VERSION,
+        "format_version": _SIMPLE,
         "interaction": fit.best.interaction,
         "coupling": fit.best.coupling,
         "targets": fit.best.targets,
@@ -88,6 +92,45 @@ def write_fit(
         "units": UNITS,
         "provenance": provenance,
     }
+    _write(path, document)
+
+
+def write_full_fit(
+    path: files.PathLike,
+    dm: DarkMatter,
+    best: DarkMatter | None,
+    fit: Any,
+    before: FullComparison,
+    after: FullComparison | None,
+    provenance: dict[str, Any],
+) -> None:
+    """Likewise for the full likelihood. `dm` gives the kind, and `fit` is None without a descent."""
+    named, name = isinstance(dm.interaction, str), dm.scattering.strength_name
+    point = None
+    if fit is not None:
+        point = _run(fit)
+    elif best is not None and after is not None:
+        point = {"mass": best.mass, name: best.strength, "chi_squared": after.chi_squared}
+    document = {
+        "format": _FORMAT,
+        "format_version": _FULL,
+        "interaction": dm.interaction if named else interaction_files.to_text(dm.scattering),
+        "coupling": dm.coupling if named else None,
+        "targets": dm.targets,
+        "annihilation": dm.annihilation,
+        "strength": name,
+        "status": _NOT_PREFERRED if fit is None else fit.status,
+        "best": point,
+        "runs": [] if fit is None else [_run(run) for run in fit.runs],
+        "before": before._asdict(),
+        "after": None if after is None else after._asdict(),
+        "units": UNITS | _MORE_UNITS | {name: UNITS.get(name, dm.scattering.strength_unit)},
+        "provenance": provenance,
+    }
+    _write(path, document)
+
+
+def _write(path: files.PathLike, document: dict[str, Any]) -> None:
     files.write_text(path, json.dumps(_plain(document), indent=1, allow_nan=False) + "\n")
 
 
@@ -102,9 +145,11 @@ def read_fit(path: files.PathLike) -> SavedFit:
         raise ValueError(f"{name} is not a saved fit, or is cut off: {error}") from None
     if not isinstance(document, dict) or document.get("format") != _FORMAT:
         raise ValueError(f"{name} is not a file that `jaxsun fit` wrote")
-    if (version := document.get("format_version")) != _FORMAT_VERSION:
+    if (version := document.get("format_version")) not in (_SIMPLE, _FULL):
         raise ValueError(f"{name} has format version {version!r}; a newer jaxsun may read it")
     try:
+        if version == _FULL:
+            return _full_fit(document)
         best = document["best"]
         kind = (document[key] for key in ("interaction", "coupling", "targets", "annihilation"))
         return SavedFit(
@@ -121,16 +166,36 @@ def read_fit(path: files.PathLike) -> SavedFit:
         raise ValueError(f"{name} is damaged: {error}") from None
 
 
+def _full_fit(document: dict[str, Any]) -> SavedFit:
+    point, dm = document["best"], None
+    if point is not None:
+        strength, rest = (
+            point[document["strength"]],
+            (document["targets"], document["annihilation"]),
+        )
+        if document["coupling"] is None:
+            own = interaction_files.from_text(document["interaction"]).with_strength(strength)
+            dm = DarkMatter(point["mass"], None, own, "SI", *rest)
+        else:
+            kind = document["interaction"], document["coupling"]
+            dm = DarkMatter(point["mass"], strength, *kind, *rest)
+    errors = {key: float(_array(x)) for key, x in (point or {}).get("log_errors", {}).items()}
+    before = _full_comparison(document["before"])
+    after = None if dm is None else _full_comparison(document["after"])
+    return SavedFit(dm, document["status"], errors, before, after, document["provenance"])
+
+
 def _run(run: Descended) -> dict[str, Any]:
+    name = run.best.scattering.strength_name
     return {
         "mass": run.best.mass,
-        "sigma0": run.best.sigma0,
+        name: run.best.strength,
         "chi_squared": run.loss,
         "status": run.status,
         "log_errors": run.log_errors,
         "parameters": run.parameters,
         "log_covariance": run.covariance,
-        "path": {"mass": run.path.mass, "sigma0": run.path.sigma0, "chi_squared": run.path_loss},
+        "path": {"mass": run.path.mass, name: run.path.strength, "chi_squared": run.path_loss},
     }
 
 
@@ -153,3 +218,9 @@ def _array(value: Any) -> Any:
 def _comparison(fields: dict[str, Any]) -> Comparison:
     comparison = Comparison(*(_array(fields[name]) for name in Comparison._fields))
     return comparison._replace(status=comparison.status.astype(int))
+
+
+def _full_comparison(fields: dict[str, Any]) -> FullComparison:
+    found = FullComparison(*(_array(fields[name]) for name in FullComparison._fields))
+    used = {name: mask.astype(bool) for name, mask in found.used.items()}
+    return found._replace(status=found.status.astype(int), used=used)

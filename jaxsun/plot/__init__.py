@@ -11,6 +11,7 @@ from jaxsun.plot.maps import depleted_regions, depletion, excluded_region, extin
 from jaxsun.plot.pages import paper_figure
 from jaxsun.plot.paper import paper_data
 from jaxsun.plot.residuals import sound_speed_residuals
+from jaxsun.plot.solar import solar_exclusion
 
 __all__ = [
     "capture",
@@ -26,6 +27,7 @@ __all__ = [
     "optical_depth",
     "paper_data",
     "paper_figure",
+    "solar_exclusion",
     "sound_speed_residuals",
     "temperature",
 ]

@@ -40,16 +40,16 @@ def depletion(
         total: show the total cross-section, 2σ₀, in place of σ₀.
         hatch: the names of the caveats to hatch, or True for all that matter.
     """
-    data, y = _on_plane(scan, "depletion", total)
+    data, y = on_plane(scan, "depletion", total)
     ax = style.axis(ax)
     values = data.depletion.values
     scale = colors.LogNorm(_FLOOR, 1)
-    mesh = _mesh(ax, data, np.maximum(values, 1e-300), "mass", y, scale, "Blues_r")
+    mesh = colour_map(ax, data, np.maximum(values, 1e-300), "mass", y, scale, "Blues_r")
     if colorbar:
         depletion_bar(mesh, ax)
-    entries = _half_entry(ax, data, y) + _gaps(ax, data, y, values)
+    entries = _half_entry(ax, data, y) + gaps(ax, data, y, values)
     _note_if_uniform(ax, values)
-    return _finish(ax, data, y, entries, curves, hatch)
+    return finish(ax, data, y, entries, curves, hatch)
 
 
 def depletion_bar(mesh: QuadMesh, beside: Axes | list[Axes]) -> None:
@@ -71,7 +71,7 @@ def depleted_regions(
 
     The options are those of `depletion`. A caveat is hatched where it holds for any interaction.
     """
-    data, y = _on_plane(scan, "depletion", total, several=True)
+    data, y = on_plane(scan, "depletion", total, several=True)
     ax = style.axis(ax)
     entries: list[Artist] = []
     _plane(ax, data, "mass", y)
@@ -82,9 +82,9 @@ def depleted_regions(
         _half_contour(ax, part, y, look["color"], look["linestyle"])
         look["label"] = look["label"] or _HALF
         entries.append(Line2D([], [], **look))
-    entries += _gaps(ax, data, y, data.depletion.values)
+    entries += gaps(ax, data, y, data.depletion.values)
     _note_if_uniform(ax, data.depletion.values)
-    return _finish(ax, data, y, entries, curves, hatch, r"over $50\%$ depleted")
+    return finish(ax, data, y, entries, curves, hatch, r"over $50\%$ depleted")
 
 
 def excluded_region(
@@ -106,7 +106,7 @@ def excluded_region(
     """
     if isinstance(scan, xr.Dataset) and "annihilation_rate" not in scan:
         raise ValueError("this plot needs annihilation_rate; give the scan an annihilation")
-    data, y = _on_plane(scan, "annihilation_rate", total)
+    data, y = on_plane(scan, "annihilation_rate", total)
     allowed = overlays.rate_at(limit, data.mass.values)
     ax = style.axis(ax)
     _plane(ax, data, "mass", y)
@@ -123,7 +123,7 @@ def excluded_region(
         style.note(ax, "nothing is excluded here")
     if "depletion" in data:
         entries += _half_entry(ax, data, y)
-    return _finish(ax, data, y, entries + _gaps(ax, data, y, rates), curves, hatch)
+    return finish(ax, data, y, entries + gaps(ax, data, y, rates), curves, hatch)
 
 
 def optical_depth(data: xr.Dataset, ax: Axes | None = None) -> Axes:
@@ -136,7 +136,9 @@ def optical_depth(data: xr.Dataset, ax: Axes | None = None) -> Axes:
     top = int(np.ceil(np.log10(np.nanmax(values))))
     levels = 10.0 ** np.arange(top - 6, top + 1)
     values = np.maximum(values, levels[0] / 10)  # τ is 0 outward from the surface
-    mesh = _mesh(ax, data, values, "radius", "z", colors.LogNorm(levels[0], levels[-1]), "Blues")
+    mesh = colour_map(
+        ax, data, values, "radius", "z", colors.LogNorm(levels[0], levels[-1]), "Blues"
+    )
     ax.figure.colorbar(mesh, ax=ax, label=r"optical depth $\tau$", extend="min")
     _isolines(ax, data.radius, data.z, np.log10(values), np.log10(levels[2:]), lambda x: 10**x)
     return ax
@@ -147,20 +149,21 @@ def extinction(data: xr.Dataset, ax: Axes | None = None) -> Axes:
     data = along(data, "extinction", "sigma0", "radius")
     ax = style.axis(ax)
     values = data.extinction.values
-    mesh = _mesh(ax, data, values, "radius", "sigma0", colors.Normalize(0, 1), "Blues_r")
+    mesh = colour_map(ax, data, values, "radius", "sigma0", colors.Normalize(0, 1), "Blues_r")
     ax.figure.colorbar(mesh, ax=ax, label=r"extinction factor $\eta$")
     levels = np.log([1e-4, 0.1, 0.5, 0.9])
     _isolines(ax, data.radius, data.sigma0, np.log(np.maximum(values, 1e-300)), levels, np.exp)
     return ax
 
 
-def _on_plane(
+def on_plane(
     scan: xr.Dataset, field: str, total: bool, several: bool = False
 ) -> tuple[xr.Dataset, str]:
+    """The scan on (second axis, mass), and the name of that axis."""
     return in_total(along(scan, field, scanned(scan), "mass", several=several), total)
 
 
-def _finish(
+def finish(
     ax: Axes,
     data: xr.Dataset,
     y: str,
@@ -169,12 +172,13 @@ def _finish(
     hatch: Hatching,
     heading: str | None = None,
 ) -> Axes:
+    """Add the hatching, the user's curves and the legend."""
     entries = entries + overlays.hatch(ax, data, y, hatch) + overlays.draw(ax, curves, data[y])
     legends.below(ax, entries, heading)
     return ax
 
 
-def _gaps(ax: Axes, data: xr.Dataset, y: str, values: np.ndarray) -> list[Artist]:
+def gaps(ax: Axes, data: xr.Dataset, y: str, values: np.ndarray) -> list[Artist]:
     """Grey where there is no value: white would read as no depletion, or as allowed."""
     missing = np.isnan(values).reshape(-1, *values.shape[-2:]).any(axis=0)
     if not missing.any():
@@ -194,7 +198,7 @@ def _plane(ax: Axes, data: xr.Dataset, x: str, y: str) -> None:
         style.tick_masses(ax)
 
 
-def _mesh(
+def colour_map(
     ax: Axes,
     data: xr.Dataset,
     values: np.ndarray,
@@ -203,6 +207,7 @@ def _mesh(
     norm: colors.Normalize,
     cmap: str,
 ) -> QuadMesh:
+    """`values` as colours, on labelled axes."""
     _plane(ax, data, x, y)
     edges = _edges(data[x]), _edges(data[y])
     return ax.pcolormesh(*edges, values, norm=norm, cmap=cmap, rasterized=True)

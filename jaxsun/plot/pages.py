@@ -19,6 +19,7 @@ from jaxsun.particles.power_laws import LAWS
 from jaxsun.plot import curves, legends, limits, maps, style
 from jaxsun.plot.overlays import Hatching, Overlay, Overlays
 from jaxsun.plot.selection import each, scanned
+from jaxsun.plot.solar import solar_exclusion
 
 _Panel = tuple[Callable[[xr.Dataset, Axes], object], xr.Dataset]
 
@@ -110,6 +111,29 @@ def limit(
     """The picture of a `limit_table`."""
     draw = partial(limits.limit, curves=overlays, total=total)
     return _page([[(draw, table)]], table, (6.0, 4.5), footer)
+
+
+def solar(
+    scan: xr.Dataset,
+    residuals: Callable[[Axes], object],
+    *,
+    overlays: Overlays = (),
+    total: bool = False,
+    footer: bool = True,
+    note: str = "",
+) -> Figure:
+    """The map of `solar.scan`, with a `note` on its curves, beside the sound speeds' residuals."""
+
+    def draw(data: xr.Dataset, ax: Axes) -> None:
+        solar_exclusion(data, ax, curves=overlays, total=total)
+        if note:
+            box = {"facecolor": "white", "alpha": 0.8, "edgecolor": "none"}
+            ax.text(0.5, 0.02, note, transform=ax.transAxes, ha="center", size="small", bbox=box)
+
+    if overlays and min(scan.delta_chi_squared.shape) == 1:
+        checks.warn("a parameter is fixed, so there is no map to draw curves on")
+    panels: list[_Panel] = [(draw, scan), (lambda _, ax: residuals(ax), scan)]
+    return _page([panels], scan, (5.8, 4.6), footer)
 
 
 def save(figure: Figure, path: Path, dpi: int = 200) -> None:

@@ -50,6 +50,9 @@ def _phrases(data: xr.Dataset) -> list[str]:
             phrases.append(rf"${symbol} = {_scientific(one[name])}$ cm$^2$")
     if data.attrs.get("model") == "kinetic":
         scales.append("kinetic model")
+    if "baseline" in data.attrs:
+        scales.append(f"B23 {data.attrs['baseline']}")
+        scales.append("with evaporation" if data.attrs["evaporation"] else "no evaporation")
     return [phrase for phrase in (*phrases, *scales) if phrase]
 
 

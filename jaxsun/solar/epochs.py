@@ -18,7 +18,14 @@ from jaxsun.halos.halo import AnyHalo
 from jaxsun.models.history import history
 from jaxsun.models.kinetic import profiles
 from jaxsun.models.kinetic.body import Body, tabulated
-from jaxsun.models.kinetic.cloud import WORST_EVAPORATION, Equations, KineticCloud, equations, extrapolated, solved
+from jaxsun.models.kinetic.cloud import (
+    WORST_EVAPORATION,
+    Equations,
+    KineticCloud,
+    equations,
+    extrapolated,
+    solved,
+)
 from jaxsun.models.kinetic.options import Kinetic
 from jaxsun.models.kinetic.solution import Collided
 from jaxsun.particles.dark_matter import DarkMatter
@@ -133,7 +140,9 @@ def _on_shells(
     doubt = leaking.evaporation_error * losses / (2 + losses)
     return Epoch(
         jnp.where(strict, leaking.capture, best("capture")),
-        checks.nan_unless(doubt < jnp.where(strict, WORST_EVAPORATION, np.inf), best("evaporation")),
+        checks.nan_unless(
+            doubt < jnp.where(strict, WORST_EVAPORATION, np.inf), best("evaporation")
+        ),
         cloud.overlap,
         checks.nan_unless(
             cloud.luminosity_error < jnp.where(strict, _WORST_LUMINOSITY, np.inf), carried

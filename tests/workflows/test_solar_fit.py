@@ -5,6 +5,7 @@ import pytest
 
 import jaxsun as js
 from jaxsun.workflows.solar_fit import starts
+from jaxsun.workflows.solar_fit.box import Box
 
 DM = js.DarkMatter(5.0, 1e-36, coupling="SD")
 
@@ -17,7 +18,7 @@ def survey(monkeypatch):
     def ridge(mass, sigma0):
         return 10 / mass**2 / np.cosh(np.log(sigma0 / 1e-36))
 
-    return lambda *box: [(start, ridge(*start[:2])) for start in starts.candidates(ridge, *box)]
+    return lambda *box: [(x, ridge(*x[:2])) for x in starts.candidates(ridge, Box(DM, *box))]
 
 
 def test_both_sides_of_a_high_ridge_and_the_crest_of_a_low_one(survey):

@@ -12,13 +12,14 @@ from jaxsun.core import checks
 from jaxsun.particles.dark_matter import DarkMatter
 from jaxsun.workflows.fitting.descent import Descent
 from jaxsun.workflows.fitting.objective import Objective, Point
+from jaxsun.workflows.fitting.priors import Prior, Priors, checked_priors
 from jaxsun.workflows.fitting.result import Fit, Run, collect
 
-__all__ = ["Fit", "Run", "fit"]
+__all__ = ["Fit", "Prior", "Run", "fit"]
 
 
 def fit(
-    loss: Callable[[DarkMatter], Float[ArrayLike, ""]],
+    loss: Callable[..., Float[ArrayLike, ""]],
     dm: DarkMatter,
     *,
     bounds: Mapping[str, tuple[float, float]] | None = None,
@@ -26,6 +27,7 @@ def fit(
     survey: int = 0,
     fixed: str | Sequence[str] = (),
     free: str | Sequence[str] = (),
+    nuisances: Priors | None = None,
     optimizer: optax.GradientTransformation | None = None,
     tolerance: float = 1e-5,
     loss_tolerance: float = 0.0,
@@ -52,6 +54,8 @@ def fit(
         free: the names of other `numbers` of an `Interaction` to fit, such as "mediator_mass" or
             "proton.4"; `bounds` frees them too. Each keeps the sign of its guess. If a coupling is
             named, here or in `fixed`, the strength of the whole is not fitted.
+        nuisances: further numbers to fit, each with a `Prior` or its (mean, error), such as
+            {"density": (0.4, 0.1)}. `loss` gets them as keywords, and their priors are added to it.
         optimizer: the optax optimizer that proposes each step; by default L-BFGS.
         tolerance: how closely to locate the minimum, relative to each parameter.
         loss_tolerance: a change of the loss too small to matter, such as 1e-3 for a χ². It saves
@@ -74,7 +78,7 @@ def fit(
     if not isinstance(bounds, Mapping):
         raise ValueError(f"bounds must be like {{'mass': (1, 10)}}; got {bounds!r}")
     fixed, free = ([names] if isinstance(names, str) else names for names in (fixed, free))
-    objective = Objective(loss, dm, bounds, fixed, free)
+    objective = Objective(loss, dm, bounds, fixed, free, checked_priors(nuisances))
     descent = Descent(
         objective,
         optax.lbfgs(linesearch=None) if optimizer is None else optimizer,
@@ -134,9 +138,10 @@ def _candidates(
     spreads = [
         np.inf if name in bounded else one.spread for name, one in objective.parameters.items()
     ]
-    width = np.log(spreads) / objective.strides
+    # The nuisances always start at their means.
+    width = np.log(spreads + [1.0] * len(objective.priors)) / objective.strides
     lower = np.maximum(objective.lower, guess - width)
     upper = np.minimum(objective.upper, guess + width)
     # The sequence opens with a corner of the box.
-    even = qmc.Halton(len(objective.names), scramble=False).random(max(survey + 1, count))[1:]
+    even = qmc.Halton(len(width), scramble=False).random(max(survey + 1, count))[1:]
     return np.concatenate([guess, lower + (upper - lower) * even]), count

@@ -13,6 +13,7 @@ from jaxsun.core import checks
 from jaxsun.core.types import Real
 from jaxsun.particles.dark_matter import DarkMatter
 from jaxsun.particles.interaction import Interaction
+from jaxsun.workflows.fitting.priors import Prior, value_at
 
 
 class Parameter(NamedTuple):
@@ -30,6 +31,9 @@ PARAMETERS = {
     "sigma0": Parameter("cm²", (1e-50, 1e-26), 100.0, 2.0),
     "annihilation": Parameter("cm³/s", (1e-60, 1e-10), 100.0, 2.0),
 }
+
+# The farthest that a nuisance may move, in standard deviations
+_LARGEST_PULL = 20.0
 
 _NEGATIVE = checks.Domain(
     "negative, as its guess is, and finite", lambda x: (x < 0) & (x > -np.inf)
@@ -113,35 +117,44 @@ class Point(NamedTuple):
 
 
 class Objective:
-    """The loss at x = ln|parameter|/stride, for the free parameters. Each keeps its sign."""
+    """The loss at x = ln|parameter|/stride, for the free parameters. Each keeps its sign.
+
+    The pulls of the nuisances follow them in x, and their squares are added to the loss.
+    """
 
     def __init__(
         self,
-        loss: Callable[[DarkMatter], Float[ArrayLike, ""]],
+        loss: Callable[..., Float[ArrayLike, ""]],
         dm: DarkMatter,
         bounds: Mapping[str, tuple[float, float]],
         fixed: Sequence[str],
         free: Sequence[str] = (),
+        priors: Mapping[str, Prior] | None = None,
     ) -> None:
         if any(np.ndim(leaf) for leaf in jax.tree.leaves(dm)):
             raise ValueError("dm must be one particle; pass an array of them as starts")
         self.names = _free_names(dm, bounds, fixed, free)
-        self.dm = dm
+        self.dm, self.priors, count = dm, dict(priors or {}), len(self.names)
+        if both := [name for name in self.priors if name in values_of(dm)]:
+            raise ValueError(f"{both[0]} is a number of the particle; name the nuisance otherwise")
         self.signs = np.sign([values_of(dm)[name] for name in self.names])
         self.parameters = {name: parameter(dm, name) for name in self.names}
-        self.strides = np.array([one.stride for one in self.parameters.values()])
+        strides = [one.stride for one in self.parameters.values()]
+        self.strides = np.array(strides + [1.0] * len(self.priors))
         self.bounds = np.array(
             [_checked_bounds(*item, bounds) for item in self.parameters.items()]
         ).T
-        self.lower, self.upper = np.log(self.bounds) / self.strides
+        pulls = np.outer([-1, 1], np.full(len(self.priors), _LARGEST_PULL))
+        self.lower, self.upper = np.hstack([np.log(self.bounds), pulls]) / self.strides
         self.evaluations = 0
         self.on_evaluation: Callable[[Point], None] = lambda point: None
 
         def scalar_loss(x: jax.Array) -> jax.Array:
-            value = jnp.asarray(loss(self._with(jnp.exp(x * self.strides))), dtype=float)
+            particle = self._with(jnp.exp(x * self.strides)[:count])
+            value = jnp.asarray(loss(particle, **self.nuisances(x)), dtype=float)
             if value.shape:
                 raise ValueError(f"loss must return one number; got an array of {value.shape}")
-            return value
+            return value + x[count:] @ x[count:] if self.priors else value
 
         self._value_and_grad = jax.jit(jax.value_and_grad(scalar_loss))
 
@@ -153,11 +166,19 @@ class Objective:
         return point
 
     def particle(self, x: np.ndarray) -> DarkMatter:
-        """The particle at x, whose last axis runs over `names`."""
-        values = np.clip(np.exp(x * self.strides), *self.bounds)
-        values = np.where(x <= self.lower, self.bounds[0], values)
-        values = np.where(x >= self.upper, self.bounds[1], values)
+        """The particle at x, whose last axis runs over `names`, and then over the nuisances."""
+        x, strides, lower, upper = (
+            y[..., : len(self.names)] for y in (x, self.strides, self.lower, self.upper)
+        )
+        values = np.clip(np.exp(x * strides), *self.bounds)
+        values = np.where(x <= lower, self.bounds[0], values)
+        values = np.where(x >= upper, self.bounds[1], values)
         return self._with(np.moveaxis(values, -1, 0))
+
+    def nuisances(self, x: Real) -> dict[str, Real]:
+        """Their values at x."""
+        places = enumerate(self.priors.items(), len(self.names))
+        return {name: value_at(prior, x[i]) for i, (name, prior) in places}
 
     def _with(self, values: np.ndarray | jax.Array) -> DarkMatter:
         changes = {n: sign * x for n, sign, x in zip(self.names, self.signs, values, strict=True)}
@@ -180,7 +201,8 @@ class Objective:
                 checks.number(f"a starting {name}", given[name], self.parameters[name].unit, inside)
             )
         values = np.stack(np.broadcast_arrays(*columns), axis=-1).reshape(-1, len(self.names))
-        return np.clip(np.log(np.abs(values)) / self.strides, self.lower, self.upper)
+        logs = np.pad(np.log(np.abs(values)), [(0, 0), (0, len(self.priors))])
+        return np.clip(logs / self.strides, self.lower, self.upper)
 
 
 def _checked_bounds(

@@ -1,6 +1,6 @@
 """What a fit returns."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -28,12 +28,16 @@ class Run:
 
     Attributes:
         best: the particle at the end.
-        loss: the loss there.
+        loss: the loss there, with the priors of any nuisances.
         status: "converged", "bound", "plateau", "nan" or "not converged"; see `message`.
         parameters: the names of the parameters that were free.
-        covariance: of their natural logarithms, 2 H⁻¹ for the Hessian H, without any ripples.
+        covariance: of their natural logarithms, 2 H⁻¹ for the Hessian H, without any ripples. The
+            nuisances are profiled.
         path: the particle at each step, in arrays; the first is the start.
         path_loss: the loss at each step.
+        nuisances: their values at the end.
+        nuisance_errors: one standard deviation of each, in its own unit.
+        pulls: how far each has moved from its mean, over its prior's error.
     """
 
     best: DarkMatter
@@ -43,6 +47,9 @@ class Run:
     covariance: np.ndarray
     path: DarkMatter
     path_loss: np.ndarray
+    nuisances: dict[str, float] = field(default_factory=dict, kw_only=True)
+    nuisance_errors: dict[str, float] = field(default_factory=dict, kw_only=True)
+    pulls: dict[str, float] = field(default_factory=dict, kw_only=True)
 
     @property
     def message(self) -> str:
@@ -69,6 +76,11 @@ class Run:
             spread = f" ± {error:.2g}" if np.isfinite(error) else ""
             value, unit = values_of(self.best)[name], parameter(self.best, name).unit
             lines.append(f"  {name} = {value:.6g}{spread} {unit}")
+        for name, error in self.nuisance_errors.items():
+            spread = f" ± {error:.2g}" if np.isfinite(error) else ""
+            lines.append(
+                f"  {name} = {self.nuisances[name]:.6g}{spread}, pull {self.pulls[name]:+.2f}"
+            )
         return "\n".join(lines)
 
 
@@ -123,12 +135,21 @@ def _run(objective: Objective, end: End) -> Run:
     covariance = np.full_like(end.hessian, np.nan)
     if end.has_errors:
         covariance = 2 * np.linalg.inv(end.hessian) * np.outer(objective.strides, objective.strides)
+    x, count = end.path[-1].x, len(objective.names)
+    values = {name: float(value) for name, value in objective.nuisances(x).items()}
+    spreads = zip(objective.priors.items(), np.sqrt(np.diag(covariance))[count:], strict=True)
     return Run(
-        best=objective.particle(end.path[-1].x),
+        best=objective.particle(x),
         loss=end.path[-1].loss,
         status=end.status,
         parameters=objective.names,
-        covariance=covariance,
+        covariance=covariance[:count, :count],
         path=objective.particle(np.array([point.x for point in end.path])),
         path_loss=np.array([point.loss for point in end.path]),
+        nuisances=values,
+        nuisance_errors={
+            name: float(spread * prior.error * (values[name] if prior.log else 1.0))
+            for (name, prior), spread in spreads
+        },
+        pulls=dict(zip(values, x[count:].tolist(), strict=True)),
     )

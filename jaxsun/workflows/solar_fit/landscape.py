@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Float
+from scipy import ndimage
 from scipy.interpolate import RBFInterpolator
 from scipy.spatial.distance import cdist
 
@@ -28,6 +29,7 @@ _SCALES = np.array([0.9, 5.0, 1.2, 1.0])
 # The search ends once so many new Suns in a row were foretold to within `tolerance`.
 _IN_A_ROW, _FEWEST = 4, 16
 _POLISHES = 6
+BETTER = -0.1  # a Δχ² that is worth following
 # A smaller move is lost in the rounding of the evolution.
 _SMALLEST_MOVE = 1e-5
 
@@ -56,7 +58,9 @@ class Landscape:
         self.shape, self.standard = heat.shape, compare(None)
         power = self.box.dm.scattering.strength_power
         place = np.meshgrid(np.log(self.masses), power * np.log(self.strengths), indexing="ij")
-        self._features = (np.stack([*place, np.log1p(heat), left], axis=-1) / _SCALES).reshape(-1, 4)
+        self._features = (np.stack([*place, np.log1p(heat), left], axis=-1) / _SCALES).reshape(
+            -1, 4
+        )
         # The core saturates as it becomes isothermal.
         self._heat = np.maximum(heat / (1 + heat), 1e-300).ravel()
         self.samples: list[Sample] = []
@@ -86,20 +90,33 @@ class Landscape:
         """Evolve the Sun where the map is lowest, until that is no news."""
         for _ in range(_POLISHES):
             values = self.values().ravel()
-            if not (values < -0.1).any():
+            if not (values < BETTER).any():
                 return
             index = int(np.nanargmin(values))
             known = any(sample.index == index for sample in self.samples)
             if known or abs(self._evolve(index) - values[index]) < 0.02:
                 return
 
-    def values(self) -> Float[np.ndarray, "mass strength"]:
-        """Δχ². It is NaN where the nearest Sun had no answer, unless the heat is far too small."""
+    def values(self, expected: bool = False) -> Float[np.ndarray, "mass strength"]:
+        """Δχ². It is NaN where the nearest Sun had no answer, unless the heat is far too small.
+
+        If `expected`, it is that for measurements which the standard Sun would fit exactly.
+        """
         length, along = self._moves(self.samples)
         failed = np.isnan([sample.delta for sample in self.samples])
         unknown = failed[self._distances(self.samples).argmin(axis=1)]
         unknown &= self._heat > 1e-3
-        return np.where(unknown, np.nan, _delta(length, along)).reshape(self.shape)
+        return np.where(unknown, np.nan, _delta(length, 0 * along if expected else along)).reshape(
+            self.shape
+        )
+
+    def valleys(self, most: int) -> list[DarkMatter]:
+        """The lowest point of each region that fits better than no dark matter, or else of all."""
+        values = np.nan_to_num(self.values(), nan=np.inf)
+        regions, count = ndimage.label(values < BETTER, np.ones((3, 3)))
+        floors = [np.where(regions == k + 1, values, np.inf).argmin() for k in range(count)]
+        ranked = sorted(floors or [values.argmin()], key=values.ravel().__getitem__)
+        return [self.particle(int(index)) for index in ranked[:most]]
 
     def left_out(self) -> np.ndarray:
         """For each sample, the Δχ² that the others foretell."""

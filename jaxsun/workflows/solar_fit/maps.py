@@ -20,7 +20,7 @@ from jaxsun.solar.profiled import FullComparison
 from jaxsun.workflows.scanning import progress as bars
 from jaxsun.workflows.scanning.subject import Subject
 from jaxsun.workflows.solar_fit.box import Bounds, Box, checked_box
-from jaxsun.workflows.solar_fit.landscape import THRESHOLD, Landscape
+from jaxsun.workflows.solar_fit.landscape import BETTER, THRESHOLD, Landscape
 from jaxsun.workflows.solar_fit.survey import Survey, survey
 
 TOLERANCE, MOST_POINTS = 0.15, 60
@@ -55,8 +55,10 @@ def scan(
         **options: those of `compare` for the full likelihood.
 
     Returns:
-        `delta_chi_squared` on the plane. The evolved Suns are along the dimension `point`, and
-        `best_mass`, `best_strength` and `best_delta_chi_squared` are attributes.
+        `delta_chi_squared` on the plane, and `expected_delta_chi_squared` for measurements that the
+        standard Sun would fit exactly. The evolved Suns are along the dimension `point`. The
+        attributes `best_mass`, `best_strength` and `best_delta_chi_squared` give the lowest, or
+        NaN if none lowers χ² by 0.1.
     """
     given: dict[str, Any] = dict(options)
     if given.pop("likelihood", "full") != "full":
@@ -108,12 +110,10 @@ def landscape(
 
 def dataset(found: Landscape, options: Mapping[str, Any]) -> xr.Dataset:
     """The map with its samples and its provenance."""
-    box, setup = found.box, likelihood.full_setup(options)
-    halo, star = resolve("halo", options.get("halo")), sun(setup.star)
-    subject = Subject([box.dm], None, {}, star, halo)
+    box, subject = found.box, subject_of(found.box)
     axis, particles = subject.dimension, [found.particle(one.index) for one in found.samples]
     deltas = np.array([one.delta for one in found.samples])
-    best = particles[int(np.nanargmin(deltas))]
+    best, helps = particles[int(np.nanargmin(deltas))], np.nanmin(deltas) < BETTER
 
     def change(words: str) -> dict[str, str]:
         return {"units": "1", "long_name": f"chi^2 less that without dark matter, {words}"}
@@ -127,7 +127,12 @@ def dataset(found: Landscape, options: Mapping[str, Any]) -> xr.Dataset:
         "status": (np.array([one.status for one in found.samples], np.int32), status),
     }
     variables: dict[str, Any] = {
-        "delta_chi_squared": (("mass", axis), found.values(), change("interpolated"))
+        "delta_chi_squared": (("mass", axis), found.values(), change("interpolated")),
+        "expected_delta_chi_squared": (
+            ("mass", axis),
+            found.values(expected=True),
+            change("if the standard Sun fitted exactly"),
+        ),
     }
     variables |= {f"point_{name}": ("point", *entry) for name, entry in points.items()}
     coords: dict[str, Any] = {
@@ -142,11 +147,16 @@ def dataset(found: Landscape, options: Mapping[str, Any]) -> xr.Dataset:
         "measurements": sum(int(np.sum(used)) for used in found.standard.used.values()),
         "threshold": THRESHOLD,
         "interpolation_error": found.error(),
-        "best_mass": float(best.mass),
-        "best_strength": float(best.strength),
-        "best_delta_chi_squared": float(np.nanmin(deltas)),
+        "best_mass": float(best.mass) if helps else np.nan,
+        "best_strength": float(best.strength) if helps else np.nan,
+        "best_delta_chi_squared": float(np.nanmin(deltas)) if helps else np.nan,
     }
     return xr.Dataset(variables, coords, attributes)
+
+
+def subject_of(box: Box) -> Subject:
+    """What names the second axis, as in a scan of the rates."""
+    return Subject([box.dm], None, {}, sun(), resolve("halo", None))
 
 
 def describe_options(dm: DarkMatter, options: Mapping[str, Any]) -> dict[str, Any]:

@@ -1,19 +1,26 @@
-"""Where to begin a fit to the Sun.
+"""Where to begin a fit of the simple likelihood.
 
 χ² is flat over most of the plane. Its minima lie in thin valleys, along which the particles carry
 about the same heat, so the valleys are found from that heat before any Sun is evolved.
 """
 
-from collections.abc import Callable, Iterator
-from typing import NamedTuple
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
+from jaxsun.api.arguments import resolve
+from jaxsun.core.constants import SOLAR_AGE
+from jaxsun.particles.dark_matter import DarkMatter
 from jaxsun.scattering.transport import REFERENCE_TEMPERATURE
 from jaxsun.solar.cloud import LumpedCloud, scale_radius
+from jaxsun.solar.likelihood import chi_squared
+from jaxsun.solar.response import captured_cloud
+from jaxsun.solar.shells import Resolution
 from jaxsun.solar.structure import SOLAR_LUMINOSITY
+from jaxsun.workflows.solar_fit.box import Box
 
 _MASS_STEP, _SIGMA_STEP = 0.2, 1.0  # of the survey, in the logarithms
 # The Sun's centre, roughly: ρ [g/cm³], T [K], and the shares of hydrogen, helium and metals.
@@ -30,18 +37,40 @@ class Start(NamedTuple):
     side: int  # +1 where more σ₀ carries more heat, −1 where it carries less, 0 on a crest
 
 
-def candidates(
-    cloud_at: Callable[[float, float], LumpedCloud],
-    masses: tuple[float, float],
-    sigmas: tuple[float, float],
-) -> Iterator[Start]:
-    """Along each line of a survey within the bounds: where `strength` is 1, or crests below 1.
+def simple_starts(
+    box: Box, count: int, report: Callable[[DarkMatter, float], None], options: Mapping[str, Any]
+) -> list[DarkMatter]:
+    """The lowest candidate of each side, then the lowest of the rest."""
 
-    The two bounds of a fixed parameter are equal.
-    """
-    fixed_sigma = sigmas[0] == sigmas[1]
-    mass = _steps(masses, _MASS_STEP / 4 if fixed_sigma else _MASS_STEP)
-    sigma = _steps(sigmas, _SIGMA_STEP)
+    def cloud_at(mass: float, sigma0: float) -> LumpedCloud:
+        return captured_cloud(
+            box.dm.replace(mass=mass, sigma0=sigma0),
+            resolve("halo", options.get("halo")),
+            options.get("age", SOLAR_AGE),
+            options.get("scheme", "calibrated"),
+            float(options.get("evaporation", True)),
+            (options.get("resolution") or Resolution()).steps,
+        )
+
+    values = {}
+    for start in candidates(cloud_at, box):
+        particle = box.particle(start.mass, start.sigma0)
+        values[start] = float(chi_squared(particle, **options))
+        report(particle, values[start])
+    ranked = sorted((s for s in values if np.isfinite(values[s])), key=values.__getitem__)
+    if not ranked:
+        raise ValueError(
+            "the Sun's response is outside its validated range at every start within these bounds"
+        )
+    leaders = [s for k, s in enumerate(ranked) if all(s.side != t.side for t in ranked[:k])]
+    chosen = (leaders + [s for s in ranked if s not in leaders])[:count]
+    return [box.particle(start.mass, start.sigma0) for start in chosen]
+
+
+def candidates(cloud_at: Callable[[float, float], LumpedCloud], box: Box) -> Iterator[Start]:
+    """Along each line of a survey within the box: where `strength` is 1, or crests below 1."""
+    fixed_sigma = box.name not in box.bounds
+    mass, sigma = box.axes(_MASS_STEP / 4 if fixed_sigma else _MASS_STEP, _SIGMA_STEP)
     plane = np.array([[(m, s) for s in sigma] for m in mass])
     lines = plane.swapaxes(0, 1) if fixed_sigma else plane
     heights = np.array([[strength(cloud_at(*point)) for point in line] for line in lines])
@@ -80,7 +109,3 @@ def _heat(cloud: LumpedCloud) -> jax.Array:
     knudsen = carriers.free_path(reference, reference, amounts) / size
     # The core remembers its history, so a population that was there all along counts for more.
     return cloud.population.mean() * contact * temperature * carriers.suppression(knudsen)
-
-
-def _steps(bounds: tuple[float, float], step: float) -> np.ndarray:
-    return np.geomspace(*bounds, 1 + int(np.ceil(np.log(bounds[1] / bounds[0]) / step)))

@@ -46,7 +46,9 @@ class Survey(NamedTuple):
         logs = self.logs.copy()
         # Over a hundred powers of ten, E is nearly exp(−m/m₀).
         logs[..., 1] = np.log(np.maximum(-logs[..., 1], 1.0))
-        for axis, (known, wanted) in enumerate([(self.masses, masses), (self.strengths, strengths)]):
+        for axis, (known, wanted) in enumerate(
+            [(self.masses, masses), (self.strengths, strengths)]
+        ):
             if known.size > 1:
                 order = min(3, known.size - 1)
                 logs = make_interp_spline(np.log(known), logs, order, axis=axis)(np.log(wanted))
