@@ -152,7 +152,8 @@ def _box(args: argparse.Namespace) -> "Box":
     name = dm.scattering.strength_name
     if sigmas and name != "sigma0":
         raise UsageError(
-            f"the strength of this --particle is its {name}, and not a cross-section; use --strength"
+            f"the strength of this --particle is its {name}, and not a cross-section; "
+            "use --strength"
         )
     if args.strength and own is None:
         raise UsageError("--strength is for --particle, in place of --sigma0 or --sigma-total")

@@ -109,7 +109,7 @@ def run(args: argparse.Namespace) -> None:
     js.write_scan(table, output)
     for note in _warnings(table):
         warnings.warn(note, stacklevel=1)
-    pictures._write(wanted, lambda: histories.page(table, footer=wanted.footer))
+    pictures.write(wanted, lambda: histories.page(table, footer=wanted.footer))
     if not args.quiet:
         print("\n".join(_lines(table, args.particle is not None)))
         print(printable("wrote " + " and ".join(map(str, [output, *wanted.paths]))))

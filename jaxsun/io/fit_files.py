@@ -104,7 +104,7 @@ def write_full_fit(
     after: FullComparison | None,
     provenance: dict[str, Any],
 ) -> None:
-    """Likewise for the full likelihood. `dm` gives the kind, and `fit` is None without a descent."""
+    """Likewise for the full likelihood. `dm` gives the kind; `fit` is None without a descent."""
     named, name = isinstance(dm.interaction, str), dm.scattering.strength_name
     point = None
     if fit is not None:

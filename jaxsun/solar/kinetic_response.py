@@ -1,5 +1,6 @@
 """The change that particles of the kinetic model make in a calibrated Sun."""
 
+from collections.abc import Callable
 from typing import Any
 
 import jax
@@ -7,6 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxsun.api.arguments import resolve
+from jaxsun.api.calls import broadcast_numbers
 from jaxsun.core import checks
 from jaxsun.core.constants import SOLAR_AGE
 from jaxsun.core.pytree import unchecked
@@ -79,15 +81,14 @@ def kinetic_response(
         return _with_radius(_changes(today, standard.today, radius, valid, 0.0, modelled), radius)
     without_annihilation(dm)
 
-    def at(point: tuple[DarkMatter, AnyHalo]) -> WholeResponse:
-        dm, halo = point
+    def at(dm: DarkMatter, halo: AnyHalo) -> WholeResponse:
         rate = np.zeros(()) if dm.annihilation is None else dm.annihilation
         case = jax.tree.map(_strong, Case(without_annihilation(dm), rate, halo, years, change))
         today, modelled = coupled_sun(setup, case)
         allowed = valid & dm.valid() & halo.valid()
         return _changes(today, standard.today, radius, allowed, dm.mass, modelled > 0)
 
-    return _with_radius(_at_each_point(at, (dm, halo)), radius)
+    return _with_radius(_at_each_point(at, dm, halo), radius)
 
 
 def _strong(number: Any) -> Real:
@@ -103,23 +104,21 @@ def _with_radius(whole: WholeResponse, radius: np.ndarray) -> WholeResponse:
     return whole._replace(response=whole.response._replace(radius=jnp.asarray(radius)))
 
 
-def _at_each_point(function: Any, trees: tuple) -> WholeResponse:
-    """`function` at each point that the trees' numbers broadcast to, one after the other."""
-    prefixes = "", "halo."
-    numbers = {
-        prefix + name: x
-        for prefix, tree in zip(prefixes, trees, strict=True)
-        for name, x, declared in tree._entries()
-        if not declared.profile
-    }
+def _at_each_point(
+    function: Callable[[DarkMatter, AnyHalo], WholeResponse], dm: DarkMatter, halo: AnyHalo
+) -> WholeResponse:
+    """`function` at each point that the numbers broadcast to, one after the other."""
+    numbers = broadcast_numbers(dm=dm, halo=halo)
     shape = checks.broadcastable(numbers)
     if not shape:
-        return function(trees)
+        return function(dm, halo)
     rows = {name: jnp.broadcast_to(x, shape).ravel() for name, x in numbers.items()}
 
     def at(row: dict[str, Real]) -> WholeResponse:
-        pairs = zip(prefixes, trees, strict=True)
-        return function([x._mapped(lambda name, y, _: row.get(name, y), p) for p, x in pairs])
+        def pick(name: str, number: Real, _: object) -> Real:
+            return row.get(name, number)
+
+        return function(dm._mapped(pick), halo._mapped(pick, "halo."))
 
     if checks.is_traced(rows) or 0 in shape:
         found = jax.lax.map(at, rows)
