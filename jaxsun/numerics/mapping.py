@@ -39,6 +39,25 @@ def in_turn(point: Point, scalars: Scalars, shape: Shape) -> Any:
     return jax.tree.map(lambda leaf: leaf.reshape(shape + leaf.shape[1:]), results)
 
 
+def hoisted(
+    function: Callable[[jax.Array], jax.Array], like: jax.Array
+) -> Callable[[jax.Array], jax.Array]:
+    """`function` of arrays such as `like`, with all that does not depend on them done here, once.
+
+    That is how `jax.linearize` treats a tangent, and it is JAX's only public way to split a
+    function. The result is not linear, so it must not be differentiated.
+    """
+    result = jax.eval_shape(function, like)
+    carrier = jax.custom_jvp(lambda _: jnp.zeros(result.shape, result.dtype))
+
+    @carrier.defjvp
+    def _(primals: tuple, tangents: tuple) -> tuple[jax.Array, jax.Array]:
+        # The barrier ties the result to the input: one that is independent would be taken for 0.
+        return carrier(*primals), jax.lax.optimization_barrier((function(*tangents), tangents))[0]
+
+    return jax.linearize(carrier, like)[1]
+
+
 def _in_blocks(point: Point, scalars: Scalars, shape: Shape, block: Shape) -> Any:
     """A loop over the blocks of the first axis that has several, and so on inside it."""
     if block == shape:

@@ -1,6 +1,8 @@
 """The numbers in the figures of Busoni et al., arXiv:1703.07784."""
 
+import os
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import xarray as xr
@@ -10,13 +12,19 @@ from jaxsun.bodies.star import Star
 from jaxsun.core.quantities import describe
 from jaxsun.halos.halo import AnyHalo
 from jaxsun.io import provenance
-from jaxsun.particles.power_laws import COUPLINGS, INTERACTIONS, LAWS
+from jaxsun.particles.dark_matter import DarkMatter
+from jaxsun.particles.power_laws import COUPLINGS, INTERACTIONS
 from jaxsun.plot.curves import of_mass
+from jaxsun.workflows.scanning.progress import bar
+from jaxsun.workflows.scanning.subject import Subject, subject
 
 _MASSES = np.logspace(-1, 2, 121)  # GeV
 _CAPTION_MASSES = (1.0, 2.0, 3.0)  # GeV
+_ALL_MASSES = np.union1d(_MASSES, _CAPTION_MASSES)
+_CAPTURE_MASS = 2.0  # GeV
 _SIGMAS = np.logspace(-46, -26, 201)  # cm²
 _RADII = np.sin(np.linspace(0, np.pi / 2, 151))  # crowded at the surface, where τ falls fastest
+_THREADS = 4  # more would only wait for Python, which traces one type at a time
 
 
 def paper_data(
@@ -36,19 +44,18 @@ def paper_data(
         coupling: likewise. The optical depth and the extinction are always for SD const.
         progress: show a progress bar on standard error.
     """
-    star, halo = js.sun() if star is None else star, js.Halo() if halo is None else halo
     interaction, coupling = ([n] if isinstance(n, str) else n for n in (interaction, coupling))
-    masses = np.union1d(_MASSES, _CAPTION_MASSES)
-    scan = js.scan(masses, _SIGMAS, interaction, coupling, star, halo, progress=progress)
-    capture = scan[["capture", "capture_thin", "capture_geometric"]].sel(mass=2.0)
+    fixed = subject(interaction, coupling, star, halo, None, None, None)
+    scan = _planes(fixed, progress)
+    capture = scan[["capture", "capture_thin", "capture_geometric", "capture_saturation"]]
     evaporation = scan[["evaporation", "evaporation_iso", "evaporation_lte"]].sel(mass=3.0)
     by_mass = of_mass(scan)
     figures = {
         "temperature": by_mass[["temperature_ratio"]],
         "lte_fraction": scan[["lte_fraction"]].sel(mass=1.0),
         "knudsen_transition": by_mass[["knudsen_transition"]],
-        **_opacity(star, halo),
-        "capture": capture.assign(capture_saturation=_saturation(capture, star, halo)),
+        **_opacity(fixed.star, fixed.halo),
+        "capture": capture.sel(mass=_CAPTURE_MASS),
         **{
             evaporation_name(c): evaporation.sel(coupling=c) for c in map(str, scan.coupling.values)
         },
@@ -86,16 +93,39 @@ def _opacity(star: Star, halo: AnyHalo) -> dict[str, xr.Dataset]:
     }
 
 
-def _saturation(capture: xr.Dataset, star: Star, halo: AnyHalo) -> xr.Variable:
-    def limit(coupling: str, interaction: str) -> float:
-        if LAWS[interaction].momentum_power < 0:  # none: capture and τ use different cross-sections
-            return np.nan
-        dm = js.DarkMatter(float(capture.mass), _SIGMAS[-1], interaction, coupling)
-        return float(js.saturation_capture_rate(dm, star, halo))
+def _planes(fixed: Subject, progress: bool) -> xr.Dataset:
+    """The rates of every type. A scan's caveats, which no figure shows, would double the time."""
 
-    couplings, interactions = capture.coupling.values.tolist(), capture.interaction.values.tolist()
-    limits = [[limit(coupling, name) for name in interactions] for coupling in couplings]
-    return xr.Variable(("coupling", "interaction"), limits)
+    def of_type(dm: DarkMatter) -> tuple[np.ndarray, float]:
+        plane = dm.replace(mass=_ALL_MASSES[:, None], sigma0=_SIGMAS[None])
+        return np.array(js.rates(plane, fixed.star, fixed.halo)), _saturation(dm, fixed)
+
+    # Nearly all the time goes on compiling, and XLA does that outside Python's lock.
+    pool = ThreadPoolExecutor(min(os.cpu_count() or 1, _THREADS))
+    found = []
+    try:
+        with bar(len(fixed.particles), "types", progress) as shown:
+            for result in pool.map(of_type, fixed.particles):
+                found.append(result)
+                shown.update()
+    finally:
+        pool.shutdown(cancel_futures=True)
+    types, shape = tuple(fixed.labels), tuple(map(len, fixed.labels.values()))
+    planes, limits = (np.reshape(x, shape + np.shape(x[0])) for x in zip(*found, strict=True))
+    fields = zip(js.Rates._fields, np.moveaxis(planes, len(shape), 0), strict=True)
+    variables = {name: ((*types, "mass", "sigma0"), x) for name, x in fields}
+    return xr.Dataset(
+        variables | {"capture_saturation": (types, limits)},
+        coords={**fixed.labels, "mass": _ALL_MASSES, "sigma0": _SIGMAS},
+        attrs=provenance.describe(fixed.particles, fixed.star, fixed.halo),
+    )
+
+
+def _saturation(dm: DarkMatter, fixed: Subject) -> float:
+    if dm.momentum_dependent and dm.power < 0:  # none: capture and τ use different cross-sections
+        return np.nan
+    opaque = dm.replace(mass=_CAPTURE_MASS, sigma0=_SIGMAS[-1])
+    return float(js.saturation_capture_rate(opaque, fixed.star, fixed.halo))
 
 
 def _depleted_part(scan: xr.Dataset) -> xr.Dataset:

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import jaxsun as js
+from jaxsun.api.rates import paper_rates
 from jaxsun.io.interaction_files import from_text
 from jaxsun.workflows.scanning import chunks, memory
 
@@ -108,15 +109,16 @@ def test_the_star_and_the_halo_are_used_and_recorded():
 def test_targets_annihilation_quadrature_and_a_tabulated_halo_reach_the_rates(monkeypatch):
     coarse = js.Quadrature(radius=3, angle=5)
 
-    def echo(dm, star, halo, *, model, quadrature):
+    def echo(dm, inside, halo):
         """The rates, traced but not compiled, with the input in place of their values."""
-        assert (dm.species, type(halo), quadrature) == (("H1", "He3"), js.TabulatedHalo, coarse)
-        out = js.rates(dm, star, halo, quadrature=quadrature)
+        given = dm.species, type(halo), inside.quadrature
+        assert given == (("H1", "He3"), js.TabulatedHalo, coarse)
+        out = paper_rates(dm, inside, halo)
         return jax.tree.map(lambda x: jnp.full(x.shape, dm.annihilation * halo.density), out)
 
-    monkeypatch.setattr(chunks, "rates", echo)
+    monkeypatch.setattr(chunks, "paper_rates", echo)
     monkeypatch.setattr(chunks, "flags", lambda *given: {"not_settled": given[-1].capture > 0})
-    monkeypatch.setattr(chunks, "annihilation_coefficient", lambda *_, **__: 1.0)
+    monkeypatch.setattr(chunks, "paper_annihilation", lambda *_: 1.0)
     monkeypatch.setattr(chunks, "_compiled", chunks._compiled.__wrapped__)
     speeds = np.linspace(0.0, 800.0, 30)
     halo = js.TabulatedHalo(speeds, speeds**2 * np.exp(-((speeds / 300) ** 2)), density=0.5)
@@ -154,6 +156,22 @@ def test_another_grid_star_or_halo_compiles_nothing(caplog):
         assert "Compiling" not in caplog.text
         jax.jit(lambda x: x + 1)(0.0)
         assert "Compiling" in caplog.text
+
+
+def test_few_cross_sections_cost_few_columns(monkeypatch):
+    compiled, filled = chunks._compiled, []
+
+    def watched(*settings):
+        def compute(*arguments):
+            chunk = compiled(*settings)(*arguments)
+            filled.append(np.asarray(chunk).any(axis=(0, 1)).sum())
+            return chunk
+
+        return compute
+
+    monkeypatch.setattr(chunks, "_compiled", watched)
+    assert scan(sigmas=SIGMAS[:10]).equals(scan().isel(sigma0=slice(10)))
+    assert filled[:2] == [16, chunks.WIDTH]
 
 
 def test_the_progress_bar_counts_every_point_once(capsys):

@@ -1,6 +1,7 @@
 """Capture from the halo (section 3 and appendix C.2)."""
 
 import math
+from functools import partial
 from typing import Any
 
 import jax
@@ -134,13 +135,15 @@ def _integrals(
     sources = rates * inside.gas.numbers
     fixed = jax.lax.stop_gradient((inside.gas.numbers, rates, inside.edges, etas))
 
-    def estimate() -> list[jax.Array]:
+    def estimate() -> jax.Array:
         numbers, rates, edges, etas = fixed
-        onset = resolution.onsets(rates)
-        return [resolution.error(numbers, rates, eta, edges, onset) for eta in etas]
+        error = partial(
+            resolution.error, numbers, rates, ends=edges, onset=resolution.onsets(rates)
+        )
+        return jax.vmap(error)(jnp.stack(etas))
 
     suspect = inside.edges.rough | inside.sets_in_sharply(dm, halo)
-    errors = fall_back(suspect, estimate, [jnp.zeros(())] * len(etas))
+    errors = fall_back(suspect, estimate, jnp.zeros(len(etas)))
     totals = [sources.sum(axis=0) @ eta for eta in etas]
     return sources, [
         checks.nan_unless(error <= resolution.TOLERANCE * total, total)

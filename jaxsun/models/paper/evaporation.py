@@ -33,18 +33,28 @@ def evaporation(dm: DarkMatter, inside: Interior, cloud: Cloud, eta: jax.Array) 
     # units of v_esc.
     inertia, dimension = dm.mass / THERMAL, 1 + 2 * paper_law(dm).n
     rest = local + inertia * escape**2 / (2 * own) - dimension * jnp.log(escape)
-    rest = (interpolate @ (rest @ inside.evaporation.refine)).reshape(len(interpolate), 2, -1)
+    rest = (rest @ inside.evaporation.refine).reshape(len(masses), 2, -1)
     is_lte = np.array([[False], [True]])
     barrier = jnp.where(is_lte, inside.barrier[None], inside.well / cloud.temperature)
     shared = inside.panels.refined(cloud.smooth, quadrature.radius) - inertia * barrier
     shared += dimension * inside.log_escape[None]
     numbers, sigma0 = inside.gas.numbers, contact(dm).sigma0
-    sources = jnp.tensordot(enhancement(dm), jnp.exp(rest + shared[None]) * numbers[:, None], 1)
+    rates = _by_target(interpolate, rest, shared)
+    sources = jnp.tensordot(enhancement(dm), rates * numbers[:, None], 1)
     parts, weights = sigma0 * CM_PER_KM * (sources @ eta), cloud.weights(sigma0)
-    fixed = jax.lax.stop_gradient((dm, inside, cloud, eta, rest, shared, parts))
-    errors = fall_back(inside.edges.rough, lambda: _errors(*fixed), jnp.zeros(2))
+    fixed, logs = jax.lax.stop_gradient(((dm, inside, cloud, eta, parts), (rest, shared)))
+    errors = fall_back(
+        inside.edges.rough, lambda: _errors(*fixed, _by_target(interpolate, *logs)), jnp.zeros(2)
+    )
     allowed = resolution.TOLERANCE * jnp.maximum(weights @ parts, _NEGLIGIBLE)
     return checks.nan_unless(weights @ errors <= allowed, parts)
+
+
+def _by_target(interpolate: np.ndarray, rest: jax.Array, shared: jax.Array) -> jax.Array:
+    """n Γᵢ/(nᵢσᵢ) by target, cloud and node, from the logarithms at the masses of `mass_rule`."""
+    # Written out, the product fuses with the exponential, and no array holds it.
+    terms = (x[:, None, None] * log[None] for x, log in zip(interpolate.T, rest, strict=True))
+    return jnp.exp(sum(terms, shared[None]))
 
 
 def _errors(
@@ -52,12 +62,11 @@ def _errors(
     inside: Interior,
     cloud: Cloud,
     eta: jax.Array,
-    rest: jax.Array,
-    shared: jax.Array,
     parts: jax.Array,
+    by_target: jax.Array,
 ) -> jax.Array:
     """The errors [1/s] that the targets' edges leave in `parts`, (E_iso, E_LTE)."""
-    rates = enhancement(dm)[:, None, None] * jnp.exp(rest + shared[None])
+    rates = enhancement(dm)[:, None, None] * by_target
     direct = jax.vmap(lambda x: resolution.error(inside.gas.numbers, x, eta, inside.edges), 1)
     # E_iso goes as exp(−m v_esc²/2T_χ), which magnifies the error of T_χ.
     depth = dm.mass / THERMAL * inside.well / cloud.temperature

@@ -2,11 +2,12 @@
 
 What is costly depends on the mass alone, so the unit of work is a strip: one mass and `WIDTH`
 cross-sections. A chunk holds `STRIPS` of them for each device, whatever the grid. Memory is
-therefore bounded, and all grids share one compilation.
+therefore bounded, and all grids share one compilation. Of a strip that is not full, only the
+columns in use are computed.
 """
 
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 
 import jax
 import jax.numpy as jnp
@@ -14,11 +15,13 @@ import numpy as np
 from jaxtyping import Float
 
 from jaxsun.api.caveats import flags
-from jaxsun.api.rates import annihilation_coefficient, rates
-from jaxsun.bodies.star import Star
+from jaxsun.api.prepare import for_paper
+from jaxsun.api.rates import paper_annihilation, paper_rates
 from jaxsun.core.constants import SECONDS_PER_YEAR
 from jaxsun.halos.halo import AnyHalo
+from jaxsun.models.paper.interior import Interior
 from jaxsun.models.population import Rates, annihilation_after
+from jaxsun.numerics.mapping import hoisted
 from jaxsun.numerics.quadrature import Quadrature
 from jaxsun.particles.dark_matter import DarkMatter
 from jaxsun.workflows.scanning import devices, progress, results
@@ -27,6 +30,8 @@ from jaxsun.workflows.scanning.subject import Subject, particle
 
 WIDTH = 256
 STRIPS = 16
+# The columns of a chunk that are computed together.
+_BLOCK = 8
 
 
 def strips_per_mass(values: np.ndarray) -> int:
@@ -62,7 +67,7 @@ def fill(
         return new * place.shape[1]
 
     everywhere = tuple(jax.devices())
-    compute = _compiled(everywhere, subject.number, quadrature, gradients)
+    compute = _compiled(everywhere, subject.number, gradients)
     size = STRIPS * len(everywhere)
     # A whole chunk: its first strip alone would be billed the chunk's time in the estimate.
     with progress.bar(numbers[0].size, "points", shown, step=STRIPS * width) as bar:
@@ -70,14 +75,15 @@ def fill(
         bar.update(restored)
         for index, dm in enumerate(subject.particles):
             bar.set_description(subject.title(index))
-            fixed = devices.on_host((dm, subject.star, subject.halo))
+            fixed = devices.on_host((*for_paper(dm, subject.star, quadrature), subject.halo))
             wanted = np.flatnonzero(~done[index])
             for first in range(0, wanted.size, size):
                 strips = wanted[first : first + size]
                 # Repeated strips and values pad the chunk with valid input.
                 rows, blocks = np.divmod(np.resize(strips, size), per_mass)
                 columns = np.minimum(blocks[:, None] * WIDTH + np.arange(WIDTH), values.size - 1)
-                chunk = np.asarray(compute(masses[rows, None], values[columns], fixed))
+                used = np.minimum(values.size - blocks.min() * WIDTH, WIDTH)
+                chunk = np.asarray(compute(masses[rows, None], values[columns], (used, *fixed)))
                 found = chunk[: strips.size, :, :width].reshape(strips.size, -1)
                 found = np.column_stack([np.full(strips.size, index), strips, found])
                 journal.keep(found)
@@ -86,34 +92,45 @@ def fill(
 
 @cache
 def _compiled(
-    everywhere: tuple[jax.Device, ...], number: str | None, quadrature: Quadrature, gradients: bool
+    everywhere: tuple[jax.Device, ...], number: str | None, gradients: bool
 ) -> Callable[..., jax.Array]:
-    def scan_chunk(
-        mass: jax.Array, value: jax.Array, fixed: tuple[DarkMatter, Star, AnyHalo]
-    ) -> jax.Array:
-        dm, star, halo = fixed
+    def scan_chunk(mass: jax.Array, values: jax.Array, given: tuple) -> jax.Array:
+        used, *fixed = given
+        fields = hoisted(partial(_fields, number, gradients, *fixed, mass), values[:, :_BLOCK])
+        strips, count, _ = jax.eval_shape(fields, values[:, :_BLOCK]).shape
 
-        def at(mass: jax.Array, value: jax.Array) -> Rates:
-            varied = particle(dm, number, mass, value)
-            return rates(varied, star, halo, model="paper", quadrature=quadrature)
+        def add_block(block: jax.Array, chunk: jax.Array) -> jax.Array:
+            part = fields(jax.lax.dynamic_slice_in_dim(values, block * _BLOCK, _BLOCK, axis=1))
+            return jax.lax.dynamic_update_slice_in_dim(chunk, part, block * _BLOCK, axis=2)
 
-        # A point depends on its own mass and value alone, so one tangent serves the whole chunk.
-        # Nested, the two tangents share the values, and that in σ₀ skips the work on the mass.
-        def with_mass_slope(value: jax.Array) -> tuple[jax.Array, tuple[Rates, jax.Array]]:
-            out, tangent = jax.jvp(lambda m: at(m, value), (mass,), (mass,))
-            return out.depletion, (out, tangent.depletion)
-
-        if gradients:
-            _, by_value, (out, by_mass) = jax.jvp(with_mass_slope, (value,), (value,), has_aux=True)
-            extra = [by_mass / out.depletion, by_value / out.depletion]
-        else:
-            out, extra = at(mass, value), []
-        varied = particle(dm, number, mass, value)
-        if dm.annihilation is not None:
-            rate = annihilation_coefficient(varied, star, model="paper", quadrature=quadrature)
-            seconds = star.age * SECONDS_PER_YEAR
-            extra = [*annihilation_after(seconds, out.capture, out.evaporation, rate), *extra]
-        caveats = results.packed(flags(varied, star, halo, "paper", out))
-        return jnp.stack([*out, *extra, caveats], axis=1)
+        blocks = (used + _BLOCK - 1) // _BLOCK
+        return jax.lax.fori_loop(0, blocks, add_block, jnp.zeros((strips, count, WIDTH)))
 
     return devices.spread(scan_chunk, everywhere)
+
+
+def _fields(
+    number: str | None,
+    gradients: bool,
+    dm: DarkMatter,
+    inside: Interior,
+    halo: AnyHalo,
+    mass: Float[jax.Array, "strip 1"],
+    value: Float[jax.Array, "strip value"],
+) -> Float[jax.Array, "strip field value"]:
+    def at(mass: jax.Array, value: jax.Array) -> Rates:
+        return paper_rates(particle(dm, number, mass, value), inside, halo)
+
+    if gradients:
+        # A point depends on its own mass and value alone, so one gradient serves the whole chunk.
+        out, change = jax.linearize(at, mass, value)
+        steps = (mass, jnp.zeros_like(value)), (jnp.zeros_like(mass), value)
+        extra = [change(*step).depletion / out.depletion for step in steps]
+    else:
+        out, extra = at(mass, value), []
+    varied, star = particle(dm, number, mass, value), inside.star
+    if dm.annihilation is not None:
+        rate, seconds = paper_annihilation(varied, inside), star.age * SECONDS_PER_YEAR
+        extra = [*annihilation_after(seconds, out.capture, out.evaporation, rate), *extra]
+    caveats = results.packed(flags(varied, star, halo, "paper", out))
+    return jnp.stack([*out, *extra, caveats], axis=1)

@@ -1,6 +1,7 @@
 """The kinetic model between its solves: the logarithms of its results, interpolated."""
 
 import dataclasses
+from functools import partial
 from types import ModuleType
 from typing import NamedTuple
 
@@ -13,7 +14,7 @@ from jaxsun.core import checks, precision
 from jaxsun.core.types import Numbers, Real
 from jaxsun.models.kinetic.cloud import NEGLIGIBLE, WORST_EVAPORATION
 from jaxsun.models.population import depletion_after
-from jaxsun.numerics import hermite
+from jaxsun.numerics import hermite, mapping
 
 # Below this E × age, E is not interpolated, and is given as 0.
 FLOOR = 1e-6
@@ -145,12 +146,16 @@ class Interpolant:
         anything = checks.Domain("a number", lambda x: np.ones(np.shape(x), bool))
         given = {"mass": mass, "strength": strength}
         given = {name: checks.number(name, x, "", anything) for name, x in given.items()}
-        checks.broadcastable(given)
-        return _interpolated(self, *given.values())
+        return _interpolated(self, given)
 
 
 @jax.jit
-def _interpolated(interpolant: Interpolant, mass: Real, strength: Real) -> InterpolatedRates:
+def _interpolated(interpolant: Interpolant, given: mapping.Scalars) -> InterpolatedRates:
+    """In blocks, whose corners of the table stay in the cache."""
+    return mapping.together(partial(_at_point, interpolant), given, checks.broadcastable(given))
+
+
+def _at_point(interpolant: Interpolant, given: mapping.Scalars) -> InterpolatedRates:
     table = interpolant._table
 
     def within(value: Real, ends: tuple[float, float], scale: float, nodes: Real) -> jax.Array:
@@ -159,9 +164,8 @@ def _interpolated(interpolant: Interpolant, mass: Real, strength: Real) -> Inter
         # Rounding must not carry an end of the range outside the nodes.
         return x + jax.lax.stop_gradient(jnp.clip(x, nodes[0], nodes[-1]) - x)
 
-    mass, strength = jnp.broadcast_arrays(mass, strength)
-    x = within(mass, interpolant.masses, 0.0, table.x)
-    y = within(strength, interpolant.strengths, interpolant._scale, table.y)
+    x = within(given["mass"], interpolant.masses, 0.0, table.x)
+    y = within(given["strength"], interpolant.strengths, interpolant._scale, table.y)
     found = sample(jnp, table, x, y)
     capture, evaporation = jnp.asarray(found.capture), jnp.asarray(found.evaporation)
     return InterpolatedRates(capture, evaporation, depletion_after(table.seconds, evaporation))
