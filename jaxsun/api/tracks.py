@@ -71,6 +71,7 @@ def population_history(
     checks.broadcastable({"the particle": np.broadcast_to(0.0, shape), "initial": initial})
     require_targets(dm, track)
     model = kinetic.chosen(model, dm) or "paper"
+    found: Sequence[ThreeRates] | ThreeRates
     # Inside `jit` even a constant is traced, and a loop would compile each profile anew.
     if checks.is_traced(dm, track, halo, jax.lax.full((), 0.0)):
         found = _by_shape(dm, track, halo, model, quadrature)
@@ -243,7 +244,7 @@ def _histories(
     initial: Array | None,
 ) -> History:
     ages = checks.widened(ages)
-    shape = np.broadcast_shapes(table.shape[1:-1], np.shape(initial))
+    shape = np.broadcast_shapes(table.shape[1:-1], () if initial is None else initial.shape)
     table = checks.nan_unless((jnp.diff(ages) > 0).all(), jnp.moveaxis(table, 0, -2))
     table = jnp.broadcast_to(table, (*shape, len(ages), 3)).reshape(-1, len(ages), 3)
     axes = ages.shape if time is None else time.shape

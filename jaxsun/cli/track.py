@@ -84,12 +84,17 @@ def run(args: argparse.Namespace) -> None:
     dm, halo, model = options.particle(args), options.halo(args), options.model(args)
     folder = paths[0] if is_folder else paths[0].parent
     output = args.output or f"{Path(os.path.abspath(folder)).name}_track.csv"
-    inputs = [*paths, *folder.glob("*.data*"), *folder.glob("*.index"), *options.input_files(args)]
+    inputs = [
+        *paths,
+        *folder.glob("*.data*"),
+        *folder.glob("*.index"),
+        *map(Path, options.input_files(args)),
+    ]
     scan_files.check_output(output, 1)
     files.check_writable(output, inputs=inputs)
     wanted = pictures.request(args, output, inputs)
     # Nearly every run's folder is called LOGS, so a file of the default name may be another's.
-    for path in [] if args.output else [output, *wanted.paths]:
+    for path in [] if args.output else [Path(output), *wanted.paths]:
         if os.path.lexists(path):
             raise FileExistsError(
                 f"{str(path)!r} exists; name the output with -o, also to replace it"

@@ -116,7 +116,8 @@ def history(
         return solve(fixed._replace(bulge=bulge), kept * number)
 
     number = solve(gaps, first)
-    found = jax.vmap(varied)(np.array([1.0, -1.0, 0.0]), np.array([1.0, 1.0, 0.0]))
+    # With the rates bent to give the most and the least, and from an empty first profile.
+    found = jax.vmap(varied)(jnp.array([1.0, -1.0, 0.0]), jnp.array([1.0, 1.0, 0.0]))
     most, least, fresh, central = jnp.maximum(
         jax.lax.stop_gradient(jnp.concatenate([found, number[None]])), _SMALLEST
     )
@@ -190,7 +191,7 @@ def _advance(number: Scalar, gap: _Gaps, years: Scalar) -> Scalar:
         amounts = gap.rates((index + (1 + delay) / 2) * share) * seconds
         return _step(number, amounts * x / jnp.sqrt(_relaxation2(amounts) + slow)), None
 
-    return jax.lax.scan(step, number, np.arange(float(STEPS)))[0]
+    return jax.lax.scan(step, number, jnp.arange(float(STEPS)))[0]
 
 
 def _relaxation2(amounts: ThreeRates) -> Scalar:

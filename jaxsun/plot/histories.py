@@ -2,6 +2,7 @@
 
 from functools import partial
 from itertools import cycle
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -61,7 +62,12 @@ def history(
     if quantity == "annihilation_rate":
         shown.append(table.capture.where(table.capture > 0).values / 2)
         entries += ax.plot(x, shown[1], "--", color=style.GREY, label="$C/2$")
-    band = {"color": style.BLUE, "alpha": 0.2, "linewidth": 0, "label": "error from their spacing"}
+    band: dict[str, Any] = {
+        "color": style.BLUE,
+        "alpha": 0.2,
+        "linewidth": 0,
+        "label": "error from their spacing",
+    }
     entries.append(ax.fill_between(x, values / spread, values * spread, **band))
     marks = _marks(ax, table, x)
     if np.isfinite(values).any():
@@ -97,7 +103,11 @@ def _marks(ax: Axes, table: xr.Dataset, x: np.ndarray) -> list[Artist]:
     for (name, where), colour in zip(rows.items(), cycle(_COLOURS), strict=False):
         if where.any():
             height = np.full(where.sum(), _ROW * (len(entries) + 1))
-            look = {"color": colour, "markersize": 4, "transform": ax.get_xaxis_transform()}
+            look: dict[str, Any] = {
+                "color": colour,
+                "markersize": 4,
+                "transform": ax.get_xaxis_transform(),
+            }
             marker = "x" if name == "no result" else "|"
             entries += ax.plot(x[where], height, marker, label=style.as_text(name), **look)
     return entries

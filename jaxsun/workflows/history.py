@@ -74,7 +74,7 @@ def history_table(
     if checks.is_traced(dm, track, halo, start):
         raise TypeError("history_table cannot run under jit, vmap or grad; use population_history")
     for name, number in (tracks.batch_numbers(dm, halo) | {"initial": start}).items():
-        if np.ndim(number):
+        if number is not None and np.ndim(number):
             raise ValueError(f"in a table along a track, {name} must be one number, not an array")
     tracks.require_targets(dm, track)
     source = _source(dm, track, halo, model, quadrature)

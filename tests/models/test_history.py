@@ -59,7 +59,7 @@ def test_a_decay_keeps_its_digits_however_far_it_goes():
     assert_allclose(np.log(found / 1e45), -2e-15 * (AGES - AGES[0]) * YEAR, rtol=1e-10, atol=1e-12)
 
 
-@pytest.mark.parametrize(("decades", "bound"), [(1, 3e-5), (4, 5e-4), (12, 5e-3)])
+@pytest.mark.parametrize(("decades", "bound"), [(1, 1e-5), (4, 1e-4), (12, 1e-3)])
 def test_it_agrees_with_an_implicit_solver(decades, bound):
     rng = np.random.default_rng(decades)
     for _ in range(3):

@@ -115,7 +115,7 @@ def _by_age(stars: list[Star]) -> list[Star]:
 
 
 def _same(first: Star, second: Star) -> bool:
-    if checks.is_traced(first, second) or jax.tree.structure(first) != jax.tree.structure(second):
+    if checks.is_traced(first, second) or len({*map(jax.tree.structure, (first, second))}) > 1:
         return False
     return jax.tree.all(jax.tree.map(np.array_equal, first, second))
 
