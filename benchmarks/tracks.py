@@ -20,8 +20,7 @@ sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 from stiff import radau, random_track
 
 MASSES, SIGMAS = np.array([1.0, 3.0, 5.0, 10.0, 100.0]), np.array([1e-44, 1e-40, 1e-37])
-ANNIHILATIONS = np.array([0.0, 3e-26])
-solved = jax.jit(history)
+solved, solved_all = jax.jit(history), jax.jit(jax.vmap(history, (None, 0)))
 
 
 def integration() -> None:
@@ -37,25 +36,21 @@ def integration() -> None:
 
 def spacing(folder: Path) -> None:
     track = js.read_track(folder)
-    particles = (
-        js.DarkMatter(mass, sigma0, coupling="SD", annihilation=annihilation)
-        for mass in MASSES
-        for sigma0 in SIGMAS
-        for annihilation in ANNIHILATIONS
-    )
-    whole = jax.tree.map(
-        lambda *xs: np.stack(xs), *(js.population_history(dm, track) for dm in particles)
-    )
-    rates = np.stack([whole.capture, whole.evaporation, whole.annihilation_coefficient], axis=-1)
+    dm = js.DarkMatter(MASSES[:, None], SIGMAS[None], coupling="SD", annihilation=3e-26)
+    life = js.population_history(dm, track)
+    rates = np.stack([life.capture, life.evaporation, life.annihilation_coefficient], axis=-1)
+    rates = rates.reshape(-1, len(track), 3)
+    rates = np.concatenate([rates, rates * [1, 1, 0]])  # and without annihilation
+    whole = solved_all(track.ages, rates)
     print(f"{track}: {np.isnan(whole.population).mean():.1%} NaN", end=", ")
-    print(f"{(whole.spacing_error > COARSE).mean():.1%} flagged")
+    print(f"{np.mean(np.asarray(whole.spacing_error) > COARSE):.1%} flagged")
     print("one profile in, median and 95th percentile of the change of ln N, share of the changes")
     print(f"above {COARSE} that are flagged, largest change that is not, share of results flagged")
     for step in (2, 4, 8):
         changes, estimates = [], []
         for offset in range(1, step + 1):
             kept = np.append(0, np.arange(offset, len(track), step))
-            thin = jax.vmap(solved, (None, 0))(track.ages[kept], rates[:, kept])
+            thin = solved_all(track.ages[kept], rates[:, kept])
             changes.append(np.abs(np.log(thin.population / whole.population[:, kept]))[:, 1:])
             estimates.append(thin.spacing_error[:, 1:])
         change, flagged = np.hstack(changes), np.hstack(estimates) > COARSE

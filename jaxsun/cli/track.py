@@ -60,6 +60,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="AGE",
         help="one for each file, in place of its own: in years, or as in 4.57Gyr",
     )
+    options.add_star_file(group)
     options.add_halo(parser)
     options.add_quadrature(parser)
     group = parser.add_argument_group("picture")
@@ -101,7 +102,8 @@ def run(args: argparse.Namespace) -> None:
             )
 
     source = paths[0] if len(paths) == 1 else paths
-    track = js.read_track(source, age=args.ages, progress=not args.quiet)
+    supplied = options.star_file_options(args)
+    track = js.read_track(source, age=args.ages, progress=not args.quiet, **supplied)
     table = js.history_table(
         dm,
         track,

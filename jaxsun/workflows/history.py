@@ -1,5 +1,6 @@
 """The population along a track, as a table with units, caveats and provenance."""
 
+import hashlib
 import sys
 from collections.abc import Sequence
 
@@ -136,7 +137,8 @@ def _source(
     source = provenance.describe(
         [whole], richest, halo, quadrature, model=kinetic.chosen(model, dm)
     )
+    digests = "".join(map(provenance.fingerprint, track))
     return {name: value for name, value in source.items() if not name.startswith("star_")} | {
         "star": printable(track.name) or "unnamed",
-        "track_sha256": provenance.fingerprint(track),
+        "track_sha256": hashlib.sha256(digests.encode()).hexdigest(),
     }
