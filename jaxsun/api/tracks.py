@@ -12,6 +12,7 @@ from jaxtyping import Array, Float
 
 from jaxsun.api import kinetic
 from jaxsun.api.arguments import resolve
+from jaxsun.api.calls import broadcast_numbers
 from jaxsun.api.kinetic import Model
 from jaxsun.api.rates import annihilation_coefficient, rates
 from jaxsun.bodies.star import Star
@@ -67,7 +68,7 @@ def population_history(
     """
     dm, track, halo = resolve("dm", dm), as_track(track), resolve("halo", halo)
     time, initial = checked_span(track, time, initial)
-    shape = checks.broadcastable(batch_numbers(dm, halo))
+    shape = checks.broadcastable(broadcast_numbers(dm=dm, halo=halo))
     checks.broadcastable({"the particle": np.broadcast_to(0.0, shape), "initial": initial})
     require_targets(dm, track)
     model = kinetic.chosen(model, dm) or "paper"
@@ -92,12 +93,6 @@ def as_track(track: Track | Sequence[Star]) -> Track:
     for star in track:
         resolve("star", star)
     return track
-
-
-def batch_numbers(dm: DarkMatter, halo: AnyHalo) -> dict[str, Real]:
-    """The numbers that broadcast, by name."""
-    speeds = {f"halo.{name}": x for name, x, declared in halo._entries() if not declared.profile}
-    return {name: x for name, x, declared in dm._entries() if not declared.profile} | speeds
 
 
 def checked_span(
@@ -140,7 +135,7 @@ def _is_empty(dm: DarkMatter, star: Star) -> bool:
 
 def _without_targets(dm: DarkMatter, halo: AnyHalo) -> np.ndarray:
     """Nothing is captured or evaporates, and nothing sets the size of the cloud that A needs."""
-    shape = checks.broadcastable(batch_numbers(dm, halo))
+    shape = checks.broadcastable(broadcast_numbers(dm=dm, halo=halo))
     return np.broadcast_to([0.0, 0.0, 0.0 if dm.annihilation is None else np.nan], (*shape, 3))
 
 

@@ -10,6 +10,7 @@ from tqdm import tqdm
 
 from jaxsun.api import kinetic, tracks
 from jaxsun.api.arguments import resolve
+from jaxsun.api.calls import broadcast_numbers
 from jaxsun.api.caveats import flags, settling_estimates
 from jaxsun.api.kinetic import Model
 from jaxsun.bodies.star import Star
@@ -74,7 +75,7 @@ def history_table(
     start = tracks.checked_span(track, None, initial)[1]
     if checks.is_traced(dm, track, halo, start):
         raise TypeError("history_table cannot run under jit, vmap or grad; use population_history")
-    for name, number in (tracks.batch_numbers(dm, halo) | {"initial": start}).items():
+    for name, number in (broadcast_numbers(dm=dm, halo=halo) | {"initial": start}).items():
         if number is not None and np.ndim(number):
             raise ValueError(f"in a table along a track, {name} must be one number, not an array")
     tracks.require_targets(dm, track)
