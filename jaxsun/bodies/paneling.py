@@ -4,6 +4,7 @@ They start as the Sun's, with more towards a dense core. The panel that a polyno
 then split, again and again. The number of panels is fixed, so that bodies share a compilation.
 """
 
+from functools import cache
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -16,7 +17,7 @@ from jaxsun.numerics.quadrature import unit_rule
 
 # The first of these numbers of panels that leaves no `_Panel.error` above `_ENOUGH` is taken.
 COUNTS = (40, 80, 160)
-_ENOUGH = 50.0
+_ENOUGH = 20.0
 # The errors that count as 1: in ln T, ln ρ, ln X of hydrogen, and any mass fraction.
 _TEMPERATURE, _DENSITY, _HYDROGEN, _FRACTION = 5e-4, 2e-3, 3e-2, 3e-3
 # Less hydrogen than this need not be followed.
@@ -44,9 +45,27 @@ def own_edges(table: Table, species: tuple[str, ...]) -> np.ndarray:
         while len(panels) < count:
             panels.sort()
             panels += fit.halves(panels.pop())
+        panels = _rebalanced(panels, edges, fit)
         if max(panels).error <= _ENOUGH:
             break
     return np.append(0.0, sorted(panel.upper for panel in panels))
+
+
+def _rebalanced(panels: list[_Panel], fixed: np.ndarray, fit: "_Fit") -> list[_Panel]:
+    """As many panels, with the slivers that the search has left traded for better splits."""
+    joined = cache(fit.panel)
+    for _ in panels:
+        worst = max(panels)
+        others = sorted((x for x in panels if x is not worst), key=lambda panel: panel.lower)
+        pairs = [(a, b) for a, b in pairwise(others) if a.upper == b.lower and a.upper not in fixed]
+        if worst.error < 1 or not pairs:
+            break
+        best = min(pairs, key=lambda pair: joined(pair[0].lower, pair[1].upper))
+        whole = joined(best[0].lower, best[1].upper)
+        if whole.error > worst.error / 3:
+            break
+        panels = [x for x in others if x not in best] + [whole, *fit.halves(worst)]
+    return panels
 
 
 def _around_core(table: Table) -> np.ndarray:
@@ -93,7 +112,10 @@ class _Fit:
         if not cuts.size:
             after = np.searchsorted(self.rows, worst)
             beside = _within(self.rows[max(after - 2, 0) : after + 2], lower, upper)
-            cuts = np.append(beside, [0.5, 0.3, 0.7])
+            near = _within(
+                worst + (upper - lower) * np.array([-0.1, -0.02, 0.02, 0.1]), lower, upper
+            )
+            cuts = np.concatenate([beside, near, [0.5, 0.3, 0.7]])
 
         def split(cut: float) -> tuple[float, list[_Panel]]:
             middle = lower + cut * (upper - lower)

@@ -17,6 +17,7 @@ from jaxsun.models.paper import resolution, sampling
 from jaxsun.models.paper.shells import (
     Shells,
     escape_speeds,
+    from_first_target,
     has_targets,
     panels_of,
     shells,
@@ -38,7 +39,7 @@ class Gas(NamedTuple):
     number_density: jax.Array  # [1/cm³], a row for each target
     volume: jax.Array  # [cm³]
     temperature: jax.Array  # [K]
-    potential: jax.Array  # φ, from the first node [(km/s)²]
+    potential: jax.Array  # φ, from the first node that has targets [(km/s)²]
 
     @property
     def numbers(self) -> jax.Array:
@@ -89,10 +90,11 @@ class Interior:
 
 def gas(star: Star, species: tuple[str, ...], quadrature: Quadrature) -> Gas:
     """The star at the two radial orders of `quadrature`."""
-    return _gas(*(shells(star, species, order) for order in (quadrature.local, quadrature.radius)))
+    orders = quadrature.local, quadrature.radius
+    return _gas(star, species, *(shells(star, species, order) for order in orders))
 
 
-def _gas(coarse: Shells, fine: Shells) -> Gas:
+def _gas(star: Star, species: tuple[str, ...], coarse: Shells, fine: Shells) -> Gas:
     pulls = arrays_of(coarse.gravity).stack([coarse.gravity, coarse.gravity / coarse.temperature])
     potential = fine.inside @ fine.gravity
     return Gas(
@@ -101,7 +103,7 @@ def _gas(coarse: Shells, fine: Shells) -> Gas:
         number_density=fine.number_density.T,
         volume=fine.volume,
         temperature=fine.temperature,
-        potential=potential - potential[0],
+        potential=from_first_target(potential, star, species),
     )
 
 
@@ -116,7 +118,7 @@ def interior(star: Star, species: tuple[str, ...], quadrature: Quadrature) -> In
         star=star,
         quadrature=quadrature,
         usable=(star.valid() & has_targets(star, species)).astype(float),
-        gas=_gas(coarse, fine),
+        gas=_gas(star, species, coarse, fine),
         escape=escape_speeds(coarse, star),
         log_escape=arrays_of(escape).log(escape),
         barrier=fine.inside @ (fine.gravity / fine.temperature)

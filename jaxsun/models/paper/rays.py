@@ -120,8 +120,12 @@ def columns(profiles: jax.Array, depth: Any, z: Any, panels: Panels = PANELS) ->
         z: the cosine of each one's angle to the outward radius.
     """
     edges = panels.xp.pad(panels.rule(panels.order(profiles))[0], 1, constant_values=(1.0, 0.0))
-    steps = ((edges[:-1] - edges[1:]) * (2 - edges[:-1] - edges[1:]))[None]  # in r²
-    values = jnp.pad(_lowered(profiles, steps[:, 1:-1]), [(0, 0), (1, 1)], mode="edge")
+    values = _lowered(profiles, _steps(edges)[:, 1:-1])
+    if panels is PANELS:
+        lower, upper = (jnp.pad(values, [(0, 0), x], mode="edge") for x in ((1, 0), (0, 1)))
+    else:
+        edges, lower, upper = _with_jumps(values, panels)
+    steps = _steps(edges)
 
     # As `_legs`, but with no array stacked or sliced, so that XLA makes one pass over the shells.
     own, start, shell = depth[:, None], ((1 - depth) * z)[:, None], np.arange(len(edges) - 1)[None]
@@ -134,7 +138,25 @@ def columns(profiles: jax.Array, depth: Any, z: Any, panels: Panels = PANELS) ->
     for a, b in (outward, inward):
         share = jnp.clip(((a**2 + a * b + b**2) / 3 - inner) * (1 / steps), 0.0, 1.0)
         whole, outer = whole + (b - a), outer + (b - a) * share
-    return values[:, :-1] @ (whole - outer).T + values[:, 1:] @ outer.T
+    return lower @ (whole - outer).T + upper @ outer.T
+
+
+def _steps(depths: Any) -> Any:
+    """A row of the differences in r²."""
+    return ((depths[:-1] - depths[1:]) * (2 - depths[:-1] - depths[1:]))[None]
+
+
+def _with_jumps(values: jax.Array, panels: Panels) -> tuple[Any, jax.Array, jax.Array]:
+    """Spheres at the nodes and the panels' edges, and the values at each shell's two faces."""
+    xp, order = panels.xp, panels.order(values)
+    ends, nodes = xp.exp(-panels.edges), panels.rule(order)[0][:-1].reshape(-1, order)
+    depths = xp.concatenate([xp.column_stack([ends[:-1], nodes]).ravel(), ends[-1:], xp.zeros(1)])
+    inner = values[:, :-1].reshape(len(values), -1, order)
+    lower, upper = (
+        jnp.pad(inner, [(0, 0), (0, 0), x], mode="edge").reshape(len(values), -1)
+        for x in ((1, 0), (0, 1))
+    )
+    return depths, jnp.hstack([lower, values[:, -1:]]), jnp.hstack([upper, values[:, -1:]])
 
 
 def _lowered(profiles: jax.Array, steps: Any) -> jax.Array:

@@ -17,6 +17,8 @@ from jaxsun.numerics.panels import Panels, SmoothPanels
 from jaxsun.numerics.quadrature import unit_rule
 
 PANELS = SmoothPanels(grid.EDGES)
+# Stellar codes leave noise far below this share of a nucleus's largest mass fraction.
+_NONE = 1e-20
 
 
 def panels_of(star: Star) -> Panels:
@@ -103,6 +105,20 @@ def escape_speeds(whole: Shells, star: Star) -> jax.Array:
     panels = panels_of(star)
     weights = panels.rule(panels.order(whole.radius))[1]
     return (2 * (surface_potential(star) + (weights[None] - whole.inside) @ whole.gravity)) ** 0.5
+
+
+def from_first_target(potential: jax.Array, star: Star, species: tuple[str, ...]) -> jax.Array:
+    """φ at the nodes over its lowest value among the targets, and huge where there is none.
+
+    Otherwise, in a core without them, `per_volume`'s floor would set a heavy cloud's temperature.
+    """
+    if star.edges is None:
+        return potential - potential[0]
+    xp, knots = arrays_of(potential), grid.KNOTS_PER_PANEL
+    share = star.mass_fractions[1:, star.columns(species)].sum(axis=1)
+    means = share[:-1].reshape(-1, knots) @ cell_means(knots, panels_of(star).order(potential)).T
+    present = xp.append(means, share[-1]) > _NONE * share.max()
+    return xp.where(present, potential - potential[present.argmax()], 1e30)
 
 
 def across_jumps(values: jax.Array, whole: Shells, star: Star) -> jax.Array:
