@@ -12,7 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxsun.api.arguments import resolve
-from jaxsun.api.calls import pointwise
+from jaxsun.api.calls import broadcast_numbers, pointwise
 from jaxsun.bodies.star import Star
 from jaxsun.core import checks
 from jaxsun.core.constants import SECONDS_PER_YEAR
@@ -24,6 +24,7 @@ from jaxsun.models.kinetic.body import Body, tabulated
 from jaxsun.models.kinetic.cloud import KineticCloud
 from jaxsun.models.kinetic.options import Kinetic
 from jaxsun.models.population import depletion_after, number_after
+from jaxsun.numerics.programs import Program
 from jaxsun.particles.dark_matter import DarkMatter
 from jaxsun.particles.interaction import Interaction
 
@@ -51,19 +52,9 @@ def chosen(model: Model, dm: DarkMatter) -> Kinetic | None:
 
 def _cloud(dm: DarkMatter, body: Body, halo: AnyHalo, model: Kinetic) -> KineticCloud:
     """One point takes two programs, of which the second is the same for every interaction."""
-    if any(np.ndim(x) for x in _scalars(dm, halo).values()):
+    if any(np.ndim(x) for x in broadcast_numbers(dm=dm, halo=halo).values()):
         return _clouds(dm, body, halo, model)
     return kinetic.solved(_equations(dm, body, halo, model), model)
-
-
-def _scalars(dm: DarkMatter, halo: AnyHalo) -> dict[str, Any]:
-    """The numbers that broadcast, by name."""
-    return {
-        prefix + name: x
-        for prefix, tree in zip(_PREFIXES, (dm, halo), strict=True)
-        for name, x, declared in tree._entries()
-        if not declared.profile
-    }
 
 
 def _each(
@@ -86,7 +77,7 @@ def _each(
     ):
         wanted = ", ".join(dm.species)
         raise ValueError(f"the star has none of the particle's targets: {wanted}")
-    numbers, table = _scalars(dm, halo), tabulated(body)
+    numbers, table = broadcast_numbers(dm=dm, halo=halo), tabulated(body)
     shape = checks.broadcastable(numbers)
     if checks.is_traced(dm, body, halo) or 0 in shape:
         return function(dm, table, halo, *rest)
@@ -153,7 +144,7 @@ def profile(
     return _profile(function, cloud, shared, tuple(numbers.values()))
 
 
-@partial(jax.jit, static_argnums=0)
+@partial(Program, static_argnums=0)
 def _profile(
     function: Callable[..., Any], cloud: KineticCloud, shared: tuple, numbers: tuple
 ) -> Any:

@@ -2,20 +2,17 @@
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jaxtyping import Array, Float
 
 from jaxsun.bodies import nuclei
 from jaxsun.bodies.star import Star
 from jaxsun.core.constants import SPEED_OF_LIGHT, THERMAL
 from jaxsun.halos.halo import AnyHalo
-from jaxsun.models.caveats.zones import EDGES, RADII, Zones, slower_than, zones
+from jaxsun.models.caveats.zones import Zones, slower_than, zones
 from jaxsun.numerics.quadrature import unit_rule
 from jaxsun.particles.dark_matter import DarkMatter
 from jaxsun.scattering.cross_sections import contact, power_factor
 
-# The length over R, in each shell, of the straight ray that grazes the middle of each shell.
-_CHORDS = 2 * np.diff(np.sqrt(np.maximum(EDGES[None] ** 2 - RADII[:, None] ** 2, 0.0)), axis=1)
 # The standard deviations of a nucleus's speed that count.
 _REACH = 3.5
 # A particle that is bound by less than this many kT is kicked out again (fitted).
@@ -45,8 +42,10 @@ def capture_factors(
     chance = amounts @ at_rest / (amounts @ (speed2 * total(speed2[:, None])[:, 0]))
 
     opacity = jnp.sum(gas.column * total(gas.escape2[None] + halo2), axis=0)
-    depth = interaction.sigma0 * (_CHORDS @ opacity)
-    area = jnp.diff(EDGES**2 * (jnp.interp(EDGES, RADII, gas.escape2) + halo2))
+    # The length over R, in each shell, of the straight ray that grazes the middle of each shell.
+    chords = 2 * jnp.diff(jnp.sqrt(jnp.maximum(gas.edges[None] ** 2 - gas.radius[:, None] ** 2, 0)))
+    depth = interaction.sigma0 * (chords @ opacity)
+    area = jnp.diff(gas.edges**2 * (jnp.interp(gas.edges, gas.radius, gas.escape2) + halo2))
     later = area @ jnp.expm1(-chance * depth) / (chance * area @ jnp.expm1(-depth))
     return later, amounts @ moving / (amounts @ at_rest)
 

@@ -16,7 +16,7 @@ from jaxsun.bodies import nuclei
 from jaxsun.bodies.star import Star
 from jaxsun.core.constants import CM_PER_KM, SPEED_OF_LIGHT, THERMAL
 from jaxsun.halos.halo import AnyHalo
-from jaxsun.models.caveats.zones import RADII, WIDTHS, slower_than, surface_potential, zones
+from jaxsun.models.caveats.zones import slower_than, surface_potential, zones
 from jaxsun.numerics.quadrature import unit_rule
 from jaxsun.particles.dark_matter import DarkMatter
 
@@ -58,7 +58,7 @@ def settling(dm: DarkMatter, star: Star, halo: AnyHalo) -> Settling:
     share, cross_sections = _by_angle(dm, species, speed2, screening)
     transfer = cross_sections @ (2 * share)
     collisions = gas.column * transfer[:, :-1] * jnp.sqrt(thermal2) / length  # [1/s]
-    depths = gas.column @ WIDTHS * transfer[:, -1]
+    depths = gas.column @ gas.widths * transfer[:, -1]
 
     # The period goes as the binding energy to the power −3/2, so the first orbits take the longest.
     loss2 = 4 * (exchanged * escape2)[:, None] * share[None]
@@ -75,7 +75,7 @@ def settling(dm: DarkMatter, star: Star, halo: AnyHalo) -> Settling:
         orbiting=orbiting,
         cooling=jnp.log(math.e + well) / (exchanged @ collisions[:, 0]),
         # Gravity moves a particle down to the cloud's radius, and diffusion inside it.
-        sinking=length**2 * WIDTHS @ (drag / (gas.gravity + 3 * variance / RADII)),
+        sinking=length**2 * gas.widths @ (drag / (gas.gravity + 3 * variance / gas.radius)),
         depth=depths.sum(),
         well=well,
     )

@@ -6,24 +6,21 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from jaxsun.bodies import grid, nuclei
+from jaxsun.bodies import nuclei
 from jaxsun.bodies.plasma import debye_momentum_squared
 from jaxsun.bodies.star import Star
 from jaxsun.core.constants import CM_PER_KM, GRAMS_PER_GEV, SOLAR_GM
+from jaxsun.core.types import Real
 from jaxsun.halos.halo import AnyHalo
 
 _KNOTS_PER_SHELL = 8
-_MEMBERS = np.arange(grid.KNOTS.size - 2) // _KNOTS_PER_SHELL
-_WEIGHTS = np.pad(np.eye(_MEMBERS[-1] + 1)[:, _MEMBERS], ((0, 0), (1, 1))) * grid.KNOT_WEIGHTS[None]
-WIDTHS = _WEIGHTS.sum(axis=1)
-_MEAN = _WEIGHTS / WIDTHS[:, None]
-RADII = _MEAN @ grid.KNOTS
-EDGES = np.append(0.0, np.cumsum(WIDTHS))
 
 
 class Zones(NamedTuple):
-    """The shells between r/R = `EDGES`."""
+    """The shells from the centre outward."""
 
+    edges: Float[Array, " edge"]  # r/R
+    radius: Float[Array, " shell"]  # r/R at the middle
     temperature: Float[Array, " shell"]  # [K]
     gravity: Float[Array, " shell"]  # dφ/d(r/R) [(km/s)²]
     escape2: Float[Array, " shell"]  # v_esc² [(km/s)²]
@@ -31,9 +28,14 @@ class Zones(NamedTuple):
     column: Float[Array, "target shell"]  # nᵢR [1/cm²]
 
     @property
+    def widths(self) -> Float[Array, " shell"]:
+        """In r/R."""
+        return jnp.diff(self.edges)
+
+    @property
     def amounts(self) -> Float[Array, "target shell"]:
         """The number of nuclei, over 4πR²."""
-        return self.column * (np.diff(EDGES**3) / 3)[None]
+        return self.column * (jnp.diff(self.edges**3) / 3)[None]
 
     def typical(self, profile: Float[Array, " shell"]) -> Float[Array, " target"]:
         """The mean of a profile over each target's nuclei."""
@@ -47,8 +49,16 @@ def surface_potential(star: Star) -> Float[Array, ""]:
 
 def zones(star: Star, species: tuple[str, ...]) -> Zones:
     """The star's shells, for these targets."""
-    pull = _MEAN[:, 1:] @ (star.enclosed_mass[1:] / grid.KNOTS[1:] ** 2)
-    above = jnp.cumsum((pull * WIDTHS)[::-1])[::-1] - pull * WIDTHS / 2
+    knots = star.fractional_radius
+    weights = star.radial_weights[1:-1].reshape(-1, _KNOTS_PER_SHELL)
+    widths = weights.sum(axis=1)
+
+    def mean(profile: Real) -> Real:
+        shells = profile[1:-1].reshape(*weights.shape, *profile.shape[1:])
+        return jnp.einsum("sk,sk...->s...", weights / widths[:, None], shells)
+
+    pull = mean(star.enclosed_mass / jnp.where(knots > 0, knots, 1.0) ** 2)
+    above = jnp.cumsum((pull * widths)[::-1])[::-1] - pull * widths / 2
     screening = debye_momentum_squared(
         star.temperature, star.density, star.mass_fractions, star.species
     )
@@ -56,11 +66,13 @@ def zones(star: Star, species: tuple[str, ...]) -> Zones:
     fractions = jnp.maximum(star.mass_fractions[:, star.columns(species)], 1e-30)
     grams = GRAMS_PER_GEV * nuclei.targets(species).mass
     return Zones(
-        temperature=_MEAN @ star.temperature,
+        edges=jnp.append(0.0, jnp.cumsum(widths)),
+        radius=mean(knots),
+        temperature=mean(star.temperature),
         gravity=surface_potential(star) * pull,
         escape2=2 * surface_potential(star) * (1 + above),
-        screening=_MEAN @ screening,
-        column=star.radius * (_MEAN @ (star.density[:, None] * fractions)).T / grams[:, None],
+        screening=mean(screening),
+        column=star.radius * mean(star.density[:, None] * fractions).T / grams[:, None],
     )
 
 

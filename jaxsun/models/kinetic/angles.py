@@ -4,6 +4,7 @@ They are sᵏ for s = J²/(J² + J₀²), which a particle keeps as it streams. 
 distribution that is odd in v_r has the same functions times the cosine v_r/v.
 """
 
+import math
 from typing import NamedTuple
 
 import jax
@@ -30,66 +31,102 @@ class Coupling(NamedTuple):
         orders = self.between @ jnp.einsum("lik,iks->lis", self.moments, f)
         return jnp.einsum("lik,lis->iks", self.moments, orders) + self.within @ f
 
-    def part(self, places: slice, lowest: int) -> "Coupling":
-        """At some places, for the bins from `lowest` up."""
-        return Coupling(
-            self.between[places, :, lowest:, lowest:],
-            self.moments[places, :, lowest:],
-            self.within[places, lowest:],
-        )
+    def apply_to_many(self, f: Float[Array, "bin k side"]) -> Float[Array, "bin k side"]:
+        """`apply` for hundreds of sides. Written out, each short sum is one loop along them."""
+        mixed = self.between @ product(self.moments[:, :, None], f[None])[:, :, 0]
+        return product(self.within, f) + sum(self.moments[..., None] * mixed[:, :, None])
+
+    def transposed(self) -> "Coupling":
+        """The transposed operator."""
+        return Coupling(self.between.mT, self.moments, self.within.mT)
+
+    def changed(self, matrices: Float[Array, "place bin k k"]) -> "Coupling":
+        """For the functions that the rows of `matrices` make of the present ones."""
+        moments = product(matrices[:, None], self.moments[..., None])[..., 0]
+        return Coupling(self.between, moments, matrices @ self.within @ matrices.mT)
 
     def matrix(self) -> Float[Array, "size size"]:
         """The whole of it, at one place."""
-        _, size, count = self.moments.shape
-        columns = self.moments.reshape(-1, 1, 1, size * count)
-        between = jnp.repeat(self.between, count, axis=2)[:, :, None]
-        total = sum(self.moments[..., None] * between * columns)
-        own = np.kron(np.eye(size), np.ones(count))[:, None] * jnp.tile(self.within, size)
-        return (total + own).reshape(size * count, -1)
+        orders, size, count = self.moments.shape
+        rows = (self.between[..., None] * self.moments[:, None]).reshape(orders, size, -1)
+        total = jnp.einsum("lik,lis->iks", self.moments, rows).reshape(size, count, size, count)
+        own = total.at[np.arange(size), :, np.arange(size)]
+        return own.add(self.within, mode="promise_in_bounds").reshape(size * count, -1)
 
 
-def shapes(squared: jax.Array, count: int) -> tuple[jax.Array, jax.Array]:
-    """sᵏ over its largest value (…, k, cosine), and that value, for (rv/J₀)² = `squared`."""
-    sines = (1 - _COSINES**2).reshape((1,) * squared.ndim + (-1,))
-    relative = sines * (1 + squared[..., None]) / (1 + sines * squared[..., None])
-    largest = squared / (1 + squared)
-    return (
-        jnp.stack([relative**k for k in range(count)], axis=-2),
-        jnp.stack([largest**k for k in range(count)], axis=-1),
+class Face(NamedTuple):
+    """The resistance of faces, in functions that are orthonormal at each."""
+
+    resistance: Coupling
+    to_local: Float[Array, "*face bin k k"]  # takes a flux from the powers sᵏ to those functions
+    to_powers: Float[Array, "*face bin k k"]  # its inverse
+
+
+def _powers(x: jax.Array, count: int) -> jax.Array:
+    """xᵏ along a new last axis."""
+    powers, x = np.arange(count).reshape((1,) * x.ndim + (-1,)), x[..., None]
+    return math.prod(jnp.where(powers > k, x, 1.0) for k in range(count - 1))
+
+
+def _means(
+    squared: jax.Array, count: int, weights: Float[np.ndarray, "cosine mean"]
+) -> tuple[Float[Array, "... power mean"], Float[Array, "..."]]:
+    """Sums over directions of (s over the largest s)ᵏ, and the largest s, at (rv/J₀)² = `squared`.
+
+    The powers are those of the products of two among `count` functions.
+    """
+    sines, column = (1 - _COSINES**2)[None], squared.reshape(-1, 1)
+    relative = sines * (1 + column) / (1 + sines * column)
+
+    def advance(power: jax.Array, _: None) -> tuple[jax.Array, jax.Array]:
+        return power * relative, power @ (_WEIGHTS[:, None] * weights)
+
+    means = jax.lax.scan(advance, jnp.ones_like(relative), length=2 * count - 1)[1]
+    return means.swapaxes(0, 1).reshape(*squared.shape, len(means), -1), squared / (1 + squared)
+
+
+def _basis(orders: tuple[int, ...]) -> Float[np.ndarray, "cosine order"]:
+    """The normalised Legendre polynomials."""
+    norms = np.sqrt(2 * np.array([orders]) + 1)
+    return legendre.legvander(_COSINES, max(orders))[:, orders] * norms
+
+
+def _products(means: Float[Array, "... power"]) -> Float[Array, "... k k"]:
+    """The means of the products of two functions, from those of the powers."""
+    k = np.arange((means.shape[-1] + 1) // 2)
+    return jnp.tensordot(
+        means, 1.0 * (np.arange(2 * len(k) - 1)[:, None, None] == k[:, None] + k), 1
     )
 
 
-def _projections(values: jax.Array, orders: tuple[int, ...]) -> tuple[jax.Array, jax.Array]:
-    """The Legendre moments (place, bin, k, order) of functions, and their mean products."""
-    basis = legendre.legvander(_COSINES, max(orders))[:, orders] * np.sqrt(
-        2 * np.array([orders]) + 1
-    )
-    products = (values * _WEIGHTS[None, None, None]) @ values.swapaxes(-1, -2)
-    return values @ (_WEIGHTS[:, None] * basis), products
+def product(left: jax.Array, right: jax.Array) -> jax.Array:
+    """`left @ right` for many small matrices, as one loop over all of them."""
+    return sum(left[..., :, k, None] * right[..., None, k, :] for k in range(left.shape[-1]))
 
 
 def _coupling(between: jax.Array, moments: jax.Array, products: jax.Array) -> Coupling:
     """Higher orders than those of `between` decay as the diagonal of its last."""
-    rest = products - moments @ moments.swapaxes(-1, -2)
+    rest = products - product(moments, moments.mT)
     last = jnp.diagonal(between[:, -1], axis1=1, axis2=2)
     return Coupling(between, jnp.moveaxis(moments, -1, 1), last[..., None, None] * rest)
 
 
-def _small_inverse(matrices: jax.Array) -> jax.Array:
-    """Of many positive matrices, by Gauss–Jordan elimination on all of them at once."""
-    unit = jnp.eye(matrices.shape[-1])
+def _cholesky(matrices: Float[Array, "face bin k k"]) -> tuple[jax.Array, jax.Array]:
+    """L, with L Lᵀ = `matrices`, and its inverse, by elimination on all of them at once.
 
-    def eliminate(matrices: jax.Array, k: jax.Array) -> tuple[jax.Array, None]:
-        pick = unit[k][None, None]
-        column, pivot = matrices[..., k], matrices[..., k, k, None]
-        row = (matrices[..., k, :] + pick) / pivot
-        return matrices - (column - pick)[..., None] * row[..., None, :], None
+    LAPACK's batches can wait for each other's threads for ever.
+    """
+    count = matrices.shape[-1]
+    unit = jnp.broadcast_to(jnp.eye(count), matrices.shape)
 
-    return jax.lax.scan(eliminate, matrices, jnp.arange(len(unit)))[0]
+    def eliminate(rows: jax.Array, k: jax.Array) -> tuple[jax.Array, None]:
+        index, pivot = np.arange(count)[None, None, :, None], rows[..., k, k, None, None]
+        row = rows[..., k, None, :]
+        below = rows - jnp.where(index > k, rows[..., k, None] / pivot, 0.0) * row
+        return jnp.where(index == k, row * jax.lax.rsqrt(pivot), below), None
 
-
-def _outer(scale: jax.Array) -> jax.Array:
-    return scale[..., :, None] * scale[..., None, :]
+    both = jax.lax.scan(eliminate, jnp.concatenate([matrices, unit], axis=-1), np.arange(count))[0]
+    return jnp.triu(both[..., :count]).mT, both[..., count:]
 
 
 def even(
@@ -103,14 +140,10 @@ def even(
     It is the mean over a few radii that span the cell. At the node's own radius alone, the
     functions would be free to stray at the larger J that reach its outer face.
     """
-
-    def at(squared: jax.Array, share: jax.Array) -> tuple[jax.Array, jax.Array]:
-        values, scale = shapes(squared, count)
-        moments, products = _projections(values, EVEN)
-        share = share[:, None, None, None]
-        return share * moments * scale[..., None], share * products * _outer(scale)
-
-    coupling = _coupling(collisions, *(x.sum(axis=0) for x in jax.vmap(at)(squared, shares)))
+    means, largest = _means(squared, count, _basis(EVEN))
+    scale = shares[:, :, None, None] * _powers(largest, 2 * count - 1)
+    means = sum(means * scale[..., None])
+    coupling = _coupling(collisions, means[..., :count, :], _products(means[..., 0]))
     # The constant has no higher orders. Rounding there would lose particles.
     keeps = np.arange(count) > 0
     constant = (np.array(EVEN)[:, None] == 0) | keeps[None]
@@ -122,18 +155,21 @@ def even(
 
 def odd(
     collisions: jax.Array, squared: Float[Array, "face bin"], count: int, carriers: jax.Array
-) -> Coupling:
+) -> Face:
     """The drop in the even part that drives a unit flux, against collisions of the orders `ODD`.
 
     `carriers` is 1/∫ v d³v for each bin that crosses the face, and 0 for the others.
     """
-    values, scale = shapes(squared, count)
-    moments, products = _projections(values * _COSINES[None, None, None], ODD)
-    inverse, scale = _small_inverse(products), carriers[..., None] / scale
-    return _coupling(collisions, inverse @ moments * scale[..., None], inverse * _outer(scale))
+    weights = _COSINES[:, None] * np.column_stack([_COSINES, _basis(ODD)])
+    means, largest = _means(squared, count, weights)
+    lower, inverse = _cholesky(_products(means[..., 0]))
+    scale, carriers = _powers(largest, count), carriers[..., None, None]
+    moments = product(inverse, means[..., :count, 1:]) * carriers
+    resistance = _coupling(collisions, moments, np.eye(count)[None, None] * carriers**2)
+    return Face(resistance, inverse / scale[..., None, :], scale[..., None] * lower)
 
 
 def crossing(squared: Float[Array, " bin"], count: int) -> Float[Array, "bin k k"]:
     """The mean of |v_r|/v times each product of two functions."""
-    values, scale = shapes(squared, count)
-    return jnp.einsum("ikc,ijc,c->ikj", values, values, _COSINES * _WEIGHTS) * _outer(scale)
+    means, largest = _means(squared, count, _COSINES[:, None])
+    return _products(means[..., 0] * _powers(largest, 2 * count - 1))

@@ -2,13 +2,13 @@
 
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
 from jaxsun.bodies.star import Layer, Star
 from jaxsun.core.types import Real
+from jaxsun.numerics.programs import Program
 
 LOGITS = np.linspace(-14.0, 24.0, 1521)  # ln(r/(R − r))
 RADII = 1 / (1 + np.exp(-LOGITS))
@@ -46,7 +46,7 @@ class Body(NamedTuple):
         return Layer(values[:, 0] * radius**3, values[:, 1], values[:, 2], fractions)
 
 
-@jax.jit
+@Program
 def tabulated(star: Star) -> Body:
     """The star with its table."""
     return Body(star, star.at(RADII))

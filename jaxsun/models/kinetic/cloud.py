@@ -17,6 +17,7 @@ from jaxsun.models.kinetic.grid import layout
 from jaxsun.models.kinetic.medium import thermal_variance
 from jaxsun.models.kinetic.options import Kinetic
 from jaxsun.models.kinetic.solution import Collided, Solution, collide, solve
+from jaxsun.numerics.programs import Program
 from jaxsun.numerics.roots import largest_root
 from jaxsun.particles.dark_matter import DarkMatter
 
@@ -106,7 +107,7 @@ def equations(dm: DarkMatter, body: Body, halo: AnyHalo, model: Kinetic) -> Equa
     return Equations(coarse, fine, unit, star.radius, star.age * SECONDS_PER_YEAR)
 
 
-@partial(jax.jit, static_argnums=1)
+@partial(Program, static_argnums=1)
 def solved(system: Equations, model: Kinetic) -> KineticCloud:
     """The solution. What has not converged is NaN, unless it cannot matter."""
     coarse, fine = solve(system.coarse, model.angular), solve(system.fine, model.angular)

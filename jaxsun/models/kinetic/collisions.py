@@ -101,13 +101,14 @@ def _losses(
     step = (log_kicks[-1] - log_kicks[0]) / (count - 1)
     offset = (low + jnp.log((1 + mu) / 2) - log_kicks[0]) / step
     rows = count * np.arange(len(gas.ratio), dtype=np.int32)[None, None, :, None]
-    t, weights = (x[:, None, None, None] for x in unit_rule(nodes))
+    # The integrand in Δ is smooth, and needs fewer nodes than the losses do.
+    t, weights = (x[:, None, None, None] for x in unit_rule(max(nodes // 2 + 2, 8)))
     mu, w, b, loss, v, least, low, span, offset = (
         x[None] for x in (mu, w, b, loss, v, least, low, span, offset)
     )
     change = jnp.exp(low + span * t)
     parallel = loss / change
-    place = jnp.clip(offset + span / step * t, 0.0, count - 1.001)
+    place = jnp.clip(offset + span * (t / step), 0.0, count - 1.001)
     index = jnp.floor(place)
     fraction, index = place - index, index.astype(np.int32) + rows
     along = ((1 + mu) / 2 * change) ** 2
@@ -118,11 +119,11 @@ def _losses(
             table.ravel().at[i].get(mode="promise_in_bounds") for i in (index, index + 1)
         )
         opacity += (left + fraction * (right - left)) * _speed_power(k, along, across, b)
-    rate = weights * change * opacity * jnp.exp(-((mu * change / 2 - parallel) ** 2) / (2 * b))
-    z = (change - least) * (change + least) / (2 * w * v)
+    rate = weights * change * opacity * jnp.exp((mu * change / 2 - parallel) ** 2 * (-0.5 / b))
+    z = (change - least) * (change + least) * (0.5 / (w * v))
     moments = jnp.stack([jnp.sum(rate * z**n, axis=0) for n in range(turns.shape[1])])
-    moments *= span * (1 + mu) ** 2 / (w * jnp.sqrt(2 * math.pi * b))
-    return largest[0], jnp.tensordot(turns, moments, 1)
+    scale = span * ((1 + mu) ** 2 / (w * jnp.sqrt(2 * math.pi * b)))
+    return largest[0], jnp.tensordot(turns, moments, 1) * scale
 
 
 @cache
@@ -200,9 +201,8 @@ def _flow(
     # factor is taken out here and put back for each bin.
     room = _room(jnp.sqrt(1 - loss / middle[None, None]))
     heights = drift / (np.diff(cells**2)[:, None, None] * room * largest[None] ** 2)[None]
-    steps = jnp.moveaxis(-jnp.diff(heights, axis=1, append=0.0), -1, 0).reshape(
-        size, len(drift), -1
-    )
+    falls = np.eye(len(loss)) - np.eye(len(loss), k=1)
+    steps = jnp.einsum("ij,mjgb->bmig", falls, heights).reshape(size, len(drift), -1)
     # Where a particle can stop, so can those of its bin's upper half, with a larger loss.
     stops = (largest / middle[None]) ** 64 * width[None] / 2
     ends = (cells[1:, None, None] * largest[None]).at[-1].add(stops).reshape(-1, size).T

@@ -35,6 +35,7 @@ class Layout(NamedTuple):
     radial: Float[Array, " radius"]  # the logit of the share of the nodes below each of `_RADII`
     log_energies: Float[Array, " energy"]  # above the escape energy
     unbound: Float[Array, " energy"]  # the logit of the share of the unbound bins below those
+    fastest: Float[Array, ""]  # the speed of the halo's fastest particles at the centre
     half_radius: Float[Array, ""]  # that holds half the mass
     half_escape: Float[Array, ""]  # v_esc² there
     # A star thinner than `_THINNEST` is solved at that depth, and the rates are scaled back.
@@ -120,6 +121,7 @@ def layout(dm: DarkMatter, body: Body, halo: AnyHalo) -> Layout:
         radial=_logit(count),
         log_energies=log_energies,
         unbound=_logit(jax.lax.cummax(share)),
+        fastest=jnp.sqrt(2 * (potential[-1] + 1 + top)),
         half_radius=half_radius,
         half_escape=2 * (1 + potential[-1] - half_potential),
         boost=1 + _THINNEST / depth[0],

@@ -4,161 +4,153 @@ With f the even part of the distribution at the nodes, and F the outward flux th
 
     A[n] f[n] + F[n] − F[n − 1] = source[n],        f[n] − f[n + 1] − Z[n] F[n] = drop[n].
 
-All that lies outside a face acts on it as one conductance Y. In series with the face's own,
-W = Z⁻¹, it becomes W (W + Y)⁻¹ Y, which is also Y − Y (W + Y)⁻¹ Y. Each row takes the form that
-does not cancel, so the recursion holds from 10¹⁵ times too thin to be opaque to 10¹⁰ times opaque.
+All that lies outside a face acts on it as one conductance Y. In series with the face, it becomes
+S = (1 + YZ)⁻¹ Y. That has no difference in it, so the recursion holds from 10¹⁵ times too thin to
+be opaque to 10¹⁰ times opaque. Z is never inverted, and only S is stored.
+
+Each face has its flux, Z and S in functions that are orthonormal there. In the plain powers, Z is
+so ill-conditioned that its product with S has no digit left.
 """
 
-import itertools
 from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Bool, Float
+import numpy as np
+from jaxtyping import Array, Float
 
-from jaxsun.models.kinetic.angles import Coupling
+from jaxsun.models.kinetic.angles import Coupling, Face, product
 
 Pair = tuple[jax.Array, jax.Array]
 Matrix = Float[Array, "size size"]
-_STRETCH = 17  # faces that share one size of matrix, and one compiled loop
-_BLOCK = 140
+_STRETCH = 9  # faces that share one size of matrix, and one compiled division
 _SWEEPS = 2  # The second corrects the first's rounding.
+# The share of a source that passes a face is T = (1 + YZ)⁻¹ = 1 − SZ. At the first few faces YZ can
+# exceed 10¹³, since the powers of J grow so fast there, and T is stored instead.
+_STEEP = 2
 
 
-class _Rung(NamedTuple):
-    """A face, and all that lies outside it."""
+class _Factors(NamedTuple):
+    """What is needed to solve for any source."""
 
-    own: Matrix  # W
-    beyond: Matrix  # Y
-    inverse: Matrix  # of W + Y
-    opaque: Bool[Array, "size 1"]  # the rows in which Y exceeds W
+    series: Float[Array, "face size size"]  # S
+    passing: Float[Array, "steep size size"]  # T
+    centre: Matrix  # the inverse of the conductance there
 
 
-def _inverse(matrix: Matrix) -> Matrix:
+def _scales(matrix: Matrix) -> Float[Array, " size"]:
     """Pivots are chosen in units of the diagonal, which spans a hundred powers of ten."""
-    scale = jax.lax.rsqrt(jnp.abs(jnp.diag(matrix)))
-    scales = scale[:, None] * scale[None]
-    return scales * _by_halves(scales * matrix)
+    diagonal = jnp.abs(jnp.diag(matrix))
+    return jax.lax.rsqrt(jnp.where(diagonal > 0, diagonal, 1.0))
 
 
-def _by_halves(matrix: Matrix) -> Matrix:
-    """The inverse, mostly by products, which run three times as fast as triangular solves.
-
-    The matrix dissipates, so each block on its diagonal has an inverse too.
-    """
-    if len(matrix) <= _BLOCK:
-        return jnp.linalg.inv(matrix)
-    half = len(matrix) // 2
-    (a, b), (c, d) = (jnp.split(rows, [half], axis=1) for rows in jnp.split(matrix, [half]))
-    first = _by_halves(a)
-    right, below = first @ b, c @ first
-    last = _by_halves(d - c @ right)
-    corner = last @ below
-    return jnp.block([[first + right @ corner, -right @ last], [-corner, last]])
+def _divided(bottom: Matrix, top: Matrix, empty: int) -> Matrix:
+    """`bottom`⁻¹ `top`, from their transposes. `top` starts with `empty` zero rows and columns."""
+    factors = jax.scipy.linalg.lu_factor(bottom[empty:, empty:].T)
+    return jnp.pad(jax.scipy.linalg.lu_solve(factors, top[empty:, empty:].T), (empty, 0))
 
 
-def _inward(outside: Matrix, couplings: tuple[Coupling, Coupling]) -> tuple[Matrix, _Rung]:
-    beyond, resistance = outside + couplings[0].matrix(), couplings[1].matrix()
-    # A bin that ends before the next node has neither resistance nor anything beyond.
-    own = _inverse(resistance + jnp.diag(jnp.diag(resistance) == 0).astype(float))
-    opaque = (jnp.abs(jnp.diag(beyond)) > jnp.abs(jnp.diag(own)))[:, None]
-    rung = _Rung(own, beyond, _inverse(own + beyond), opaque)
-    series = jnp.where(opaque, own, -beyond) @ (rung.inverse @ beyond)
-    return series + jnp.where(opaque, 0.0, beyond), rung
+def _beyond(outside: Matrix, change: Float[Array, "bin k k"], node: Coupling) -> Matrix:
+    """Yᵀ, from the next face's S, the matrix that changes its functions, and the node's A."""
+
+    def rows(matrix: Matrix) -> Matrix:
+        return (change @ matrix.reshape(*change.shape[:2], -1)).reshape(matrix.shape)
+
+    return rows(rows(outside).T) + node.transposed().matrix()
 
 
-def _stretches(faces: int) -> list[slice]:
-    """Runs of faces, from the centre outward. Each leaves out the bins that end before it."""
-    count = max(round(faces / _STRETCH), 1)
-    edges = [faces * k // count for k in range(count + 1)]
-    return [slice(*pair) for pair in itertools.pairwise(edges)]
+# One at a time, also under `vmap`: LAPACK's batches can wait for each other's threads for ever.
+@jax.custom_batching.sequential_vmap
+def _factorised(nodes: Coupling, faces: Face) -> _Factors:
+    """From the surface inward. Y and Z are transposed, so that their rows are LAPACK's columns."""
+    length, bins, count, _ = faces.to_local.shape
+    size, unit = bins * count, jnp.broadcast_to(jnp.eye(count), (1, bins, count, count))
+    # A node takes the functions of the face inside it.
+    to_local = jnp.concatenate([unit, faces.to_local])
+    changes = product(to_local, jnp.concatenate([faces.to_powers, unit]))
+    nodes = nodes.changed(to_local)
+    # Each stretch leaves out the bins that end before it.
+    divisions = [partial(_divided, empty=(n + 1) * count) for n in range(0, length, _STRETCH)]
+
+    def inward(carry: Pair, step: tuple) -> tuple[Pair, Matrix]:
+        (outside, last), (change, node, resistance, n) = carry, step
+        beyond = _beyond(outside, change, node)
+        scales = _scales(beyond)[None]
+        beyond *= scales
+        bottom = resistance.transposed().apply_to_many(beyond.reshape(bins, count, size))
+        bottom = bottom.reshape(size, size) + jnp.eye(size) * scales
+        series = jax.lax.switch(n // _STRETCH, divisions, bottom, beyond)
+        slot = jnp.minimum(n, _STEEP - 1)
+        return (series, (last[0].at[slot].set(bottom), last[1].at[slot].set(scales))), series
+
+    outer = jax.tree.map(lambda x: x[1:], (changes, nodes))
+    steps = *outer, faces.resistance, np.arange(length)
+    start = jnp.zeros((size, size)), (jnp.zeros((_STEEP, size, size)), jnp.zeros((_STEEP, 1, size)))
+    (outside, (bottoms, scales)), series = jax.lax.scan(inward, start, steps, reverse=True)
+    centre = _beyond(outside, *jax.tree.map(lambda x: x[0], (changes, nodes)))
+    scales = jnp.concatenate([scales, _scales(centre)[None, None]])
+    bottoms = jnp.concatenate([bottoms, centre[None] * scales[-1:]])
+    inverses = jax.lax.map(jnp.linalg.inv, bottoms.mT) * scales
+    return _Factors(series, inverses[:-1], inverses[-1])
 
 
-def _factorised(nodes: Coupling, faces: Coupling) -> tuple[list[_Rung], Matrix]:
-    """The rungs of each stretch, and the inverse of the conductance at the centre."""
-    _, size, count = nodes.moments.shape[1:]
-    outer = jax.tree.map(lambda x: x[1:], nodes)
-    outside = jnp.zeros((0, 0))
-    rungs: list[_Rung] = []
-    for run in reversed(_stretches(len(faces.within))):
-        added = (size - run.start - 1) * count - len(outside)
-        couplings = outer.part(run, run.start + 1), faces.part(run, run.start + 1)
-        outside, rung = jax.lax.scan(_inward, jnp.pad(outside, (added, 0)), couplings, reverse=True)
-        rungs.insert(0, rung)
-    first = jax.tree.map(lambda x: x[0], nodes).matrix()
-    return rungs, _inverse(first + jnp.pad(outside, (count, 0)))
+def _times(matrix: Matrix, x: Float[Array, "bin k side"]) -> Float[Array, "bin k side"]:
+    return (matrix @ x.reshape(len(matrix), -1)).reshape(x.shape)
 
 
-def _sweep(rungs: list[_Rung], centre: Matrix, given: Pair, transposed: bool) -> Pair:
-    """f and F for these sources and drops: inward to the centre, and out again."""
-    sources, drops = (x.reshape(len(x), len(centre), -1) for x in given)
-
-    def times(matrix: Matrix, x: jax.Array) -> jax.Array:
-        return jnp.einsum("ji,js->is" if transposed else "ij,js->is", matrix, x)
+def _sweep(factors: _Factors, faces: Face, given: jax.Array) -> jax.Array:
+    """f and F for the sources and drops in `given`: inward to the centre, and out again."""
+    sources, drops = jnp.split(given, [len(factors.series) + 1])
 
     def gather(arriving: jax.Array, step: tuple) -> Pair:
-        rung, source, drop = step
-        total, cut = arriving + source, len(centre) - len(rung.own)
-        pushed = total[cut:] + times(rung.beyond, drop[cut:])
-        f = times(rung.inverse, pushed)
-        passed = jnp.where(rung.opaque, times(rung.own, f), pushed - times(rung.beyond, f))
-        return total.at[cut:].set(passed), total
+        series, face, source, drop, n = step
+        total, steep = face.to_local @ (arriving + source), n < _STEEP
+        direct = jax.lax.cond(steep, lambda: _times(factors.passing[n], total), lambda: total)
+        passed = direct + _times(series, drop - jnp.where(steep, 0.0, face.resistance.apply(total)))
+        return face.to_powers @ passed, passed
 
     def spread(inner: jax.Array, step: tuple) -> tuple[jax.Array, Pair]:
-        rung, total, drop = step
-        whole, cut = inner - drop, len(centre) - len(rung.own)
-        inner, source = whole[cut:], total[cut:]
-        # The rise across the face is small where it is thin, so that is what is solved for.
-        sides = source - times(rung.beyond, inner), source + times(rung.own, inner)
-        rise, direct = jnp.split(times(rung.inverse, jnp.hstack(sides)), 2, axis=1)
-        f = jnp.where(rung.opaque, direct, inner + rise)
-        flux = jnp.where(rung.opaque, -times(rung.own, rise), times(rung.beyond, f) - source)
-        f = whole.at[cut:].set(f)
-        return f, (f, (-total).at[cut:].set(flux))
+        series, face, passed, drop = step
+        flux = _times(series, face.to_powers.mT @ inner) - passed
+        outer = inner - face.to_local.mT @ (drop + face.resistance.apply(flux))
+        return outer, (outer, flux)
 
-    runs = list(zip(rungs, _stretches(len(drops)), strict=True))
-    arriving = jnp.zeros_like(sources[0])
-    totals: list[jax.Array] = []
-    for rung, run in reversed(runs):
-        steps = rung, sources[1:][run], drops[run]
-        arriving, total = jax.lax.scan(gather, arriving, steps, reverse=True)
-        totals.insert(0, total)
-    f = times(centre, arriving + sources[0])
-    parts = [(f[None], drops[:0])]
-    for (rung, run), total in zip(runs, totals, strict=True):
-        f, part = jax.lax.scan(spread, f, (rung, total, drops[run]))
-        parts.append(part)
-    f, flux = (jnp.concatenate(x) for x in zip(*parts, strict=True))
-    return f.reshape(given[0].shape), flux.reshape(given[1].shape)
+    steps = factors.series, faces, sources[1:], drops, np.arange(len(drops))
+    arriving, passed = jax.lax.scan(gather, jnp.zeros_like(sources[0]), steps, reverse=True)
+    first = _times(factors.centre, arriving + sources[0])
+    f, flux = jax.lax.scan(spread, first, (factors.series, faces, passed, drops))[1]
+    return jnp.concatenate([first[None], f, flux])
 
 
 def solve(
-    nodes: Coupling, faces: Coupling, source: Float[Array, "node bin k side"]
+    nodes: Coupling, faces: Face, source: Float[Array, "node bin k side"]
 ) -> tuple[Float[Array, "node bin k side"], Float[Array, "face bin k side"]]:
-    """f and F, differentiated implicitly: a derivative reuses the factors.
+    """f and F in the plain powers, differentiated implicitly: a derivative reuses the factors.
 
     The face n and the nodes outside it must have nothing in the bins up to n.
     """
-    rungs, centre = _factorised(*jax.lax.stop_gradient((nodes, faces)))
+    fixed = jax.lax.stop_gradient((nodes, faces))
+    sweep = partial(_sweep, _factorised(*fixed), fixed[1])
 
     # As one array: JAX 0.10 cannot transpose the solve if one of two results goes unused.
-    def parts(both: jax.Array) -> Pair:
-        return both[: len(source)], both[len(source) :]
-
     def equations(unknowns: jax.Array) -> jax.Array:
-        (f, flux), apply = parts(unknowns), jax.vmap(Coupling.apply)
-        leaving = jnp.diff(jnp.pad(flux, [(1, 1), (0, 0), (0, 0), (0, 0)]), axis=0)
-        return jnp.concatenate([apply(nodes, f) + leaving, f[:-1] - f[1:] - apply(faces, flux)])
+        (f, flux), apply = jnp.split(unknowns, [len(source)]), jax.vmap(Coupling.apply)
+        leaving = jnp.diff(jnp.pad(faces.to_powers @ flux, [(1, 1)] + 3 * [(0, 0)]), axis=0)
+        drops = faces.to_powers.mT @ (f[:-1] - f[1:]) - apply(faces.resistance, flux)
+        return jnp.concatenate([apply(nodes, f) + leaving, drops])
 
-    def refined(product: Callable[..., jax.Array], given: jax.Array, transposed: bool) -> jax.Array:
+    def flipped(given: jax.Array) -> jax.Array:
+        return jax.vjp(sweep, given)[1](given)[0]
+
+    def refined(inverse: Callable, operator: Callable, given: jax.Array) -> jax.Array:
         def correct(_: int, unknowns: jax.Array) -> jax.Array:
-            residual = parts(given - product(unknowns))
-            return unknowns + jnp.concatenate(_sweep(rungs, centre, residual, transposed))
+            return unknowns + inverse(given - operator(unknowns))
 
         return jax.lax.fori_loop(0, _SWEEPS, correct, jnp.zeros_like(given))
 
     given = jnp.concatenate([source, jnp.zeros_like(source[1:])])
-    solvers = partial(refined, transposed=False), partial(refined, transposed=True)
-    return parts(jax.lax.custom_linear_solve(equations, given, *solvers))
+    solvers = partial(refined, sweep), partial(refined, flipped)
+    f, flux = jnp.split(jax.lax.custom_linear_solve(equations, given, *solvers), [len(source)])
+    return f, faces.to_powers @ flux

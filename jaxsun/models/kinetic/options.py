@@ -17,7 +17,8 @@ class Kinetic:
         cells: in radius, a multiple of 9. There are twice as many bins of energy. A second grid,
             of two thirds as many, gives the extrapolation and the error estimate.
         angular: the number of functions of the angular momentum.
-        nodes: in each of the two integrals of the collision rates.
+        nodes: in the integral over the energy that a collision takes. The one over its kick has two
+            more than half as many.
     """
 
     cells: int = 36

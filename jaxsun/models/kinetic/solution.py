@@ -65,7 +65,7 @@ def collide(
     index = np.arange(len(grid.radius))
     lowest = jnp.asarray(index // 2)
     bins = jax.vmap(collisions.bins, (None, 0, 0))(grid.edges, grid.potential, lowest)
-    log_kicks = jnp.log(4 * jnp.sqrt(2 * grid.edges[-1])) + _KICKS
+    log_kicks = jnp.log(4 * spacing.fastest) + _KICKS
     gas = medium(dm, star, grid.layer, jnp.exp(log_kicks))
     gas = gas._replace(opacity={k: spacing.boost * g for k, g in gas.opacity.items()})
 

@@ -1,5 +1,7 @@
 """The collision rates and the linear solve, each against a direct calculation."""
 
+import re
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -7,7 +9,9 @@ import pytest
 import scipy.linalg
 from numpy.testing import assert_allclose
 
-from jaxsun.models.kinetic import angles, collisions, ladder
+import jaxsun as js
+from jaxsun.models.kinetic import angles, cloud, collisions, ladder, solution
+from jaxsun.models.kinetic.body import tabulated
 from jaxsun.models.kinetic.medium import Medium
 
 LOG_KICKS = np.linspace(-12.0, 5.0, 64)
@@ -57,6 +61,7 @@ def test_the_ladder_and_its_transpose_match_a_dense_solve(monkeypatch):
     monkeypatch.setattr(ladder, "_STRETCH", 2)
     rng = np.random.default_rng(0)
     nodes, faces = couplings(rng, 5, 0), couplings(rng, 4, 1)
+    bases = np.tril(0.3 * rng.normal(size=(4, 38, 4, 4))) + np.eye(4)
     source, probe = rng.normal(size=(2, 5, 38, 4, 1))
 
     def dense(coupling):
@@ -68,8 +73,23 @@ def test_the_ladder_and_its_transpose_match_a_dense_solve(monkeypatch):
         return scipy.linalg.block_diag(*blocks)
 
     drop = np.kron(np.eye(4, 5) - np.eye(4, 5, k=1), np.eye(152))
+    drop = scipy.linalg.block_diag(*bases.reshape(-1, 4, 4)).T @ drop
     matrix = np.block([[dense(nodes), drop.T], [drop, -dense(faces)]])
-    f, pull = jax.vjp(jax.jit(lambda x: ladder.solve(nodes, faces, x)[0]), source)
+    local = angles.Face(faces, np.linalg.inv(bases), bases)
+    f, pull = jax.vjp(jax.jit(lambda x: ladder.solve(nodes, local, x)[0]), source)
     for found, system, side in (f, matrix, source), (pull(probe)[0], matrix.T, probe):
         expected = np.linalg.solve(system, np.append(side, np.zeros(4 * 152)))[: side.size]
         assert_allclose(np.ravel(found), expected, atol=1e-11)
+
+
+def test_lapack_never_gets_a_batch():
+    """Two batches at once wait for each other's threads, for ever on two cores."""
+    body, model = tabulated(js.sun()), js.Kinetic(cells=18, angular=3, nodes=8)
+
+    def capture(mass):
+        dm = js.DarkMatter(mass, 1e-36, coupling="SD")
+        return solution.solve(cloud.equations(dm, body, js.Halo(), model).coarse, 3).capture
+
+    text = jax.jit(jax.vmap(jax.grad(capture))).lower(np.array([3.0, 4.0])).as_text()
+    shapes = re.findall(r"custom_call @lapack.*: \(tensor<([\dx]+)xf64>", text)
+    assert {shape.count("x") for shape in shapes} == {1}
