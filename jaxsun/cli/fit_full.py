@@ -15,7 +15,6 @@ from jaxsun.cli import fit_tables, options, pictures
 from jaxsun.core.text import printable
 from jaxsun.io import files, fit_files
 from jaxsun.particles.power_laws import CONVENTION
-from jaxsun.solar.kinetic_response import MODEL
 from jaxsun.workflows.scanning.progress import bar
 from jaxsun.workflows.solar_fit import maps, search, verdict
 from jaxsun.workflows.solar_fit.box import Box
@@ -86,7 +85,7 @@ def _model(args: argparse.Namespace) -> dict[str, Any]:
     names = ("baseline", "drop", "drop_radii", "inversion_error", "epochs")
     model = _given({name: getattr(args, name) for name in names})
     if args.cells is not None:
-        model["model"] = js.Kinetic(cells=args.cells, nodes=max(MODEL.nodes, 4 * args.cells // 9))
+        model["model"] = js.Kinetic(cells=args.cells)
     return model | {"halo": options.halo(args), "evaporation": not args.no_evaporation}
 
 

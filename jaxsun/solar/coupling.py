@@ -10,22 +10,24 @@ import numpy as np
 from jax import lax
 from jax.custom_derivatives import SymbolicZero
 from jax.flatten_util import ravel_pytree
-from jaxtyping import Array, Float
+from jaxtyping import Array
 
 from jaxsun.bodies.suns import sun
 from jaxsun.core import checks
 from jaxsun.core.types import Real
 from jaxsun.halos.halo import AnyHalo
 from jaxsun.models.kinetic.options import Kinetic
+from jaxsun.numerics.programs import Program
 from jaxsun.particles.dark_matter import DarkMatter
-from jaxsun.solar import epochs
-from jaxsun.solar.epochs import Epoch
+from jaxsun.solar import epochs, lifetime
+from jaxsun.solar.epochs import Epoch, Level
 from jaxsun.solar.evolution import Forcing, Life, Outcome, evolve, standard_sun
 from jaxsun.solar.fluid import FluidCloud
+from jaxsun.solar.lifetime import Factors
 from jaxsun.solar.observables import Observables
 from jaxsun.solar.opacity_change import Linearised
 from jaxsun.solar.shells import Resolution
-from jaxsun.solar.snapshots import snapshot
+from jaxsun.solar.snapshots import Snapshot, snapshot
 
 Rows = TypeVar("Rows")
 
@@ -59,7 +61,7 @@ class _State(NamedTuple):
     """After some passes."""
 
     life: Life
-    factor: Float[Array, " epochs"]  # on the fluid, from the first pass
+    factors: Factors
     last: Observables
     answer: Observables
     modelled: Real  # 1 or 0
@@ -141,33 +143,43 @@ coupled_sun.defjvp(_coupled_sun_jvp, symbolic_zeros=True)
 
 def _start(setup: Setup) -> _State:
     life, today, _ = standard_sun(setup.resolution, fluid=True)
-    return _State(life, np.ones(setup.epochs), today, today, np.ones(()), np.ones(()))  # type: ignore[arg-type]
+    one = np.ones(())
+    factors = Factors(Level(one, one, one, np.ones(setup.resolution.shells)), np.ones(setup.epochs))  # type: ignore[arg-type]
+    return _State(life, factors, today, today, one, one)
 
 
 def _iterate(setup: Setup, loops: _Loops, case: Case, start: _State) -> tuple[Observables, Real]:
     standard = standard_sun(setup.resolution, fluid=True)
-    when = epochs.schedule(setup.epochs, setup.resolution.steps)
-    opacity = case.opacity.table()
+    when = lifetime.schedule(setup.epochs, setup.resolution.steps)
+    opacity, coarse = case.opacity.table(), epochs.coarsened(setup.model)
+
+    def sun_at(life: Life, weights: Real, fraction: Real) -> Snapshot:
+        then: Snapshot = snapshot(life, weights, fraction, standard.life, sun(setup.star))
+        return then
+
+    today = sun_at(start.life, when.from_moments[-1], when.fractions[-1])
+    accurate = epochs.accurate(case.dm, case.halo, today, setup.model, setup.evaporation)
 
     def one_pass(state: _State, first: Real) -> _State:
         def at(epoch: tuple) -> Epoch:
-            then = snapshot(state.life, *epoch, standard.life, sun(setup.star))
-            return epochs.solve(case.dm, case.halo, then, setup.model, setup.evaporation, True)
+            then = sun_at(state.life, *epoch)
+            return epochs.rough(case.dm, case.halo, then, coarse, setup.evaporation)
 
         found = loops.each(at, (when.from_moments, when.fractions))
         numbers = when.to_moments, case.age, case.annihilation, setup.evaporation
-        cloud, factor = _cloud(found, state.factor, first, *numbers)
+        cloud, factors = _cloud(found, accurate, state.factors, first, *numbers)
         outcome = evolve(Forcing(case.age, opacity, cloud), state.life)
-        return _advanced(state._replace(factor=factor), outcome, standard.today)
+        return _advanced(state._replace(factors=factors), outcome, standard.today)
 
     return _finished(loops.repeat(one_pass, start))
 
 
-@jax.jit
-def _cloud(found: Epoch, factor: Array, first: Real, *rest: Any) -> tuple[FluidCloud, Array]:
-    # Later, a core that is nearly isothermal would make the ratio of two small numbers.
-    factor = jnp.where(first, epochs.strength(found), factor)
-    return epochs.interpolated_cloud(found, factor, *rest), factor
+@Program
+def _cloud(
+    found: Epoch, accurate: Level, known: Factors, first: Real, *rest: Any
+) -> tuple[FluidCloud, Factors]:
+    factors = jax.tree.map(partial(jnp.where, first), lifetime.factors(found, accurate), known)
+    return lifetime.interpolated_cloud(found, factors, *rest), factors
 
 
 @jax.jit
@@ -184,7 +196,7 @@ def _advanced(state: _State, outcome: Outcome, standard: Observables) -> _State:
     )
     weight = state.weight * excess**2 * (3 - 2 * excess)
     modelled = outcome.modelled.astype(float) + 0 * weight
-    return _State(outcome.life, state.factor, outcome.today, answer, modelled, weight)
+    return _State(outcome.life, state.factors, outcome.today, answer, modelled, weight)
 
 
 @jax.jit

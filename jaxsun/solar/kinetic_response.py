@@ -25,8 +25,6 @@ from jaxsun.solar.opacity_change import OpacityChange
 from jaxsun.solar.response import AGE, WholeResponse, changes, checked_evolution
 from jaxsun.solar.shells import Resolution
 
-# The particles move a few percent of the heat, so a coarser grid serves than for the rates alone.
-MODEL = Kinetic(cells=18, nodes=12)
 EPOCHS = 3
 _MOST_EPOCHS = 12
 # The built-in Sun of each baseline's composition, in which the kinetic model is solved.
@@ -44,12 +42,12 @@ def checked_setup(
 ) -> Setup:
     """The options of the full likelihood that are not numbers, with their defaults."""
     if not isinstance(model, Kinetic | None):
-        raise TypeError(f"model must be a Kinetic, such as js.Kinetic(cells=27); got {model!r}")
+        raise TypeError(f"model must be a Kinetic, such as js.Kinetic(cells=54); got {model!r}")
     if not isinstance(epochs, int | np.integer) or not 2 <= epochs <= _MOST_EPOCHS:
         raise ValueError(f"epochs must be an integer from 2 to {_MOST_EPOCHS}; got {epochs!r}")
     resolution = checked_evolution(SOLAR_AGE, evaporation, resolution)[1]
     star = STARS[checks.choice("baseline", baseline, STARS)]
-    return Setup(star, model or MODEL, int(epochs), resolution, bool(evaporation))
+    return Setup(star, model or Kinetic(), int(epochs), resolution, bool(evaporation))
 
 
 def without_annihilation(dm: DarkMatter) -> DarkMatter:

@@ -2,7 +2,6 @@
 
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
@@ -10,6 +9,7 @@ from jaxtyping import Array, Float
 from jaxsun.bodies.star import Star
 from jaxsun.core.pytree import unchecked
 from jaxsun.core.types import Real
+from jaxsun.numerics.programs import Program
 from jaxsun.numerics.splines import spline
 from jaxsun.solar.cloud import ShellGas
 from jaxsun.solar.evolution import Life, surface_radius
@@ -27,7 +27,7 @@ class Snapshot(NamedTuple):
     gas: ShellGas  # the compact Sun's
 
 
-@jax.jit
+@Program
 def snapshot(
     life: Life, weights: Float[Array, " moments"], fraction: Real, standard: Life, baseline: Star
 ) -> Snapshot:

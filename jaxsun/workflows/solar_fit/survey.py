@@ -1,6 +1,6 @@
 """How much heat the particles would carry over the plane, in today's Sun if it did not react.
 
-This takes one kinetic solve a point, on a coarse lattice. The rates are smooth there, although the
+This takes one coarse kinetic solve a point, on a coarse lattice. The rates are smooth there, although the
 heat that follows from them has a sharp edge where the particles evaporate.
 """
 
@@ -70,7 +70,7 @@ def survey(box: Box, halo: AnyHalo, setup: Setup, tick: Callable[[], object]) ->
 
     def solve(mass: float, strength: float) -> np.ndarray:
         dm = without_annihilation(box.particle(mass, strength))
-        found = epochs.solve(dm, halo, today, setup.model, evaporation=True, strict=False)
+        found = epochs.rough(dm, halo, today, epochs.coarsened(setup.model), True).level
         tick()
         share = 5 * np.mean(np.abs(np.asarray(found.luminosity)) / own)
         return np.log(np.maximum([found.capture, found.evaporation, found.overlap, share], 1e-280))
