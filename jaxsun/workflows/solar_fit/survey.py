@@ -1,7 +1,7 @@
 """How much heat the particles would carry over the plane, in today's Sun if it did not react.
 
-This takes one coarse kinetic solve a point, on a coarse lattice. The rates are smooth there, although the
-heat that follows from them has a sharp edge where the particles evaporate.
+This takes one coarse kinetic solve at each point of a lattice. The rates are smooth there, although
+the heat that follows from them has a sharp edge where the particles evaporate.
 """
 
 from collections.abc import Callable
