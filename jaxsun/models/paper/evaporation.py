@@ -38,9 +38,9 @@ def evaporation(dm: DarkMatter, inside: Interior, cloud: Cloud, eta: jax.Array) 
     barrier = jnp.where(is_lte, inside.barrier[None], inside.well / cloud.temperature)
     shared = inside.panels.refined(cloud.smooth, quadrature.radius) - inertia * barrier
     shared += dimension * inside.log_escape[None]
-    numbers, sigma0 = inside.gas.numbers, contact(dm).sigma0
+    gas, sigma0 = inside.gas, contact(dm).sigma0
     rates = _by_target(interpolate, rest, shared)
-    sources = jnp.tensordot(enhancement(dm), rates * numbers[:, None], 1)
+    sources = jnp.stack([enhancement(dm) @ (x * gas.number_density) * gas.volume for x in rates])
     parts, weights = sigma0 * CM_PER_KM * (sources @ eta), cloud.weights(sigma0)
     fixed, logs = jax.lax.stop_gradient(((dm, inside, cloud, eta, parts), (rest, shared)))
     errors = fall_back(
@@ -50,11 +50,15 @@ def evaporation(dm: DarkMatter, inside: Interior, cloud: Cloud, eta: jax.Array) 
     return checks.nan_unless(weights @ errors <= allowed, parts)
 
 
-def _by_target(interpolate: np.ndarray, rest: jax.Array, shared: jax.Array) -> jax.Array:
-    """n Γᵢ/(nᵢσᵢ) by target, cloud and node, from the logarithms at the masses of `mass_rule`."""
-    # Written out, the product fuses with the exponential, and no array holds it.
-    terms = (x[:, None, None] * log[None] for x, log in zip(interpolate.T, rest, strict=True))
-    return jnp.exp(sum(terms, shared[None]))
+def _by_target(interpolate: np.ndarray, rest: jax.Array, shared: jax.Array) -> list[jax.Array]:
+    """Each cloud's n Γᵢ/(nᵢσᵢ) by target and node, from the logarithms at `mass_rule`'s masses."""
+    # In this form, each is one vectorised kernel: see `programs`.
+    return [
+        jnp.exp(
+            sum((x[:, None] * rest[k, i, None] for k, x in enumerate(interpolate.T)), own[None])
+        )
+        for i, own in enumerate(shared)
+    ]
 
 
 def _errors(
@@ -63,10 +67,10 @@ def _errors(
     cloud: Cloud,
     eta: jax.Array,
     parts: jax.Array,
-    by_target: jax.Array,
+    by_target: list[jax.Array],
 ) -> jax.Array:
     """The errors [1/s] that the targets' edges leave in `parts`, (E_iso, E_LTE)."""
-    rates = enhancement(dm)[:, None, None] * by_target
+    rates = enhancement(dm)[:, None, None] * jnp.stack(by_target, axis=1)
     direct = jax.vmap(lambda x: resolution.error(inside.gas.numbers, x, eta, inside.edges), 1)
     # E_iso goes as exp(−m v_esc²/2T_χ), which magnifies the error of T_χ.
     depth = dm.mass / THERMAL * inside.well / cloud.temperature
