@@ -164,9 +164,9 @@ def uniform_sphere(name, density, radius, temperature, **options):
 
 
 def uniform_capture(mass, sigma0, name, density, radius):
-    """Thin SI capture [1/s] in a uniform sphere of a heavy nucleus, where v_esc² = (3 − r²/R²) GM/R.
+    """Thin SI capture [1/s] in a uniform sphere of a heavy nucleus, at rest in the halo.
 
-    The integral over the halo of a star at rest is elementary, also with the form factor.
+    There, v_esc² = (3 − r²/R²) GM/R, and the integral over speeds is elementary.
     """
     target, a = nuclei.target(name), 1.5 / 270.0**2
     beta = 4 * mass * target.mass / (mass + target.mass) ** 2

@@ -64,6 +64,23 @@ def test_an_age_may_have_a_unit(command, received, age, years):
     assert received[1].age == pytest.approx(years)
 
 
+def test_flags_supply_what_a_file_lacks(command, received, published):
+    words = f"{RATES} --sigma0 1e-37 --star", str(published / "bodies/jupiter.csv")
+    assert "--star-temperature" in command(*words).err
+    assert "--star-composition" in command(*words, "--star-temperature", "2e4").err
+    assert command(*words, "--star-temperature=2e4", "--star-composition=O=0.5,Si=0.5").status == 0
+    assert (received[1].species, received[1].temperature[0]) == (
+        ("H1", "He4", "O16", "Si"),
+        pytest.approx(2e4),
+    )
+
+
+@pytest.mark.parametrize("flag", ["composition C12", "composition C12=x", "temperature 1e4"])
+def test_those_flags_need_a_file_and_a_mixture(command, flag):
+    status, _, err = command(f"{RATES} --sigma0 1e-37 --star-{flag}")
+    assert status == 2 and f"--star-{flag.split()[0]}" in err
+
+
 def test_a_bare_small_age_is_warned_of_once(command, received):
     err = command(f"{RATES} --sigma0 1e-37 --star-age 4.57").err
     (line,) = [line for line in err.splitlines() if "4.57" in line]

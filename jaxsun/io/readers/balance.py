@@ -9,6 +9,8 @@ from jaxsun.core.constants import GRAVITATIONAL_CONSTANT
 # The factors allowed: rotation changes the first, and the second is from a rough equation of state.
 PRESSURE_TOLERANCE = 1.1
 GAS_TOLERANCE = 1.5
+# In a giant's envelope, which may pulsate, but shows a wrong T better than its degenerate core.
+BULK_TOLERANCE = 5.0
 # The largest jump of ln ρ upward. Heavy matter does not rest on light matter.
 MAX_INVERSION = 0.15
 
@@ -34,7 +36,7 @@ def first_fault(
     steep = np.isfinite(fall) & (fall > 0.1)
     layers = np.where(steep, -np.diff(force) / fall, (force[1:] + force[:-1]) / 2) * np.diff(radius)
     weight = np.append(np.cumsum(layers[::-1])[::-1], 0.0)
-    interior = (weight > 1e-2 * weight[0]) | (mass < 0.8 * mass[-1])
+    interior, bulk = weight > 1e-2 * weight[0], mass < 0.8 * mass[-1]
 
     least, most = bounds
     ratio = np.clip(1.0, least / (weight + most[-1]), most / (weight + least[-1]))
@@ -42,7 +44,8 @@ def first_fault(
     if pressure is not None:
         ratios.insert(0, ("the pressure", pressure / (weight + pressure[-1]), PRESSURE_TOLERANCE))
     for source, ratio, tolerance in ratios:
-        for row in np.flatnonzero(interior & ~(np.abs(np.log(ratio)) < np.log(tolerance)))[:1]:
+        allowed = np.log(np.where(interior, tolerance, BULK_TOLERANCE))
+        for row in np.flatnonzero((interior | bulk) & ~(np.abs(np.log(ratio)) < allowed))[:1]:
             return (
                 f"{source} is {ratio[row]:.3g} times what hydrostatic balance requires; "
                 "check the units and the order of the columns",

@@ -93,7 +93,7 @@ def read(text: Text, start: int, supplied: float | None = None) -> Model:
         surface_temperature=temperature[-1],
         note=note,
         origin=Origin(header.get("initial_z", 0.0), central),
-        supplied=supplied is not None,
+        supplied="temperature" not in columns.found,
     )
 
 

@@ -48,7 +48,7 @@ class Model:
         surface_temperature: [K], for rows that stop short of the surface.
         note: a warning about what the reader had to assume.
         origin: what a stellar-evolution code says of the star's metals; None for a plain table.
-        supplied: whether some of `temperature` is the user's.
+        supplied: whether `temperature` is the user's, up to the surface.
     """
 
     text: Text

@@ -57,7 +57,7 @@ def read(text: Text, temperature: float | None = None) -> Model:
         star_radius=scales.get("star_radius"),
         star_mass=scales.get("star_mass"),
         age=scales.get("age"),
-        supplied=temperature is not None,
+        supplied="temperature" not in columns.found,
     )
     reach = MIN_LAST_RADIUS if names is _BAHCALL else USUAL_REACH
     if names not in SOLAR_LAYOUTS.values() or model.star_radius or not model.ends_like_sun(reach):

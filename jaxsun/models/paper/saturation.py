@@ -41,7 +41,9 @@ def saturation_capture_rate(
         paper_law(dm).n, escape, variance, halo, quadrature
     )
     rate = math.pi * star.radius**2 * (numbers @ captures) / (numbers @ cross_sections)
-    return checks.nan_unless(rate >= 0, jnp.minimum(rate, geometric(dm, star, halo, quadrature)))
+    # Targets that end below the surface saturate there, which this does not describe.
+    valid = (rate >= 0) & (partial_density > 0).any()
+    return checks.nan_unless(valid, jnp.minimum(rate, geometric(dm, star, halo, quadrature)))
 
 
 def _closed_form(dm: DarkMatter, escape: jax.Array, halo: AnyHalo, orders: Quadrature) -> jax.Array:
