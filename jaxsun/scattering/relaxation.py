@@ -31,10 +31,10 @@ def relaxation(
     dm: DarkMatter, species: tuple[str, ...], temperature: float, screening: float
 ) -> Relaxation:
     """At one temperature [K] of both gases, and one squared Debye momentum [GeV²]."""
-    energies, chances = roots_genlaguerre(_SPEEDS, 2)  # v²/2θ
+    energies, chances = roots_genlaguerre(_SPEEDS, 1)  # v²/2θ
     t, dt = unit_rule(_ANGLES)
     # ∫ (1 − cos θ) dcos θ, with sin²(θ/2) = t³ for the small angles of a light mediator
-    weights = np.outer(chances, 12 * t**5 * dt) * 4 * math.sqrt(2 / math.pi)
+    weights = np.outer(chances * energies, 12 * t**5 * dt) * 4 * math.sqrt(2 / math.pi)
     masses = nuclei.targets(species).mass
     theta = THERMAL * temperature * (1 / dm.mass + 1 / masses)
     moments = []

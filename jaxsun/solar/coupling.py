@@ -105,7 +105,12 @@ def _stacked(rows: list[Rows]) -> Rows:
 @partial(jax.custom_jvp, nondiff_argnums=(0,))
 def coupled_sun(setup: Setup, case: Case) -> tuple[Observables, Real]:
     """Today's Sun, which is NaN if a solver failed, and 1 if it stayed where its physics holds."""
-    return _iterate(setup, _Loops(not checks.is_traced(case)), case, _start(setup))
+    return _answer(setup, _Loops(not checks.is_traced(case)), case, _start(setup))
+
+
+def coupled_life(setup: Setup, case: Case) -> Life:
+    """The whole life of the Sun of the last pass, for known numbers."""
+    return _iterate(setup, _Loops(known=True), case, _start(setup)).life
 
 
 def _coupled_sun_jvp(setup: Setup, primals: tuple, tangents: tuple) -> tuple:
@@ -125,7 +130,7 @@ def _coupled_sun_jvp(setup: Setup, primals: tuple, tangents: tuple) -> tuple:
     def along(pair: Array) -> tuple:
         def one(place: Array) -> tuple:
             direction = unravel(jnp.where(np.arange(numbers.size) == place, units, 0.0))
-            return jax.jvp(partial(_iterate, setup, loops), given, direction)
+            return jax.jvp(partial(_answer, setup, loops), given, direction)
 
         return jax.vmap(one, out_axes=(None, 0))(pair)
 
@@ -148,7 +153,11 @@ def _start(setup: Setup) -> _State:
     return _State(life, factors, today, today, one, one)
 
 
-def _iterate(setup: Setup, loops: _Loops, case: Case, start: _State) -> tuple[Observables, Real]:
+def _answer(setup: Setup, loops: _Loops, case: Case, start: _State) -> tuple[Observables, Real]:
+    return _finished(_iterate(setup, loops, case, start))
+
+
+def _iterate(setup: Setup, loops: _Loops, case: Case, start: _State) -> _State:
     standard = standard_sun(setup.resolution, fluid=True)
     when = lifetime.schedule(setup.epochs, setup.resolution.steps)
     opacity, coarse = case.opacity.table(), epochs.coarsened(setup.model)
@@ -171,7 +180,7 @@ def _iterate(setup: Setup, loops: _Loops, case: Case, start: _State) -> tuple[Ob
         outcome = evolve(Forcing(case.age, opacity, cloud), state.life)
         return _advanced(state._replace(factors=factors), outcome, standard.today)
 
-    return _finished(loops.repeat(one_pass, start))
+    return loops.repeat(one_pass, start)
 
 
 @Program

@@ -61,7 +61,7 @@ def test_the_residuals_are_measured_less_model_in_percent():
     [
         (lambda text: text[:500], "cut off"),
         (lambda text: "[1, 2]", "not a file that `jaxsun fit` wrote"),
-        (lambda text: text.replace('"format_version": 1', '"format_version": 2'), "version 2"),
+        (lambda text: text.replace('"format_version": 1', '"format_version": 3'), "version 3"),
         (lambda text: text.replace('"after"', '"later"'), "lacks 'after'"),
         (lambda text: text.replace('"q2"', '"q3"'), "damaged: unknown interaction"),
     ],

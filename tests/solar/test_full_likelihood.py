@@ -1,0 +1,135 @@
+"""The kinetic model in the evolving Sun. tests/cli/test_fit_full.py runs whole fits."""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from compilations import compiled_by
+from solar_checks import at_moment, heat_flows
+
+import jaxsun as js
+from jaxsun.solar import epochs
+from jaxsun.solar.evolution import standard_sun
+from jaxsun.solar.kinetic_response import checked_setup, kinetic_response
+
+pytestmark = pytest.mark.optimised
+
+# At the edge of evaporation, with a centre that is some percent cooler
+DM = js.DarkMatter(3.6, 4e-37, coupling="SD")
+FULL = {"likelihood": "full", "model": js.Kinetic(cells=18)}
+
+
+def change(dm, **options):
+    return js.solar.chi_squared(dm, **FULL, **options) - js.solar.chi_squared(likelihood="full")
+
+
+def standard(index):
+    return at_moment(standard_sun(js.solar.Resolution(), fluid=True).life, index)
+
+
+def test_the_standard_sun_is_the_published_one_today_and_young_at_first():
+    sun, today, young = js.sun("B16-AGSS09met"), standard(12).star, standard(0).star
+    for name, expected in sun.numbers().items():
+        np.testing.assert_allclose(today.numbers()[name], expected, rtol=1e-9, atol=1e-15)
+    # Bahcall, Pinsonneault & Basu (astro-ph/0010346) have 13.4 MK and about 80 g/cm³ at zero age.
+    assert young.temperature[0] == pytest.approx(1.35e7, rel=0.03)
+    assert young.density[0] == pytest.approx(82, rel=0.08)
+    assert np.ptp(young.mass_fractions[:, young.columns(("H1",))]) < 0.04
+    np.testing.assert_allclose(young.mass_fractions.sum(1), sun.mass_fractions.sum(1), atol=1e-12)
+    cells = 4 * np.pi * young.density * young.fractional_radius**2 * young.radial_weights
+    enclosed = (np.cumsum(cells) - cells / 2) * young.radius**3 / 1.9884e33
+    np.testing.assert_allclose(enclosed, young.enclosed_mass, atol=0.005)
+
+
+def test_the_heat_flow_is_that_of_the_kinetic_model_in_the_cooled_sun():
+    inside, fresh, frozen = heat_flows(DM)
+    assert np.linalg.norm(inside - fresh) < 0.05 * np.linalg.norm(fresh)
+    assert np.linalg.norm(frozen - fresh) > 0.2 * np.linalg.norm(fresh)
+
+
+def test_a_thin_sun_answers_as_with_the_calibrated_transport():
+    """There, and without evaporation, the paper's C and Banks et al.'s L are near the truth."""
+    dm, radius = DM.replace(mass=6.0, sigma0=2e-37), np.linspace(0.0, 0.6, 61)
+    ours = kinetic_response(dm, checked_setup(model=FULL["model"]), radius).response
+    theirs = js.solar_response(dm, radius=radius)
+    for name in ("sound_speed", "boron8"):
+        a, b = getattr(ours, name), getattr(theirs, name)
+        assert np.linalg.norm(np.ravel(a - b)) < 0.25 * np.linalg.norm(np.ravel(b))
+
+
+def test_twice_the_epochs():
+    few, many = change(DM), change(DM, epochs=6)
+    assert few > 10 and few != many and abs(many - few) < 0.05 * few
+
+
+def test_evaporation_and_annihilation_remove_the_effect():
+    light = DM.replace(mass=1.0, sigma0=1e-37)
+    assert abs(change(light)) < 1e-4 and change(light, evaporation=False) > 10
+    assert abs(change(DM.replace(annihilation=3e-26))) < 1e-3
+    assert change(DM.replace(annihilation=1e-50)) == pytest.approx(float(change(DM)), rel=1e-6)
+
+
+def test_a_sealed_sun_loses_no_heat():
+    light, model = DM.replace(mass=1.0, sigma0=1e-37), epochs.coarsened(FULL["model"])
+    leaking, sealed = (
+        epochs.rough(light, js.Halo(), standard(12), model, x) for x in (True, False)
+    )
+    shares = [x.level.luminosity[-1] / x.level.luminosity.max() for x in (leaking, sealed)]
+    assert shares[0] > 0.05 and abs(shares[1]) < 1e-3
+    assert sealed.level.capture == leaking.level.capture
+
+
+def loss(x):
+    options = {"halo": js.Halo(density=0.4 * x[2]), "opacity": lambda t: x[3] * (1e7 / t)}
+    return js.solar.log_likelihood(DM.replace(mass=x[0], sigma0=4e-37 * x[1]), **FULL, **options)
+
+
+def test_the_gradient_in_the_particle_the_halo_and_the_opacity():
+    x = np.array([3.5, 1.0, 1.0, 0.002])
+    value, slope = jax.value_and_grad(loss)(x)
+    assert value == pytest.approx(float(loss(x)), rel=1e-9)
+    differences = [(loss(x + h) - loss(x - h)) / 2e-4 for h in 1e-4 * np.eye(4)]
+    np.testing.assert_allclose(slope, differences, rtol=1e-3)
+    assert compiled_by(lambda: jax.grad(loss)(1.01 * x)) == []
+
+
+def test_a_sampler_can_trace_it():
+    shapes = jax.eval_shape(jax.jit(jax.value_and_grad(loss)), jnp.ones(4))
+    assert [x.shape for x in shapes] == [(), (4,)]
+
+
+def test_arrays_broadcast_and_a_heavy_particle_has_a_status():
+    found = js.solar.compare(DM.replace(mass=np.array([3.6, 150.0])), **FULL)
+    assert found.status.tolist() == [js.solar.Status.OK, js.solar.Status.OUT_OF_RANGE]
+    assert found.chi_squared[0] == pytest.approx(float(js.solar.chi_squared(DM, **FULL)))
+    assert np.isnan(found.chi_squared[1]) and found.pulls["age"].shape == (2,)
+    assert np.sum(found.residuals[0] ** 2) == pytest.approx(float(found.chi_squared[0]))
+
+
+def test_the_inputs_absorb_a_change_of_the_opacity_that_wrecks_the_simple_likelihood():
+    def tilt(temperature):
+        return 0.03 * (7.2 - np.log10(temperature)) / 0.9
+
+    before, after = (js.solar.compare(likelihood="full", opacity=x) for x in (None, tilt))
+    assert after.pulls["opacity_b"] - before.pulls["opacity_b"] == pytest.approx(-0.4, abs=0.1)
+    assert js.solar.chi_squared() - js.solar.chi_squared(opacity=tilt) > 50
+    assert 0 < before.chi_squared - after.chi_squared < 6
+
+
+@pytest.mark.parametrize(
+    ("options", "error", "message"),
+    [
+        ({"likelihood": "best"}, ValueError, "unknown likelihood"),
+        ({"likelihood": "simple", "baseline": "GS98"}, ValueError, "option of likelihood='full'"),
+        ({"scheme": "calibrated"}, ValueError, "option of likelihood='simple'"),
+        ({"sound_speed_error": 1e-3}, ValueError, "option of likelihood='simple'"),
+        ({"epoch": 3}, TypeError, "unknown option 'epoch'"),
+        ({"epochs": 1}, ValueError, "epochs must be an integer from 2"),
+        ({"model": "paper"}, TypeError, "model must be a Kinetic"),
+        ({"baseline": "B16"}, ValueError, "unknown baseline"),
+        ({"dm": DM.replace(targets=["He3", "N14"])}, ValueError, "makes and burns"),
+    ],
+)
+def test_bad_input(options, error, message):
+    with pytest.raises(error, match=message):
+        js.solar.compare(**{"dm": DM, "likelihood": "full"} | options)
