@@ -148,8 +148,9 @@ coupled_sun.defjvp(_coupled_sun_jvp, symbolic_zeros=True)
 
 def _start(setup: Setup) -> _State:
     life, today, _ = standard_sun(setup.resolution, fluid=True)
-    one = np.ones(())
-    factors = Factors(Level(one, one, one, np.ones(setup.resolution.shells)), np.ones(setup.epochs))  # type: ignore[arg-type]
+    one: Any = np.ones(())
+    profile, each = one * np.ones(setup.resolution.shells), one * np.ones(setup.epochs)
+    factors = Factors(Level(one, one, one, profile), profile, each)
     return _State(life, factors, today, today, one, one)
 
 

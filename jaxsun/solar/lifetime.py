@@ -16,6 +16,7 @@ from jaxsun.models.history import history
 from jaxsun.solar.epochs import Epoch, Level
 from jaxsun.solar.evolution import moment_ages
 from jaxsun.solar.fluid import Fluid, FluidCloud
+from jaxsun.solar.shells import ByShell
 
 # An E below this [1/s] does nothing, and would make the interpolation of ln E swing.
 _SLOWEST = 1e-9 / (SOLAR_AGE * SECONDS_PER_YEAR)
@@ -35,6 +36,7 @@ class Factors(NamedTuple):
     """They are found in the standard Sun. A nearly isothermal core would make them 0/0."""
 
     level: Level  # from the coarse grid to the accurate solution
+    tail: ByShell  # what is left to add to L, where the coarse grid has too little to scale
     fluid: Float[Array, " epochs"]  # that makes the fluid carry as much heat as the particles
 
 
@@ -59,7 +61,8 @@ def factors(found: Epoch, accurate: Level) -> Factors:
     ratio = (wanted * rough + floor * (wanted @ rough)) / (rough**2 + floor)
     level = Level._make([*map(jnp.divide, accurate[:-1], today[:-1]), ratio])
     heats = ratio[None] * found.level.luminosity, found.fluid_luminosity
-    return Factors(level, jnp.divide(*(jnp.linalg.norm(x, axis=1) for x in heats)))
+    tail = accurate.luminosity - ratio * today.luminosity
+    return Factors(level, tail, jnp.divide(*(jnp.linalg.norm(x, axis=1) for x in heats)))
 
 
 def interpolated_cloud(
@@ -80,7 +83,7 @@ def interpolated_cloud(
     rates = between(jnp.stack([level.capture, loss, level.overlap], axis=1))
     ages = age * moment_ages(len(to_moments) - 1)
     contact, conductance = (scale.fluid[:, None] * x for x in found.fluid)
-    excess = level.luminosity - scale.fluid[:, None] * found.fluid_luminosity
+    excess = level.luminosity + scale.tail[None] - scale.fluid[:, None] * found.fluid_luminosity
     return FluidCloud(
         history(ages, rates.at[:, 2].multiply(annihilation)).population,
         Fluid(between(contact), jnp.pad(between(conductance[:, :-1]), ((0, 0), (0, 1)))),

@@ -25,7 +25,7 @@ THRESHOLD = 5.99
 LARGE = 100.0
 _MASS_STEP, _SIGMA_STEP = 0.0135, 0.16  # in the logarithms
 # Over these changes of ln m, ln σ, ln(1 + heat) and the depletion, the Sun answers differently.
-_SCALES = np.array([0.9, 5.0, 1.2, 1.0])
+_SCALES = np.array([1.1, 5.0, 1.2, 1.0])
 # The search ends once so many new Suns in a row were foretold to within `tolerance`.
 _IN_A_ROW, _FEWEST = 4, 16
 _POLISHES = 6
@@ -57,7 +57,9 @@ class Landscape:
         heat, left = surveyed.heat(self.masses, self.strengths, evaporation)
         self.shape, self.standard = heat.shape, compare(None)
         power = self.box.dm.scattering.strength_power
-        place = np.meshgrid(np.log(self.masses), power * np.log(self.strengths), indexing="ij")
+        # A cloud of 1 GeV reaches well out of the core, where its effect soon changes sign.
+        sizes = np.log(self.masses) - 2.5 / self.masses
+        place = np.meshgrid(sizes, power * np.log(self.strengths), indexing="ij")
         self._features = (np.stack([*place, np.log1p(heat), left], axis=-1) / _SCALES).reshape(
             -1, 4
         )
