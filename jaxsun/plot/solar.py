@@ -5,7 +5,6 @@ import xarray as xr
 from matplotlib import colors
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
-from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from jaxsun.plot import legends, maps, style, titles
@@ -47,9 +46,8 @@ def solar_exclusion(
     ):
         excess = np.arcsinh(sign * data[field].values) - np.arcsinh(threshold)
         if (excess > 0).any() and (excess < 0).any():
-            look = {"colors": [colour], "linestyles": [dashes], "linewidths": 1.0}
-            ax.contour(data.mass, data[y], excess, levels=[0], **look)
-            entries.append(Line2D([], [], color=colour, linestyle=dashes, label=label))
+            ax.contour(data.mass, data[y], excess, [0], colors=[colour], linestyles=[dashes])
+            entries += ax.plot([], [], color=colour, linestyle=dashes, label=label)
     if (values > threshold).all():
         entries.append(Patch(facecolor=mesh.cmap(0.9), label="all excluded at 95%"))
     if np.isfinite(data.attrs["best_mass"]):

@@ -80,7 +80,9 @@ class _Loops(NamedTuple):
         if not self.known:
             return lax.map(function, rows)
         leaves, structure = jax.tree.flatten(rows)
-        return _stacked([function(structure.unflatten(row)) for row in zip(*leaves, strict=True)])
+        each = (jax.tree.unflatten(structure, row) for row in zip(*leaves, strict=True))
+        stacked: Rows = _stacked([function(row) for row in each])
+        return stacked
 
     def repeat(self, step: Callable[[_State, Any], _State], state: _State) -> _State:
         def going(carry: tuple) -> Array:

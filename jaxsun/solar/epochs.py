@@ -115,13 +115,13 @@ def _sealed(system: Equations) -> Equations:
     return system._replace(coarse=seal(system.coarse), fine=seal(system.fine))
 
 
-def _luminosity(cloud: KineticCloud, sun: Snapshot, mass: Real) -> ByShell:
+def _luminosity(cloud: KineticCloud, sun: Snapshot, mass: Array) -> ByShell:
     unjudged = cloud._replace(luminosity_error=jnp.zeros(()))
     return profiles.heat(unjudged, sun.star, sun.gas.radius / sun.star.radius, mass)[0]
 
 
 @Program
-def _judged(leaking: KineticCloud, cloud: KineticCloud, sun: Snapshot, mass: Real) -> Level:
+def _judged(leaking: KineticCloud, cloud: KineticCloud, sun: Snapshot, mass: Array) -> Level:
     coarse, fine = (jnp.abs(grid.evaporation) for grid in (leaking.coarse, leaking.fine))
     rate = extrapolated(coarse, fine) + _SMALLEST
     # An error of E counts as far as it moves N.
@@ -134,7 +134,7 @@ def _judged(leaking: KineticCloud, cloud: KineticCloud, sun: Snapshot, mass: Rea
 
 @Program
 def _with_fluid(
-    leaking: Solution, grid: Solution, sun: Snapshot, rates: Relaxation, mass: Real
+    leaking: Solution, grid: Solution, sun: Snapshot, rates: Relaxation, mass: Array
 ) -> Epoch:
     star, gas = sun
     # The profiles take a pair of grids, and nothing else of a cloud.

@@ -5,7 +5,7 @@ fixes the envelope's entropy as the mixing length does in a full model.
 """
 
 from functools import cache, partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -66,7 +66,7 @@ def moment_ages(steps: int) -> np.ndarray:
     return np.append((np.arange(steps) + 0.5) / steps, 1.0)
 
 
-def surface_radius(fraction: Real) -> Real:
+def surface_radius(fraction: Any) -> Any:
     """R [cm] at this fraction of the age."""
     return SOLAR_RADIUS / (1 + _GROWTH * (1 - fraction))
 

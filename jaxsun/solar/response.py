@@ -148,7 +148,7 @@ def checked_evolution(
 def respond(forcing: Forcing, resolution: Resolution, radius: Real) -> WholeResponse:
     """The response to a forcing whose cloud has a population for each moment."""
     standard = standard_sun(resolution)
-    if np.ndim(forcing.cloud.carriers.mass):
+    if _shape(forcing):
         today, modelled = _evolve_each(forcing, standard)
     else:
         _, today, modelled = evolve(forcing, standard.life)
@@ -169,9 +169,15 @@ def captured_cloud(
     return lumped_cloud(dm, number_after(seconds, gain, loss, annihilation), scheme)
 
 
+def _shape(forcing: Forcing) -> tuple[int, ...]:
+    """Of the particles."""
+    assert isinstance(forcing.cloud, LumpedCloud)
+    return np.shape(forcing.cloud.carriers.mass)
+
+
 def _evolve_each(forcing: Forcing, standard: Outcome) -> tuple[Observables, Real]:
     """One after the other: under vmap, all would iterate for as long as the slowest."""
-    shape = forcing.cloud.carriers.mass.shape
+    shape = _shape(forcing)
     flat = jax.tree.map(lambda leaf: leaf.reshape(-1, *leaf.shape[len(shape) :]), forcing.cloud)
     if checks.is_traced(forcing) or 0 in shape:
         results = _evolve_in_turn(forcing._replace(cloud=flat), standard)
@@ -202,7 +208,7 @@ def _compare(
         return changes(today, standard, radius, valid, particles.carriers.mass, modelled)
 
     mapped: Callable[..., WholeResponse] = one
-    for _ in range(forcing.cloud.carriers.mass.ndim):
+    for _ in _shape(forcing):
         mapped = jax.vmap(mapped)
     whole = mapped(forcing.cloud, today, modelled)
     return whole._replace(response=whole.response._replace(radius=jnp.asarray(radius)))

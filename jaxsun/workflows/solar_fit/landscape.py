@@ -169,5 +169,5 @@ def _delta(length: np.ndarray, along: np.ndarray) -> np.ndarray:
 
 def _miss(guess: float | np.ndarray, exact: float) -> float:
     """The error of Δχ², as a share of itself or of `THRESHOLD`, whichever is larger."""
-    guess, exact = np.minimum([guess, exact], LARGE)
+    guess, exact = np.minimum(guess, LARGE), np.minimum(exact, LARGE)
     return float(abs(guess - exact) / max(abs(exact), THRESHOLD))

@@ -97,7 +97,9 @@ def descend(
     # Its parts are compiled already, and all fits share them.
     with jax.disable_jit():
         return fitting.fit(
-            lambda dm, **rest: in_parts(jnp.stack([dm.mass, dm.strength, *map(rest.get, names)])),
+            lambda dm, **rest: in_parts(
+                jnp.stack([dm.mass, dm.strength, *(rest[x] for x in names)])
+            ),
             box.dm,
             bounds=box.bounds,
             starts=starts,
