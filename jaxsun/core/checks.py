@@ -86,6 +86,8 @@ def number(name: str, value: Any, unit: str, domain: Domain = POSITIVE) -> Any:
     Every number from a user passes here first, since any conversion drops a unit or a mask.
     """
     precision.require()
+    if type(value) in (float, np.float64) and domain.contains(value):
+        return np.float64(value)
     allowed = f"{name} must be {domain.words}" + (f" [{unit}]" if unit else "")
     plain = f"{allowed}, as a plain number or an array of them"
     if wrapping := _wrapping(value):
@@ -118,6 +120,8 @@ def number(name: str, value: Any, unit: str, domain: Domain = POSITIVE) -> Any:
 
 def broadcastable(numbers: dict[str, Any]) -> tuple[int, ...]:
     """The shape that the named arrays broadcast to, or `ValueError` if they do not."""
+    if all(isinstance(value, float) for value in numbers.values()):
+        return ()
     try:
         return np.broadcast_shapes(*(np.shape(value) for value in numbers.values()))
     except ValueError:

@@ -150,7 +150,10 @@ def _inside(value: Real, declared: Declared) -> Any:
 
 
 def _fields(tree: Any) -> tuple[dataclasses.Field, ...]:
-    return dataclasses.fields(tree)
+    return _fields_of(type(tree) if isinstance(tree, Pytree) else tree)
+
+
+_fields_of = functools.cache(dataclasses.fields)
 
 
 def _role(field: dataclasses.Field) -> str:

@@ -97,8 +97,10 @@ def _planes(fixed: Subject, progress: bool) -> xr.Dataset:
     """The rates of every type. A scan's caveats, which no figure shows, would double the time."""
 
     def of_type(dm: DarkMatter) -> tuple[np.ndarray, float]:
-        plane = dm.replace(mass=_ALL_MASSES[:, None], sigma0=_SIGMAS[None])
-        return np.array(js.rates(plane, fixed.star, fixed.halo)), _saturation(dm, fixed)
+        # Mass by mass, since a whole plane's program takes longer to compile than it saves.
+        rows = (dm.replace(mass=mass, sigma0=_SIGMAS) for mass in _ALL_MASSES)
+        plane = np.stack([js.rates(row, fixed.star, fixed.halo) for row in rows], axis=1)
+        return plane, _saturation(dm, fixed)
 
     # Nearly all the time goes on compiling, and XLA does that outside Python's lock.
     pool = ThreadPoolExecutor(min(os.cpu_count() or 1, _THREADS))

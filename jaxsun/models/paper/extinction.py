@@ -52,26 +52,31 @@ def transmissions(
     def traced(cosine: jax.Array) -> jax.Array:
         return rays.columns(fine, depth, jnp.full(depth.shape, cosine), panels)
 
+    def along_rays() -> jax.Array:
+        return jax.lax.map(traced, z).swapaxes(0, 1)
+
     if inside.star.edges is None:
         # The column straight out is integrated on the fine grid. A slanted one exceeds it by a
         # factor that varies slowly.
         matrix = rays.column_matrix(quadrature.local, quadrature.angle)
         logs = jnp.log(jnp.maximum(jnp.einsum("pj,zij->pzi", coarse, matrix), 1e-100))
-        slant = jnp.maximum(panels.refined(logs[:, 1:] - logs[:, :1], quadrature.radius), 0.0)
-        slant = jnp.exp(jnp.minimum(slant, 100.0).swapaxes(0, 1))
-        columns = jnp.maximum(jax.vmap(panels.above)(fine), 0.0)[None] * slant
-        columns = fall_back(inside.edges.rough, lambda: jax.lax.map(traced, z), columns)
+        logs = panels.refined(logs, quadrature.radius)
+        slant = jnp.exp(jnp.minimum(jnp.maximum(logs[:, 1:] - logs[:, :1], 0.0), 100.0))
+        columns = jnp.maximum(jax.vmap(panels.above)(fine), 0.0)[:, None] * slant
+        columns = fall_back(inside.edges.rough, along_rays, columns)
     else:
-        columns = jax.lax.map(traced, z)
+        columns = along_rays()
 
     # σ₀ comes in last: under `vmap`, the columns are shared by all cross-sections.
-    # Written out, the sum is one kernel that keeps no array of its terms.
-    eta = sum(w * jnp.exp(-sigma0 * column) for w, column in zip(weights, columns, strict=True))
+    eta = sum(w * jnp.exp(-sigma0 * columns[:, k]) for k, w in enumerate(weights))
     # The skin may itself be opaque. Its outward rays get their mean over depth, not the value at
     # its middle, which makes saturation exact at any σ₀.
     tau = sigma0 * columns[..., -1]
-    skin = weights @ jnp.where(z[:, None] > 0, decay_moment(0, 2 * tau), jnp.exp(-tau))
-    return jnp.where(np.arange(eta.shape[1])[None] < eta.shape[1] - 1, eta, skin[:, None])
+    skin = jnp.where(z[None] > 0, decay_moment(0, 2 * tau), jnp.exp(-tau)) @ weights
+    # XLA never repeats a division. So this one makes all of η a single kernel, where each of its
+    # users would otherwise add up arrays of the terms.
+    below = np.arange(len(depth))[None] < len(depth) - 1
+    return jnp.where(below, eta, 1.0) / jnp.where(below, 1.0, 1 / skin[:, None])
 
 
 def optical_depth(
