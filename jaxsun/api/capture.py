@@ -1,6 +1,7 @@
 """The parts and the limits of the capture rate."""
 
 import jax
+import numpy as np
 from jaxtyping import Array, Float
 
 from jaxsun.api.arguments import SPEED, resolve
@@ -8,6 +9,7 @@ from jaxsun.api.calls import pointwise
 from jaxsun.api.prepare import for_paper, for_target, for_thin_capture, on_grid
 from jaxsun.bodies import nuclei
 from jaxsun.bodies.star import Star
+from jaxsun.core import checks
 from jaxsun.core.types import Numbers
 from jaxsun.halos.halo import AnyHalo
 from jaxsun.models.paper import capture, saturation
@@ -15,6 +17,7 @@ from jaxsun.models.thin import thin_capture, thin_capture_by_species
 from jaxsun.numerics.quadrature import Quadrature
 from jaxsun.particles.contact import Contact
 from jaxsun.particles.dark_matter import DarkMatter
+from jaxsun.scattering.cross_sections import targets
 
 _omega_minus = pointwise(speed=SPEED, escape_speed=SPEED)(capture.omega_minus)
 _thin = on_grid(capture.thin_capture_rate)
@@ -111,4 +114,11 @@ def saturation_capture_rate(
             factor, and speeds too high for capture count as negative. So they are too low for SI,
             and for masses far from the targets', and NaN where nothing is left.
     """
-    return _saturation(*for_paper(dm, star, quadrature), halo, method)
+    dm, inside = for_paper(dm, star, quadrature)
+    fractions, columns = inside.star.mass_fractions, inside.star.columns(targets(dm).name)
+    if not checks.is_traced(fractions) and not np.asarray(fractions)[-1, columns].any():
+        checks.warn(
+            "the star's surface has none of the particle's targets, so C has no saturation limit "
+            "there, and it is NaN; use capture_rate at a large cross-section"
+        )
+    return _saturation(dm, inside, halo, method)

@@ -196,7 +196,8 @@ def evaporation_mass(
     """The largest mass [GeV] at which the depletion factor is 0.5, or NaN if there is none.
 
     It is differentiated implicitly. In the Sun, the search covers 0.0007 to 41 GeV for the paper's
-    model, and 0.07 to 8 GeV for the kinetic one. The limits scale with kT_c R/GM.
+    model, and 0.07 to 8 GeV for the kinetic one. The limits scale with kT_c R/GM, or in a
+    body with its own panels with the highest T over the central v_esc².
 
     Args:
         sigma0: σ₀ [cm²]. It, `interaction`, `coupling` and `targets` are `DarkMatter`'s. With an

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import jaxsun as js
 from jaxsun.cli import launch, options, pictures, terminal
+from jaxsun.core.caveat_names import CAVEATS
 from jaxsun.core.text import printable
 from jaxsun.io import files
 from jaxsun.particles.power_laws import CONVENTION, COUPLINGS, INTERACTIONS
@@ -231,3 +232,8 @@ def _notes(dataset: xr.Dataset, args: argparse.Namespace) -> Iterator[str]:
         yield CONVENTION
     if args.annihilation:
         yield options.NO_ANNIHILATION
+    for name, caveat in CAVEATS.items():
+        flag = dataset.get(f"caveat_{name}")
+        if flag is not None and not caveat.harmless and (share := float((flag > 0).mean())):
+            percent = f"{100 * share:.3g}%"
+            yield f"caveat_{name} at {percent} of the points: {caveat.meaning}; {caveat.advice}"

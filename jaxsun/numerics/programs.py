@@ -9,7 +9,8 @@ import jax
 from jaxsun.core import checks
 
 # XLA's older code generator takes less than half as long over a small kernel. It does not
-# vectorise one that overwrites its own input: see `quadrature.accumulate`.
+# vectorise one that overwrites its own input, which XLA arranges if an input of the result's shape
+# has no later use. So costly kernels are written to have no such input.
 _CPU_OPTIONS: dict[str, Any] = {
     "xla_cpu_use_fusion_emitters": False,
     "xla_backend_optimization_level": 1,

@@ -15,7 +15,7 @@ def test_each_figure_is_saved_beside_its_numbers(command, tmp_path):
 
 
 def test_a_folder_that_cannot_be_made_is_refused_before_the_work(command, tmp_path, monkeypatch):
-    monkeypatch.setattr(js, "scan", None)
+    monkeypatch.setattr(js, "rates", None)
     (tmp_path / "figures").write_text("mine")
     assert command("figures") == (
         1,

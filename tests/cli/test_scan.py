@@ -13,7 +13,10 @@ SCAN = "scan --coupling SD"
 
 def test_the_default_scan_writes_data_and_a_picture(command, tmp_path):
     status, out, err = command(f"{SCAN} -o depletion.nc")
-    assert (status, out) == (0, f"wrote depletion.nc and depletion.png\n{CONVENTION}\n")
+    lines = out.splitlines()
+    assert (status, lines[:2]) == (0, ["wrote depletion.nc and depletion.png", CONVENTION])
+    share = 100 * float(js.read_scan("depletion.nc").caveat_undepleted_tail.mean())
+    assert f"caveat_undepleted_tail at {share:.3g}% of the points: " in out
     assert "100%" in err
     assert sorted(path.name for path in tmp_path.iterdir()) == ["depletion.nc", "depletion.png"]
     depleted = js.read_scan("depletion.nc").depletion < 0.5
