@@ -41,6 +41,7 @@ def history(
         ax: the default is a new figure's.
         quantity: "population", or "annihilation_rate", which is drawn beside C/2.
         countdown: show the time left until the last profile, which spreads out the late stages.
+            It leaves out the first tenth of the star's life.
     """
     if not isinstance(table, xr.Dataset) or "spacing_error" not in table or "age" not in table.dims:
         raise ValueError("this plot takes the Dataset that history_table returns")
@@ -51,7 +52,9 @@ def history(
         table = table.sel(age=slice(_INFANCY, None))
     ax, x = style.axis(ax), table.age.values
     if countdown:
-        x, table = x[-1] - x[:-1], table.isel(age=slice(-1))
+        # The youth would be one upright line, and take most of the height.
+        late = (x > 0.1 * x[-1]) & (x < x[-1])
+        x, table = x[-1] - x[late], table.isel(age=late)
     values = table[quantity].where(table[quantity] > 0).values
     power = 1 if quantity == "population" else 2
     spread = np.exp(np.minimum(power * table.spacing_error.values, 100.0))

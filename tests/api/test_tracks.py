@@ -96,6 +96,15 @@ def test_transformations_with_stars_of_several_shapes(warming):
     assert all(np.isfinite(x[0]).all() for x in jax.tree.leaves(by_track))
 
 
+def test_stars_with_their_own_panels_mix_with_others_under_jit():
+    sun, x = js.sun(), np.sin(np.linspace(0.0, np.pi / 2, 400)[1:])
+    own = js.Star.from_arrays(x, *map(np.asarray, sun.at(x)[1:]), age=1e9, panels="own")
+    assert own.density.shape != sun.density.shape
+    track, dm = js.read_track([sun_at(5e9), own, sun_at(1e7)]), ASYMMETRIC.replace(mass=10.0)
+    found = jax.jit(lambda dm: js.population_history(dm, track).population)(dm)
+    assert_allclose(found, js.capture_rate(dm) * track.ages * YEAR, rtol=0.01)
+
+
 @pytest.mark.filterwarnings("ignore:.* comes from before the first profile")
 def test_more_profiles_compile_no_more_rates(warming):
     def program(count):
