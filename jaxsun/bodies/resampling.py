@@ -6,7 +6,7 @@ import numpy as np
 from numpy.polynomial import legendre
 
 from jaxsun.bodies import grid
-from jaxsun.bodies.rows import Table, interfaces, particles_per_nucleon, profiles
+from jaxsun.bodies.rows import Table, particles_per_nucleon, profiles
 from jaxsun.core.constants import SOLAR_MASS
 from jaxsun.numerics.arrays import arrays_of
 from jaxsun.numerics.quadrature import gauss_legendre, unit_rule
@@ -74,9 +74,10 @@ def resample(
         xp.stack([sampled.logs[:, 0], particles], 1), RESOLVED_ORDER, _FINE.ravel(), xp
     )
     rows = table.temperature, table.density * (table.mass_fractions @ per_nucleon)
-    broken = xp.pad(interfaces(x, xp), 1) & layered  # the profile has two values there
+    # At the edge of one of its own panels, a profile may have two values.
+    at_edge = ((xp.searchsorted(radii, x).clip(1) - 1) % _FINE.size == 0) & layered
     temperature, density = (
-        xp.where(broken[:-1] | broken[1:], 0.0, xp.log(values) - xp.interp(x, radii, profile))
+        xp.where(at_edge, 0.0, xp.log(values) - xp.interp(x, radii, profile))
         for values, profile in zip(rows, resolved.T, strict=True)
     )
     at_knots = _at_knots(sampled, grid.knots(edges), xp)

@@ -19,8 +19,8 @@ MAX_SURFACE_HEAT = 6e-4
 # A giant's photosphere is cooler than this [K], and has a smaller column above it [g/cm²]. Above a
 # hotter one there is less still.
 MAX_GIANT_SURFACE, MAX_COOL_COLUMN, MAX_HOT_COLUMN = 1e4, 1e4, 30.0
-# Ground or sea is denser [g/cm³] and cooler [K] than this.
-MIN_GROUND_DENSITY, MAX_GROUND_TEMPERATURE = 0.5, 1e3
+# Of ground or sea [g/cm³ and K].
+MIN_GROUND_DENSITY, MAX_GROUND_DENSITY, MAX_GROUND_TEMPERATURE = 0.5, 25.0, 1e3
 # Nothing is colder than the microwave background, and no logarithm of T is above 10 [K].
 MIN_TEMPERATURE, MIN_PEAK_TEMPERATURE = 2.7, 10.0
 # Published solar tables stop as early as 0.945 R, but most go beyond this.
@@ -172,10 +172,13 @@ class Model:
     def _ends_at_surface(self, potential: float) -> bool:
         """Whether the last row is a giant's photosphere, a thin atmosphere or the ground."""
         temperature, density = self.temperature[-1], self.density[-1]
-        is_ground = density > MIN_GROUND_DENSITY and temperature < MAX_GROUND_TEMPERATURE
+        is_ground = (
+            MIN_GROUND_DENSITY < density < MAX_GROUND_DENSITY
+            and temperature < MAX_GROUND_TEMPERATURE
+        )
         if self.pressure is not None:
             load = self.pressure[-1]
-        elif self.supplied:  # the user's temperature is not that of the surface
+        elif self.supplied or density > MAX_GROUND_DENSITY:  # T says nothing of the depth
             load = pressure.ionised(0.0, density, np.ones(1), ("He4",))
         else:
             load = pressure.GAS_CONSTANT * density * temperature
