@@ -72,8 +72,10 @@ def on_target(dm: DarkMatter, target: str) -> DarkMatter:
 
 
 def targets(dm: DarkMatter) -> nuclei.Targets:
-    """The nuclei that the particle scatters on; `among` narrows them to those of a star."""
-    return nuclei.targets(contact(dm).species(nuclei.KNOWN))
+    """The nuclei that the particle scatters on: the Sun's, unless it or `among` names others."""
+    interaction = contact(dm)
+    named = isinstance(interaction.targets, tuple)
+    return nuclei.targets(interaction.species(nuclei.KNOWN if named else nuclei.SPECIES))
 
 
 def target_masses(dm: DarkMatter) -> np.ndarray:

@@ -16,9 +16,9 @@ from jaxsun.io.readers.text import MAX_LINES, Text
 # For profiles that do not state their units. Old versions had M☉ and R☉ both 0.04% larger.
 NOMINAL_SOLAR_RADIUS = 6.957e10  # cm, IAU 2015
 
-_USED = ("num_zones", "rsun", "msun", "photosphere_r", "star_mass", "star_age", "initial_z")
+_USED = {"num_zones", "rsun", "msun", "photosphere_r", "star_mass", "star_age", "initial_z"}
 _ASHES = {"center_c12": "C12", "center_o16": "O16", "center_ne20": "Ne"}
-_USED += (*_ASHES, "center_h1", "center_he4")
+_USED |= {*_ASHES, "center_h1", "center_he4"}
 # Helium burns above this [K].
 _HELIUM_IGNITION = 9e7
 _HEADER = re.compile(r"\bmodel_number\b.*\b(num_zones|star_age)\b", re.IGNORECASE)

@@ -101,9 +101,9 @@ class Model:
         if len(self.radius) < MIN_ROWS:
             cause = f"{len(self.radius)} radii, where a star takes {MIN_ROWS}: the file is cut off"
             raise self.text.error(cause, self.indices.max())
-        matter = self.density, fractions, species
+        matter = self.temperature, self.density, fractions, species
         with np.errstate(all="ignore"):
-            bounds = tuple(f(self.temperature, *matter) for f in (pressure.least, pressure.ionised))
+            bounds = pressure.least(*matter), pressure.ionised(*matter)
         self.refuse(
             balance.first_fault(self.radius, self.mass, self.density, self.pressure, bounds)
         )
@@ -165,7 +165,8 @@ class Model:
             return self.radius[-1], self.star_mass or self.mass[-1]
         raise self.text.error(
             f"the outermost row, at {self.temperature[-1]:.3g} K, is too hot or too deep to be the "
-            "surface: the file is cut off, or needs a line such as '# star_radius = 1 Rsun'",
+            "surface: the file is cut off, has wrong units, or needs a line such as "
+            "'# star_radius = 1 Rsun'",
             self.indices[-1],
         )
 

@@ -113,7 +113,7 @@ def test_bad_arguments(read, options, cause):
         (planet(temperature=1e3), "hydrostatic balance"),
         (planet(temperature=1e-3), "must be in K"),
         (planet(temperature=np.arange(219) != 50), "line 52: the temperature must be positive"),
-        (planet(density=1e3), "(hydrostatic balance|integral of the density)"),
+        (planet(density=10), "integral of the density"),
         (planet(radius=1e-2), "(hydrostatic balance|integral of the density)"),
         (planet(density=np.where(abs(np.arange(219) - 150) < 3, 1.2, 1)), "line 150: .*upward"),
         (planet(rows=slice(180)), "cut off"),

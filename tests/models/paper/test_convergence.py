@@ -106,8 +106,10 @@ def test_evaporation_from_where_a_hot_core_meets_a_cold_envelope():
 def test_ordinary_use_has_no_costly_method_and_so_no_nan(name, coupling):
     dm, inside = for_paper(js.DarkMatter(3.0, 1e-40, "v4", coupling), js.sun(name), None)
     ordinary = js.Halo(0.4, np.linspace(0, 400, 5)[:, None], np.linspace(150, 400, 5)[None])
-    assert inside.is_gentle(dm, ordinary)
-    assert not inside.is_gentle(dm, js.Halo(0.4, 300.0, np.array([270.0, 35.0])))
+    assert inside.is_gentle(dm.scattering.power_law, ordinary)
+    assert not inside.is_gentle(
+        dm.scattering.power_law, js.Halo(0.4, 300.0, np.array([270.0, 35.0]))
+    )
 
 
 def test_no_optical_depth_beyond_a_target():
