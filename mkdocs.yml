@@ -27,6 +27,7 @@ nav:
   - The Sun:
       - solar.md
       - oscillations.md
+      - solar-likelihood.md
       - solar-fits.md
   - Measurements:
       - accuracy.md

@@ -1,12 +1,12 @@
-"""The figures of docs/solar.md, docs/solar-fits.md and docs/oscillations.md, as Markdown tables.
+"""The figures of docs/solar.md and docs/solar-likelihood.md, as Markdown tables.
 
 python benchmarks/solar.py models FOLDER    against FGONG files of github.com/jcd11/LRSP_models
 python benchmarks/solar.py resolution       twice the shells and time steps
 python benchmarks/solar.py gradient         against finite differences, and the time it takes
-python benchmarks/solar.py fits             the 14 types, with and without evaporation
+python benchmarks/solar.py fits             the simple likelihood of the 14 types, with and without evaporation
 python benchmarks/solar.py published        χ² at the published best fits, and other schemes
 python benchmarks/solar.py evidence         χ² with another opacity, and with correlated errors
-python benchmarks/solar.py profiled         the B23 Suns, with their inputs free
+python benchmarks/solar.py profiled [DATA]  the B23 Suns, with their inputs free; with DATA, B16's
 """
 
 import argparse
@@ -19,10 +19,11 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
-from scipy import stats
 
 import jaxsun as js
-from jaxsun.solar.profiled import profile
+from jaxsun.solar.measurements import RADIUS as MEASURED
+from jaxsun.solar.profiled import baseline_sun
+from jaxsun.workflows.solar_fit.verdict import sigmas
 
 RADIUS = np.linspace(0.02, 0.68, 133)
 
@@ -44,14 +45,20 @@ def bump(centre: float) -> Callable[[Any], Any]:
     return lambda t: np.log(10) * 0.02 * np.exp(-(((np.log10(t) - centre) / 0.02) ** 2))
 
 
-def profiles(path: Path) -> np.ndarray:
-    """ln c, ln ρ and ln T at `RADIUS`, from an FGONG file whose numbers do not touch."""
+def columns_of(path: Path) -> tuple[np.ndarray, ...]:
+    """r/R, T, P, ρ and Γ₁, from an FGONG file whose numbers do not touch."""
     lines = path.read_text("ascii").splitlines()
     points, constants, columns, _ = map(int, lines[4].split())
     numbers = np.array(" ".join(lines[5:]).split(), dtype=float)
     r, _, t, p, rho, *_, gamma = numbers[constants:].reshape(points, columns)[::-1, :10].T
+    return r / numbers[1], t, p, rho, gamma
+
+
+def profiles(path: Path) -> np.ndarray:
+    """ln c, ln ρ and ln T at `RADIUS`."""
+    x, t, p, rho, gamma = columns_of(path)
     logs = np.log([np.sqrt(gamma * p / rho), rho, t])
-    return np.array([np.interp(RADIUS, r / numbers[1], values) for values in logs])
+    return np.array([np.interp(RADIUS, x, values) for values in logs])
 
 
 def models(folder: Path) -> None:
@@ -191,28 +198,36 @@ def evidence() -> None:
         row(words, *(f"{js.solar.chi_squared(one, **options):.1f}" for one in (None, dm)))
 
 
-def profiled() -> None:
+def profiled(folder: Path | None) -> None:
     def tension(**options: Any) -> str:
-        found = profile(**options)
+        found = js.solar.compare(likelihood="full", **options)
         count = sum(int(np.sum(used)) for used in found.used.values())
-        sigmas = stats.norm.isf(stats.chi2.sf(found.chi_squared, count) / 2)
-        return f"{sigmas:.1f}σ ({found.chi_squared:.1f}/{count})"
+        return f"{sigmas(float(found.chi_squared), count):.1f}σ ({found.chi_squared:.1f}/{count})"
+
+    def line(words: str, **options: Any) -> None:
+        row(words, *(tension(baseline=name, drop_radii=gaps, **options) for gaps, name in suns))
 
     suns = list(itertools.product(([], [(0.65, 0.70)]), ("AGSS09", "GS98")))
     heading("data", *(name + ", without 0.65–0.70 R" * bool(gaps) for gaps, name in suns))
-    cases: dict[str, dict[str, Any]] = {
-        "all": {},
-        "no ratios": {"drop": ("r02", "r13")},
-        "no ratios, inversion error 0.015%": {"drop": ("r02", "r13"), "inversion_error": 1.5e-4},
-        "no ratios, inversion error 0.07%": {"drop": ("r02", "r13"), "inversion_error": 7e-4},
-    }
-    for words, options in cases.items():
-        row(words, *(tension(baseline=name, drop_radii=gaps, **options) for gaps, name in suns))
+    ratios = "r02", "r13"
+    line("all")
+    line("no ratios", drop=ratios)
+    line("no ratios, inversion error 0.05%", drop=ratios, inversion_error=5e-4)
+    line("no ratios, inversion error 0.07%", drop=ratios, inversion_error=7e-4)
     for name in ("AGSS09", "GS98"):
-        found = profile(baseline=name)
+        found = js.solar.compare(likelihood="full", baseline=name)
         print(f"\n{name}")
         for words, values in (("terms", found.terms), ("pulls", found.pulls)):
             print(f"{words}: " + ", ".join(f"{key} {x:.1f}" for key, x in values.items()))
+    if folder is not None:
+        model_s = columns_of(next(folder.glob("fgong/*fgong_S_d_02c.txt")))
+        exponent = np.interp(MEASURED, model_s[0], model_s[-1])
+        for name in ("AGSS09", "GS98"):
+            table = np.loadtxt(folder / "solar" / f"struct_b16_{name.lower()}.dat")
+            softness = np.exp(np.interp(MEASURED, table[:, 1], np.log(table[:, 4] / table[:, 3])))
+            baseline_sun(name).values["sound_speed"][:] = 1e-5 * np.sqrt(exponent * softness)
+        line("no ratios, B16's sound speeds", drop=ratios)
+        line("the same, inversion error 0.05%", drop=ratios, inversion_error=5e-4)
 
 
 def main() -> None:
@@ -224,6 +239,7 @@ def main() -> None:
     for part in (models, resolution, gradient, fits, published, evidence, profiled):
         added[part.__name__] = parts.add_parser(part.__name__)
         added[part.__name__].set_defaults(part=part)
+    added["profiled"].add_argument("folder", type=Path, nargs="?", help="with solar/ and fgong/")
     added["models"].add_argument("folder", type=Path)
     for name, allowed in (("couplings", js.COUPLINGS), ("interactions", js.INTERACTIONS)):
         added["fits"].add_argument(f"--{name}", nargs="+", choices=allowed, default=allowed)

@@ -147,7 +147,7 @@ def _exclusion(box: Box, data: xr.Dataset) -> str:
             lines.append(f"{mass:>7.3g} GeV  {listed or 'nothing'}")
     lines.append(
         f"The map is interpolated between {data.sizes['point']} Suns, to about {error:.0%} of the "
-        "change of chi^2."
+        "change of chi^2,\nor of the cross-section where that is steep."
     )
     if missing := float(plane.isnull().mean()):
         lines.append(f"It has no value over {missing:.1%} of the plane; more --cells may give one.")

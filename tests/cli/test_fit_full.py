@@ -9,7 +9,7 @@ pytestmark = pytest.mark.optimised
 
 FIT = "fit --likelihood full --cells 18 --coupling SD"
 FULL = {"likelihood": "full", "model": js.Kinetic(cells=18)}
-TRUE = js.DarkMatter(6.0, 5e-37, coupling="SD")
+TRUE = js.DarkMatter(6.0, 8e-37, coupling="SD")
 
 
 @pytest.fixture
@@ -38,9 +38,9 @@ def test_an_exclusion_is_a_result(command, tmp_path):
 
 
 def test_a_particle_that_is_there_is_found(command, tmp_path, sun_with_dark_matter):
-    (tmp_path / "low.txt").write_text("2 8e-37\n10 8e-37\n")
-    (tmp_path / "high.txt").write_text("2 2e-36\n10 2e-36\n")
-    words = f"{FIT} -q --mass 6 --sigma0 1e-38 1e-36 --starts 1 --max-points 8 --no-plot -o a.json"
+    (tmp_path / "low.txt").write_text("2 1.2e-36\n10 1.2e-36\n")
+    (tmp_path / "high.txt").write_text("2 3e-36\n10 3e-36\n")
+    words = f"{FIT} -q --mass 6 --sigma0 1e-38 2e-36 --starts 1 --max-points 8 --no-plot -o a.json"
     status, out, _ = command(f"{words} --tolerance 0.5 --overlay low.txt high.txt")
     saved = js.solar.read_fit("a.json")
     assert (status, saved.status) == (0, "converged") and saved.after.chi_squared < 0.02
@@ -53,7 +53,7 @@ def test_a_particle_that_is_there_is_found(command, tmp_path, sun_with_dark_matt
 
 def test_the_halos_density_as_a_nuisance(sun_with_dark_matter):
     """A thin Sun's heat goes as the density times σ₀², so σ₀ inherits half of the prior."""
-    common = {"bounds": {"sigma0": (2e-37, 1e-36)}, "fixed": "mass", "starts": 1} | FULL
+    common = {"bounds": {"sigma0": (4e-37, 1.5e-36)}, "fixed": "mass", "starts": 1} | FULL
     alone = js.solar.fit(TRUE, **common)
     found = js.solar.fit(TRUE, nuisances={"halo.density": js.Prior(0.4, 0.2, log=True)}, **common)
     assert found.status == "converged" and abs(found.pulls["halo.density"]) < 0.2

@@ -15,7 +15,7 @@ from jaxsun.solar.kinetic_response import checked_setup, kinetic_response
 pytestmark = pytest.mark.optimised
 
 # At the edge of evaporation, with a centre that is some percent cooler
-DM = js.DarkMatter(3.6, 4e-37, coupling="SD")
+DM = js.DarkMatter(4.0, 1e-36, coupling="SD")
 FULL = {"likelihood": "full", "model": js.Kinetic(cells=18)}
 
 
@@ -81,11 +81,11 @@ def test_a_sealed_sun_loses_no_heat():
 
 def loss(x):
     options = {"halo": js.Halo(density=0.4 * x[2]), "opacity": lambda t: x[3] * (1e7 / t)}
-    return js.solar.log_likelihood(DM.replace(mass=x[0], sigma0=4e-37 * x[1]), **FULL, **options)
+    return js.solar.log_likelihood(DM.replace(mass=x[0], sigma0=1e-36 * x[1]), **FULL, **options)
 
 
 def test_the_gradient_in_the_particle_the_halo_and_the_opacity():
-    x = np.array([3.5, 1.0, 1.0, 0.002])
+    x = np.array([4.0, 1.0, 1.0, 0.002])
     value, slope = jax.value_and_grad(loss)(x)
     assert value == pytest.approx(float(loss(x)), rel=1e-9)
     differences = [(loss(x + h) - loss(x - h)) / 2e-4 for h in 1e-4 * np.eye(4)]
@@ -99,7 +99,7 @@ def test_a_sampler_can_trace_it():
 
 
 def test_arrays_broadcast_and_a_heavy_particle_has_a_status():
-    found = js.solar.compare(DM.replace(mass=np.array([3.6, 150.0])), **FULL)
+    found = js.solar.compare(DM.replace(mass=np.array([4.0, 150.0])), **FULL)
     assert found.status.tolist() == [js.solar.Status.OK, js.solar.Status.OUT_OF_RANGE]
     assert found.chi_squared[0] == pytest.approx(float(js.solar.chi_squared(DM, **FULL)))
     assert np.isnan(found.chi_squared[1]) and found.pulls["age"].shape == (2,)

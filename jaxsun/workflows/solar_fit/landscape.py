@@ -26,8 +26,9 @@ LARGE = 100.0
 _MASS_STEP, _SIGMA_STEP = 0.0135, 0.16  # in the logarithms
 # Over these changes of ln m, ln σ, ln(1 + heat) and the depletion, the Sun answers differently.
 _SCALES = np.array([1.1, 5.0, 1.2, 1.0])
-# The search ends once so many new Suns in a row were foretold to within `tolerance`.
-_IN_A_ROW, _FEWEST = 4, 16
+# An error of 1% in the mass counts as one of this many percent in the cross-section.
+_MASS_WEIGHT = 5.0
+_FEWEST = 16  # Suns
 _POLISHES = 6
 BETTER = -0.1  # a Δχ² that is worth following
 # A smaller move is lost in the rounding of the evolution.
@@ -65,6 +66,10 @@ class Landscape:
         )
         # The core saturates as it becomes isothermal.
         self._heat = np.maximum(heat / (1 + heat), 1e-300).ravel()
+        logs = np.log(self._heat).reshape(self.shape)
+        axes = _MASS_WEIGHT * np.log(self.masses), power * np.log(self.strengths)
+        slopes = [np.gradient(logs, x, axis=k) for k, x in enumerate(axes) if x.size > 1]
+        self._steepness = np.maximum(np.linalg.norm(slopes, axis=0), 1.0).ravel()
         self.samples: list[Sample] = []
 
     def particle(self, index: int) -> DarkMatter:
@@ -73,20 +78,23 @@ class Landscape:
         return self.box.particle(self.masses[row], self.strengths[column])
 
     def explore(self, tolerance: float, most: int) -> bool:
-        """Evolve Suns until the map foretells the next ones, and return whether it came to that."""
-        good = 0
-        while len(self.samples) < most and (good < _IN_A_ROW or len(self.samples) < _FEWEST):
+        """Evolve Suns until `error` is within the tolerance, and return whether it came to that."""
+        while len(self.samples) < most:
             length, along = self._moves(self.samples)
             # Most weight goes to the edge of the excluded region, and to the floor of a valley.
             size = _delta(length, np.abs(along))
-            weight = size / (THRESHOLD + size) / (1 + (length / (1 + np.abs(along))) ** 2)
-            score = weight * self._distances(self.samples).min(axis=1, initial=10.0)
-            if self.samples and score.max() < 1e-3:  # no Sun would move χ² noticeably
-                return True
-            index = int(score.argmax())
-            miss = _miss(_delta(length[index], along[index]), self._evolve(index))
-            good = good + 1 if miss <= tolerance else 0
-        return good >= _IN_A_ROW
+            score = size / (THRESHOLD + size) / (1 + (length / (1 + np.abs(along))) ** 2)
+            if self.samples:
+                distances = self._distances(self.samples)
+                score *= distances.min(axis=1)
+                if score.max() < 1e-3:  # no further Sun would move χ² noticeably
+                    return True
+                if len(self.samples) >= _FEWEST:
+                    if self.error() <= tolerance:
+                        return True
+                    score *= (tolerance + np.nan_to_num(self._misses()))[distances.argmin(axis=1)]
+            self._evolve(int(score.argmax()))
+        return self.error() <= tolerance
 
     def polish(self) -> None:
         """Evolve the Sun where the map is lowest, until that is no news."""
@@ -130,10 +138,18 @@ class Landscape:
         )
 
     def error(self) -> float:
-        """The rms of `_miss`, for each sample that is not far excluded against the others."""
-        pairs = zip(self.left_out(), self.samples, strict=True)
-        misses = [_miss(guess, one.delta) for guess, one in pairs if one.delta < LARGE]
-        return float(np.sqrt(np.mean(np.square(misses)))) if misses else 0.0
+        """The rms error with which the other Suns foretell each one that is not far excluded.
+
+        It is a share of Δχ², or of `THRESHOLD` if that is larger. Where Δχ² is steep, as at the
+        edge of evaporation, it is about the share of σ by which the map is displaced.
+        """
+        misses = self._misses()[[one.delta < LARGE for one in self.samples]]
+        return float(np.sqrt(np.mean(misses**2))) if misses.size else 0.0
+
+    def _misses(self) -> np.ndarray:
+        both = self.left_out(), [one.delta for one in self.samples]
+        guess, exact = np.arcsinh(np.minimum(both, LARGE) / THRESHOLD)
+        return np.abs(guess - exact) / self._steepness[[one.index for one in self.samples]]
 
     def _evolve(self, index: int) -> float:
         found = self.compare(self.particle(index))
@@ -165,9 +181,3 @@ class Landscape:
 
 def _delta(length: np.ndarray, along: np.ndarray) -> np.ndarray:
     return length * (length + 2 * along)
-
-
-def _miss(guess: float | np.ndarray, exact: float) -> float:
-    """The error of Δχ², as a share of itself or of `THRESHOLD`, whichever is larger."""
-    guess, exact = np.minimum(guess, LARGE), np.minimum(exact, LARGE)
-    return float(abs(guess - exact) / max(abs(exact), THRESHOLD))

@@ -48,8 +48,8 @@ def scan(
         bounds: (lower, upper) by name. The defaults are 1 to 25 GeV and 1e-46 to 1e-29 cm², or a
             factor 1e12 in the cross-section to either side of another strength.
         fixed: "mass" or the name of the strength, to keep its value in `dm`.
-        tolerance: Suns are added until four in a row were foretold to this share of Δχ², or of
-            5.99 if that is larger.
+        tolerance: Suns are added until the others foretell each one to this share of Δχ², rms.
+            Where Δχ² is steep, the share is of the cross-section, or five times that of the mass.
         max_points: the most Suns to evolve for that.
         progress: whether to show a progress bar.
         **options: those of `compare` for the full likelihood.
