@@ -17,6 +17,7 @@ from jaxtyping import Array, Float
 
 from jaxsun.core.constants import SECONDS_PER_YEAR, SOLAR_AGE, SOLAR_RADIUS
 from jaxsun.core.types import Real
+from jaxsun.numerics.programs import Program
 from jaxsun.scattering.transport import Carriers
 from jaxsun.solar import newton, opacity_change
 from jaxsun.solar.cloud import LumpedCloud, no_cloud
@@ -90,13 +91,12 @@ def standard_sun(resolution: Resolution, fluid: bool = False) -> Outcome:
     guess = Life(np.array([0.274, np.log(0.0285)]), history, np.zeros((moments, 2, count)))
     empty = no_fluid(moments, count) if fluid else no_cloud(moments)
     forcing = Forcing(np.asarray(SOLAR_AGE), opacity_change.UNCHANGED, empty)
-    # Compiling by hand runs it now, even while a user's function is being traced.
-    solution = _calibrate.lower(forcing, guess).compile()(forcing, guess)
+    solution = _calibrate.known(forcing, guess)
     life, today, modelled = jax.tree.map(np.asarray, solution)
     return Outcome(life, today, modelled > 0)
 
 
-@jax.jit
+@Program
 def _calibrate(forcing: Forcing, guess: Life) -> tuple[Life, Observables, jax.Array]:
     """Broyden's method on the initial composition. Each pass starts from the one before."""
     history = guess.history
@@ -194,7 +194,7 @@ def _numbers(forcing: Forcing) -> dict[str, Real]:
     return {"age": forcing.age, "population": population, **carriers._asdict()}
 
 
-@partial(jax.jit, static_argnames="names")
+@partial(Program, static_argnums=2)
 def _jacobian(forcing: Forcing, life: Life, names: tuple[str, ...]) -> tuple:
     """Of `_live`, by the initial composition and then by the named `_numbers`."""
     given = _numbers(forcing)
