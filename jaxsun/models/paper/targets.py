@@ -10,6 +10,9 @@ from jaxsun.numerics.chebyshev import Span
 from jaxsun.particles.dark_matter import DarkMatter
 from jaxsun.scattering.cross_sections import targets, total_coefficient
 
+# From carbon to nickel. Over a wider span of masses, as in the Earth's crust, the order is doubled.
+_SOLAR_SPAN = 5.1
+
 
 @cache
 def mass_rule(species: tuple[str, ...], order: int, log: bool) -> tuple[np.ndarray, np.ndarray]:
@@ -20,6 +23,8 @@ def mass_rule(species: tuple[str, ...], order: int, log: bool) -> tuple[np.ndarr
     """
     given = nuclei.targets(species).mass
     heavy = given > 5.0
+    if heavy.any() and given.max() > _SOLAR_SPAN * given[heavy].min():
+        order *= 2
     if heavy.sum() <= order:
         return given, np.eye(len(given))
     x = np.log(given[heavy]) if log else 1 / given[heavy]
