@@ -11,9 +11,6 @@ import jax.numpy as jnp
 import numpy as np
 from numpy.polynomial import laguerre, legendre
 
-# So many values of an integrand fit in the cache.
-_AT_ONCE = 2**14
-
 
 @dataclasses.dataclass(frozen=True)
 class NodeCounts:
@@ -99,14 +96,17 @@ def weighted_sum(term: Callable[[jax.Array], jax.Array], nodes: Any, weights: An
     return jnp.tensordot(weights, jax.vmap(term)(nodes), 1)
 
 
-def integrate(integrand: Callable[[jax.Array], jax.Array], edges: list, order: int) -> jax.Array:
+def integrate(
+    integrand: Callable[[jax.Array], jax.Array], edges: list, order: int, at_once: int = 2**10
+) -> jax.Array:
     """Gauss–Legendre integrals over the panels between `edges`, which are arrays of limits.
 
     `integrand` gets one node of every panel at a time, with the panels along a new first axis.
+    Up to `at_once` values in all are computed without a loop.
     """
     limits = jnp.stack(jnp.broadcast_arrays(*edges))
     lower, width = limits[:-1], limits[1:] - limits[:-1]
-    if width.size * order <= _AT_ONCE:
+    if width.size * order <= at_once:
         sums = weighted_sum(lambda t: integrand(lower + t * width), *unit_rule(order))
     else:
         sums = accumulate(lambda t, w: w * integrand(lower + t * width), width, *unit_rule(order))

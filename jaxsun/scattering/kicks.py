@@ -121,7 +121,7 @@ class _Collisions:
             return factor * scale * terms
 
         unit = power_factor(self.law, 1.0, (self.mass / SPEED_OF_LIGHT) ** 2)
-        total = integrate(jax.vmap(at), edges, order)
+        total = integrate(jax.vmap(at), edges, order, at_once=2**14)  # these fit in the cache
         return 8 * self.mu_plus**2 * total * unit
 
     def laplace(self, along: jax.Array, s: Any) -> tuple[Any, Any, Any]:
