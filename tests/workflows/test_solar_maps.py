@@ -20,17 +20,17 @@ def heat(mass, sigma0):
     return 5 / mass * left / (sigma0 / 1e-36 + (1e-36 / sigma0) ** 2), left
 
 
-def residuals(mass, sigma0, best):
+def residuals(mass, sigma0, best, width):
     """They shrink for a particle of mass `best`, and grow for others."""
     share = heat(mass, sigma0)[0]
     length = 60 * mass**-0.5 * (sigma0 / 1e-36) ** 0.03 * share / (1 + 2 * share)
-    angle = 1.2 + 1.5 * np.exp(-(np.log(mass / best) ** 2))
+    angle = 1.2 + 1.5 * np.exp(-((np.log(mass / best) / width) ** 2))
     return np.stack([5 + length * np.cos(angle), length * np.sin(angle)])
 
 
-def mapped(best, fails=lambda dm: False, fixed=()):
+def mapped(best, fails=lambda dm: False, fixed=(), width=1.0):
     def compare(dm):
-        vector = np.array([5.0, 0.0]) if dm is None else residuals(dm.mass, dm.sigma0, best)
+        vector = np.array([5.0, 0.0]) if dm is None else residuals(dm.mass, dm.sigma0, best, width)
         failed = dm is not None and fails(dm)
         vector = vector * (np.nan if failed else 1)
         return SimpleNamespace(residuals=vector, chi_squared=vector @ vector, status=int(failed))
@@ -42,7 +42,7 @@ def mapped(best, fails=lambda dm: False, fixed=()):
     found = Landscape(survey, True, compare)
     converged = found.explore(0.15, 60)
     found.polish()
-    exact = (residuals(found.masses[:, None], found.strengths[None], best) ** 2).sum(0) - 25
+    exact = (residuals(found.masses[:, None], found.strengths[None], best, width) ** 2).sum(0) - 25
     return found, converged, exact
 
 
@@ -100,3 +100,9 @@ def test_which_points_a_curve_excludes():
 def test_bad_input(options, message):
     with pytest.raises(ValueError, match=message):
         js.solar.scan(DM, **options)
+
+
+def test_a_valley_at_the_border_is_not_missed():
+    """Nothing inside the plane hints at it."""
+    found, _, exact = mapped(best=25.0, width=0.15)
+    assert exact.min() < -2 and found.values().min() == pytest.approx(exact.min(), abs=0.3)

@@ -29,6 +29,8 @@ _SCALES = np.array([1.1, 5.0, 1.2, 1.0])
 # An error of 1% in the mass counts as one of this many percent in the cross-section.
 _MASS_WEIGHT = 5.0
 _FEWEST = 16  # Suns
+# Each crest of the weight along the border, unless it is this faint, needs a Sun this near.
+_FAINT, _NEAR = 0.05, 0.4
 _POLISHES = 6
 BETTER = -0.1  # a Δχ² that is worth following
 # A smaller move is lost in the rounding of the evolution.
@@ -83,18 +85,29 @@ class Landscape:
             length, along = self._moves(self.samples)
             # Most weight goes to the edge of the excluded region, and to the floor of a valley.
             size = _delta(length, np.abs(along))
-            score = size / (THRESHOLD + size) / (1 + (length / (1 + np.abs(along))) ** 2)
+            weight = size / (THRESHOLD + size) / (1 + (length / (1 + np.abs(along))) ** 2)
+            score = weight
             if self.samples:
                 distances = self._distances(self.samples)
-                score *= distances.min(axis=1)
+                score = weight * distances.min(axis=1)
                 if score.max() < 1e-3:  # no further Sun would move χ² noticeably
                     return True
-                if len(self.samples) >= _FEWEST:
-                    if self.error() <= tolerance:
-                        return True
+                if len(self.samples) >= _FEWEST and self.error() > tolerance:
                     score *= (tolerance + np.nan_to_num(self._misses()))[distances.argmin(axis=1)]
+                elif len(self.samples) >= _FEWEST:
+                    # The error tells nothing of what lies beyond all the Suns.
+                    score *= self._crests_on_border(weight) & (distances.min(axis=1) > _NEAR)
+                    if not score.any():
+                        return True
             self._evolve(int(score.argmax()))
         return self.error() <= tolerance
+
+    def _crests_on_border(self, weight: np.ndarray) -> np.ndarray:
+        plane, crests = weight.reshape(self.shape), np.zeros(self.shape, bool)
+        for side in (np.s_[0], np.s_[-1], np.s_[:, 0], np.s_[:, -1]):
+            line = plane[side]
+            crests[side] |= (line == ndimage.maximum_filter1d(line, 3)) & (line > _FAINT)
+        return crests.ravel()
 
     def polish(self) -> None:
         """Evolve the Sun where the map is lowest, until that is no news."""
