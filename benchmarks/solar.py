@@ -3,7 +3,7 @@
 python benchmarks/solar.py models FOLDER    against FGONG files of github.com/jcd11/LRSP_models
 python benchmarks/solar.py resolution       twice the shells and time steps
 python benchmarks/solar.py gradient         against finite differences, and the time it takes
-python benchmarks/solar.py fits             the simple likelihood of the 14 types, with and without evaporation
+python benchmarks/solar.py fits             the 14 types in the simple likelihood
 python benchmarks/solar.py published        χ² at the published best fits, and other schemes
 python benchmarks/solar.py evidence         χ² with another opacity, and with correlated errors
 python benchmarks/solar.py profiled [DATA]  the B23 Suns, with their inputs free; with DATA, B16's
