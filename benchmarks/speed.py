@@ -243,10 +243,10 @@ def command(words: str, setup: Setup) -> None:
 
 
 def interpolation(_: Setup) -> None:
-    """Not a rate of solving: the table is built beforehand."""
-    options: dict[str, Any] = {"model": js.Kinetic(cells=27), "checkpoint": False}
+    """The table is built beforehand, from coarse solves: its speed does not depend on them."""
+    options: dict[str, Any] = {"model": js.Kinetic(cells=18, angular=3, nodes=8)}
     ranges = (2.0, 3.0), (1e-42, 1e-39)
-    fast = js.interpolate_rates(*ranges, coupling="SD", progress=False, **options)
+    fast = js.interpolate_rates(*ranges, coupling="SD", checkpoint=False, progress=False, **options)
     rng = np.random.default_rng(0)
     drawn = [np.exp(rng.uniform(*np.log(ends), 10**6)) for ends in ranges]
     gradient = jax.jit(jax.grad(lambda *x: fast(*x).depletion.sum(), (0, 1)))

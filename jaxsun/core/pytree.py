@@ -153,7 +153,7 @@ def _fields(tree: Any) -> tuple[dataclasses.Field, ...]:
     return _fields_of(type(tree) if isinstance(tree, Pytree) else tree)
 
 
-_fields_of = functools.cache(dataclasses.fields)
+_fields_of: Callable[[Any], tuple[dataclasses.Field, ...]] = functools.cache(dataclasses.fields)
 
 
 def _role(field: dataclasses.Field) -> str:

@@ -95,12 +95,14 @@ def _opacity(star: Star, halo: AnyHalo) -> dict[str, xr.Dataset]:
 
 def _planes(fixed: Subject, progress: bool) -> xr.Dataset:
     """The rates of every type. A scan's caveats, which no figure shows, would double the time."""
+    # Mass by mass, since a plane's program takes longer to compile than it saves. That is not so in
+    # a star with its own panels, whose costly rays the masses share.
+    groups = list(_ALL_MASSES) if fixed.star.edges is None else [_ALL_MASSES[:, None]]
 
     def of_type(dm: DarkMatter) -> tuple[np.ndarray, float]:
-        # Mass by mass, since a whole plane's program takes longer to compile than it saves.
-        rows = (dm.replace(mass=mass, sigma0=_SIGMAS) for mass in _ALL_MASSES)
+        rows = (dm.replace(mass=masses, sigma0=_SIGMAS) for masses in groups)
         plane = np.stack([js.rates(row, fixed.star, fixed.halo) for row in rows], axis=1)
-        return plane, _saturation(dm, fixed)
+        return plane.reshape(-1, _ALL_MASSES.size, _SIGMAS.size), _saturation(dm, fixed)
 
     # Nearly all the time goes on compiling, and XLA does that outside Python's lock.
     pool = ThreadPoolExecutor(min(os.cpu_count() or 1, _THREADS))

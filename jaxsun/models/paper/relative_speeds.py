@@ -72,7 +72,7 @@ def capture_moment(
     nodes, weights = hermite_e.hermegauss(2 * ((quadrature.inverse_speed + 1) // 2))
     pairs = list(zip(nodes[nodes > 0], 2 * weights[nodes > 0] / weights.sum(), strict=True))
 
-    def term(u: jax.Array) -> jax.Array:
+    def term(u: jax.Array) -> Any:
         w2 = escape**2 + u**2
         return sum(
             weight

@@ -95,8 +95,9 @@ def _compiled(
     everywhere: tuple[jax.Device, ...], number: str | None, gradients: bool
 ) -> Callable[..., jax.Array]:
     def scan_chunk(mass: jax.Array, values: jax.Array, given: tuple) -> jax.Array:
-        used, *fixed = given
-        fields = hoisted(partial(_fields, number, gradients, *fixed, mass), values[:, :_BLOCK])
+        used, dm, inside, halo = given
+        of_values = partial(_fields, number, gradients, dm, inside, halo, mass)
+        fields = hoisted(of_values, values[:, :_BLOCK])
         strips, count, _ = jax.eval_shape(fields, values[:, :_BLOCK]).shape
 
         def add_block(block: jax.Array, chunk: jax.Array) -> jax.Array:
@@ -122,7 +123,7 @@ def _fields(
         return paper_rates(particle(dm, number, mass, value), inside, halo)
 
     if gradients:
-        # A point depends on its own mass and value alone, so one gradient serves the whole chunk.
+        # A point depends on its own mass and value alone, so one tangent serves the whole chunk.
         out, change = jax.linearize(at, mass, value)
         steps = (mass, jnp.zeros_like(value)), (jnp.zeros_like(mass), value)
         extra = [change(*step).depletion / out.depletion for step in steps]
