@@ -1,17 +1,24 @@
 """The kinetic model's speed at SI const, 3 GeV and 1e-37 cm², as in docs/performance.md."""
 
 import argparse
+import math
 import runpy
+from collections.abc import Callable
 from pathlib import Path
 
 import jax
 import jax.numpy as jnp
+from jax.extend import core
 from peer import Peer
-from speed import SUN, header, once, row, warm
+from speed import SUN, header, kernels, once, row, warm
 
 import jaxsun as js
+from jaxsun.models.kinetic import cloud
+from jaxsun.models.kinetic.body import tabulated
+from jaxsun.numerics.programs import options as compiler_options
 
 DM, STAR = js.DarkMatter(3.0, 1e-37), js.sun(SUN)
+ARITHMETIC = {"add", "sub", "mul", "div", "max", "min", "integer_pow", "exp", "log", "sqrt"}
 
 
 def point() -> tuple:
@@ -22,6 +29,44 @@ def point() -> tuple:
 def loss(dm: js.DarkMatter) -> jax.Array:
     """A scalar that needs C, E and L."""
     return jnp.log(js.heat_transport(dm, STAR, scheme="kinetic", radius=0.07).luminosity)
+
+
+def operations(program: core.Jaxpr) -> float:
+    """The floating-point operations. XLA's own count has each loop once, and nothing of LAPACK."""
+    return sum(map(_operations, program.eqns))
+
+
+def _operations(step: core.JaxprEqn) -> float:
+    name, given = step.primitive.name, step.params
+    shapes, size = [x.aval.shape for x in step.invars], sum(x.aval.size for x in step.outvars)
+    if name == "dot_general":
+        return 2 * size * math.prod(shapes[0][axis] for axis in given["dimension_numbers"][0][0])
+    if name in ("lu", "triangular_solve"):
+        return math.prod(shapes[-1]) * shapes[0][-1] * (2 / 3 if name == "lu" else 1)
+    if name == "custom_linear_solve":
+        return operations(given["jaxprs"].solve.jaxpr)
+    if name == "reduce_sum":
+        return math.prod(shapes[0])
+    inner = [operations(program) for program in core.jaxprs_in_params(given)]
+    if inner:  # The branches of the ladder are taken equally often.
+        return given.get("length", 1) * sum(inner) / len(inner)
+    return size * (name in ARITHMETIC)
+
+
+def counts() -> None:
+    """The kernels and the operations of the two programs. Unlike times, they do not drift."""
+    model, body = js.Kinetic(), tabulated(STAR)
+
+    def count(name: str, function: Callable, *arguments: object) -> object:
+        traced = jax.jit(function).trace(*arguments)
+        program = traced.lower().compile(compiler_options())
+        work = operations(traced.jaxpr.jaxpr)
+        row(name, str(kernels(program.as_text())), f"{work / 1e9:.2f}")
+        return program(*arguments)
+
+    header("program", "kernels", "GFLOP")
+    system = count("collision rates", lambda *x: cloud.equations(*x, model), DM, body, js.Halo())
+    count("the three solves", lambda x: cloud.solved(x, model), system)
 
 
 def main() -> None:
@@ -43,6 +88,7 @@ def main() -> None:
     row("the first call", f"{first:.0f}", "")
     row("the first call of a second type", f"{other:.0f}", "")
     row("the first gradient", f"{first_gradient:.0f}", "")
+    counts()
 
 
 if __name__ == "__main__":

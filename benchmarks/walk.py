@@ -113,7 +113,9 @@ def refined(run: Callable, size: int, excess: Callable, seconds: float) -> Any:
         size = int(size * growth)
 
 
-def measure(case: Case, wanted: str, seconds: float, errors: dict = ERRORS) -> dict[str, float]:
+def measure(
+    case: Case, wanted: str, seconds: float, errors: dict = ERRORS, particles: int = 40_000
+) -> dict[str, float]:
     """The columns of one row. No run takes much more than `seconds`."""
     rng = np.random.default_rng(list(repr(case).encode()))  # so that rows are independent
     world, halo = case.world(), HALOS[case.halo]
@@ -148,7 +150,7 @@ def measure(case: Case, wanted: str, seconds: float, errors: dict = ERRORS) -> d
     if "C" in wanted:
         target = np.hypot(errors["C"], plain.error if plain else 0.0)
         found["capture"], found["capture_error"] = refined(
-            inflow, 40_000, lambda rate: rate.error / target, seconds
+            inflow, particles, lambda rate: rate.error / target, seconds
         )
     return found | {"seconds": time.process_time() - start}
 
@@ -193,14 +195,15 @@ def validate() -> None:
             print(*case[2:], *ratios, sep="  ", flush=True)
 
 
-def tabulate(numbers: list[int], seconds: float) -> None:
-    table, cases = simulated() if TABLE.exists() else {}, list(ROWS)
+def tabulate(numbers: list[int], rows: dict = ROWS, path: Path = TABLE, **effort: Any) -> None:
+    """Simulate these rows, or all, and keep the others. `effort` is for `measure`."""
+    table, cases = simulated(path) if path.exists() else {}, list(rows)
     for number in numbers or range(len(cases)):
         case = cases[number]
-        table[case] = measure(case, ROWS[case], seconds=seconds)
+        table[case] = measure(case, rows[case], **effort)
         print(number, *_cells(case, table[case]), flush=True)
-        rows = [_cells(case, table[case]) for case in cases if case in table]
-        TABLE.write_text("".join(",".join(row) + "\n" for row in [Case._fields + COLUMNS, *rows]))
+        lines = [_cells(case, table[case]) for case in cases if case in table]
+        path.write_text("".join(",".join(row) + "\n" for row in [Case._fields + COLUMNS, *lines]))
 
 
 def _cells(case: Case, found: dict[str, float]) -> list[str]:
@@ -224,4 +227,4 @@ if __name__ == "__main__":
     elif arguments.speed:
         print(f"{seconds_to_five_percent():.1f} s")
     else:
-        tabulate(arguments.rows, arguments.seconds)
+        tabulate(arguments.rows, seconds=arguments.seconds)

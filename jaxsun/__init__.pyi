@@ -53,6 +53,7 @@ from .bodies.suns import sun as sun
 from .bodies.track import Track as Track
 from .core.caveat_names import CAVEATS as CAVEATS
 from .halos.maxwellian import Halo as Halo
+from .halos.planet import PlanetHalo as PlanetHalo
 from .halos.tabulated import TabulatedHalo as TabulatedHalo
 from .io.interaction_files import read_interaction as read_interaction
 from .io.readers import read_halo as read_halo

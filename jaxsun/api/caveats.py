@@ -14,17 +14,20 @@ from jaxsun.api.rates import rates as model_rates
 from jaxsun.bodies.star import Star
 from jaxsun.core.caveat_names import CAVEATS
 from jaxsun.halos.halo import AnyHalo
+from jaxsun.models.caveats.bodies import body_flags
 from jaxsun.models.caveats.capture import capture_factors
 from jaxsun.models.caveats.flags import Flags, kinetic_flags, paper_flags
 from jaxsun.models.caveats.settling import Settling, settling
 from jaxsun.models.kinetic.cloud import KineticCloud, KineticRates
 from jaxsun.models.population import Rates
+from jaxsun.numerics.programs import Program
 from jaxsun.particles.contact import Contact
 from jaxsun.particles.dark_matter import DarkMatter
 
 # Any other interaction may share no work between points, and is kept to the memory of one.
 _any_settling = pointwise(sequential=True, forward=False)(settling)
 _capture_factors = pointwise(forward=False)(capture_factors)
+_body_flags = Program(body_flags)
 
 
 @pointwise(forward=False)
@@ -70,12 +73,16 @@ def flags(
     the three errors for the kinetic one.
     """
     stages, age = settling_estimates(dm, star, halo), resolve("star", star).age
-    if kinetic.chosen(model, dm):
+    if options := kinetic.chosen(model, dm):
         names = "capture", "evaporation", "capture_error", "evaporation_error", "luminosity_error"
         found = _aligned(kinetic_flags, stages, age, *(getattr(rates, x) for x in names))
     else:
         known = (getattr(rates, x) for x in ("capture", "evaporation", "population"))
         found = _aligned(paper_flags, stages, age, *_capture_factors(dm, star, halo), *known)
+    shape = found["not_settled"].shape
+    for name, flag in _body_flags(resolve("star", star)).items():
+        if options or name != "unverified_evaporation":
+            found[name] = jnp.broadcast_to(flag, shape)
     return {name: found[name] for name in CAVEATS if name in found}
 
 

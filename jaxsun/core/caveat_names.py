@@ -19,6 +19,7 @@ class Caveat(NamedTuple):
 
 _KINETIC = 'use model="kinetic" (--model kinetic)'
 
+# A scan packs its flags by their places here, so a new one goes last.
 CAVEATS: dict[str, Caveat] = {
     "one_scattering": Caveat(
         "C counts only a particle's first collision, and later ones matter", _KINETIC
@@ -54,6 +55,18 @@ CAVEATS: dict[str, Caveat] = {
         "the grid does not resolve the heat flow",
         "refine it before using heat_transport; the rates hold",
         harmless=True,
+    ),
+    "nuclei_not_free": Caveat(
+        "the nuclei are crystallised or degenerate, and are taken to be a free gas",
+        "C holds where a recoil far exceeds their binding; take E and the cloud as estimates",
+    ),
+    "relativistic": Caveat(
+        "the escape speed exceeds 0.03 c, and the orbits and collisions are Newtonian",
+        "expect errors of the order of (v_esc/c)²",
+    ),
+    "unverified_evaporation": Caveat(
+        "E was not compared with simulated particles in a body like this one",
+        "check it against model=Kinetic().refined(), and take it as an estimate",
     ),
 }
 """{name: `Caveat`}: the meaning of each flag of `caveats`, and what to do about it."""

@@ -4,17 +4,21 @@ from types import SimpleNamespace
 
 import jax
 import numpy as np
+import other_bodies
 import pytest
 from numpy.testing import assert_array_equal
 from support import on_plane, plane, reference
 
 import jaxsun as js
 from jaxsun.api.caveats import flags
+from jaxsun.models.caveats.bodies import body_flags
 
 AGE = js.sun().age * 365.25 * 86400
 BOTH = ["not_settled", "leaves_early"]
 PAPER = ["one_scattering", "nuclei_at_rest", "undepleted_tail", "thick_evaporation", *BOTH]
+PAPER += ["nuclei_not_free", "relativistic"]
 KINETIC = [*BOTH, "not_converged", "unresolved_evaporation", "unresolved_heat_flow"]
+KINETIC += ["nuclei_not_free", "relativistic", "unverified_evaporation"]
 
 
 def at(masses, sigmas, interaction="const", coupling="SD"):
@@ -174,3 +178,32 @@ def test_bad_arguments_are_refused():
         js.caveats(js.DarkMatter(3.0, 1e-40), model="exact")
     with pytest.raises(ValueError, match="does not define"):
         js.caveats(js.DarkMatter(3.0, interaction=js.Mediator(1e-40, 1e-3)), model="paper")
+
+
+def published_body(folder, name):
+    return js.read_star(folder / name, age=4.5e9, **other_bodies.PUBLISHED[name])
+
+
+@pytest.mark.parametrize(
+    ("name", "expected"),
+    [
+        ("bodies/earth.csv", {"nuclei_not_free"}),
+        ("bodies/jupiter.csv", {"nuclei_not_free"}),
+        ("bodies/white_dwarf.csv", {"nuclei_not_free", "relativistic", "unverified_evaporation"}),
+        ("mesa/giant_1Msun_9Rsun_profile22.data.gz", {"unverified_evaporation"}),
+    ],
+)
+def test_what_a_body_has_that_is_not_modelled(published, name, expected):
+    assert raised(jax.jit(body_flags)(published_body(published, name))) == expected
+
+
+def test_a_hot_white_dwarf_is_a_free_gas(published):
+    dwarf = published_body(published, "bodies/white_dwarf.csv")
+    hot = dwarf.replace(temperature=10 * dwarf.temperature)
+    assert raised(jax.jit(body_flags)(hot)) == {"relativistic", "unverified_evaporation"}
+
+
+def test_the_papers_model_is_flagged_in_an_opaque_planet(published):
+    jupiter = published_body(published, "bodies/jupiter.csv")
+    dm = js.DarkMatter(np.array([1.0, 1.0, 30.0]), np.array([1e-33, 1e-28, 1e-32]), coupling="SD")
+    assert js.caveats(dm, jupiter)["one_scattering"].all()

@@ -48,20 +48,29 @@ def _inflow(world, halo, rng, particles, floor, score):
     flux = np.pi * world.length**2 * 1e5 * u * focusing * shares / shares.sum()
     flux *= float(halo.density) / world.mass
 
-    def sample(count, favour):
-        chances = flux * favour / np.sum(flux * favour)
+    # Few particles pass near a giant's core, so small angles are drawn more there.
+    aim = 3 if world.potential[0] < -20 else 1
+
+    def sample(count, chances):
         cells = np.repeat(np.arange(len(u)), rng.multinomial(count, chances))
-        speed, sine2 = np.sqrt((u[cells] / world.speed) ** 2 + 2), rng.random(count)
+        speed, draw = np.sqrt((u[cells] / world.speed) ** 2 + 2), rng.random(count)
+        sine2, weights = draw**aim, aim * draw ** (aim - 1)
         states = np.stack([np.ones(count), -speed * (1 - sine2) ** 0.5, speed * sine2**0.5], 1)
-        scores = score(follow(world, states, rng, floor=floor))
+        scores = weights * score(follow(world, states, rng, floor=floor))
         return u[cells], scores * flux[cells] / chances[cells]
 
-    # Only slow heavy particles are caught. A trial run finds how slow, and those are drawn more.
-    speeds, scores = sample(particles // 10, 1 / (1 + u**2))
+    # Often only slow particles are caught. A trial run finds how slow, and those are drawn more.
+    broad = flux / (1 + (10 * u / world.speed) ** 2) / (1 + (u / world.speed) ** 2)
+    broad /= broad.sum()
+    for trial in particles // 10, particles, 10 * particles, 100 * particles:
+        speeds, scores = sample(trial, broad)
+        if np.count_nonzero(scores) >= 30:
+            break
     if not scores.any():
         raise RuntimeError("no particle of the trial run was captured; follow more")
     slow = speeds[np.searchsorted(np.cumsum(scores), 0.75 * scores.sum())]
-    favour = 1 / (1 + (u / (1.5 * slow)) ** 3)
+    narrow = flux / (1 + (u / (1.5 * slow)) ** 6)
+    favour, particles = 0.7 * narrow / narrow.sum() + 0.3 * broad, max(particles, trial)
     chunks = -(-particles // 500_000)
     scores = np.concatenate([sample(particles // chunks, favour)[1] for _ in range(chunks)])
     return Estimate(scores.mean(), scores.std() / scores.mean() / np.sqrt(len(scores)))

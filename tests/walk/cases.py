@@ -1,16 +1,25 @@
-"""The names in `reference/simulated.csv`, as jaxsun objects."""
+"""The names in `reference/simulated.csv` and `simulated_bodies.csv`, as jaxsun objects."""
 
 import csv
+import warnings
 from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
+import other_bodies
 import synthetic
 
 import jaxsun as js
 from walk import forces, world
 
 TABLE = Path(__file__).parents[1] / "reference" / "simulated.csv"
+BODY_TABLE = TABLE.with_stem("simulated_bodies")
+PUBLISHED = Path(__file__).resolve().parents[3] / "shared" / "published"
+BODIES = {
+    "earth": "bodies/earth.csv",
+    "jupiter": "bodies/jupiter.csv",
+    "giant": "mesa/giant_1Msun_9Rsun_profile22.data.gz",
+}
 
 HALOS = {
     "default": js.Halo(),
@@ -28,6 +37,10 @@ MODELS = {
 
 @cache
 def named_star(name):
+    if name in BODIES:
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", ".*the file (gives no age|lacks)")
+            return js.read_star(PUBLISHED / BODIES[name], **other_bodies.PUBLISHED[BODIES[name]])
     return synthetic.two_solar_masses().star() if name == "two_solar_masses" else js.sun(name)
 
 
@@ -53,13 +66,15 @@ class Case(NamedTuple):
         dm, star, _ = self.objects()
         if self.interaction in MODELS:
             return world.build(star, forces.tabulated(dm, star))
-        force = forces.power_law(self.mass, self.sigma0, self.interaction, self.coupling, cut)
+        force = forces.power_law(
+            self.mass, self.sigma0, self.interaction, self.coupling, cut, star.species
+        )
         return world.build(star, force)
 
 
-def simulated():
+def simulated(table=TABLE):
     """{case: {column: number}}, without the columns that were not measured."""
-    with TABLE.open(newline="") as file:
+    with table.open(newline="") as file:
         names, *rows = csv.reader(file)
     return {
         Case(*row[:4], float(row[4]), float(row[5])): {

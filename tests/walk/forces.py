@@ -25,7 +25,7 @@ class Force(NamedTuple):
     cut: float = 0.0
 
 
-def power_law(mass, sigma0, interaction, coupling, cut=0.05):
+def power_law(mass, sigma0, interaction, coupling, cut=0.05, species=SPECIES):
     """One of the 14 types of arXiv:1703.07784. SD is on hydrogen alone."""
     n = 0 if interaction == "const" else int(interaction[1:]) // 2
 
@@ -40,7 +40,7 @@ def power_law(mass, sigma0, interaction, coupling, cut=0.05):
             return {0: g * (q2 / 0.04**2) ** n}
         return {n: g * (LIGHT / 220.0) ** (2 * n)}
 
-    return Force(mass, {"SI": SPECIES, "SD": ("H1",)}[coupling], terms, cut if n < 0 else 0.0)
+    return Force(mass, {"SI": species, "SD": ("H1",)}[coupling], terms, cut if n < 0 else 0.0)
 
 
 def tabulated(dm, star):

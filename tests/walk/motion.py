@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numba
 import numpy as np
 
-from walk.world import LAYERS, SPEEDS, SQUARES, TRANSFERS, ZONES
+from walk.world import LAYERS, ROOTS, SPEEDS, TRANSFERS, ZONES
 
 # Without numba's reference counts, which would take most of the time. Nothing here allocates.
 compiled = numba.njit(error_model="numpy", fastmath={"contract", "arcp"}, _nrt=False)
@@ -245,7 +245,7 @@ def _local(w, state, energy):
 
 @inlined
 def _acceleration(w, x, y):
-    place = (x * x + y * y) * SQUARES
+    place = math.sqrt(math.sqrt(x * x + y * y)) * ROOTS
     i = int(place)
     pull = _between(w.gravity[i, 0], w.gravity[i + 1, 0], place - i)
     return -pull * x, -pull * y
@@ -253,10 +253,10 @@ def _acceleration(w, x, y):
 
 @inlined
 def _potential(w, s):
-    i = int(s * SQUARES)
-    part = s * SQUARES - i
-    pull = _between(w.gravity[i, 0], w.gravity[i + 1, 0], part / 2)
-    return w.gravity[i, 1] + pull * part / (2 * SQUARES)
+    place = math.sqrt(math.sqrt(s)) * ROOTS
+    i = int(place)
+    pull = _between(w.gravity[i, 0], w.gravity[i + 1, 0], (place - i) / 2)
+    return w.gravity[i, 1] + pull * (s - (i / ROOTS) ** 4) / 2
 
 
 @inlined
@@ -266,7 +266,7 @@ def _speed(w, s, energy):
 
 @inlined
 def _layer(r):
-    place = LAYERS * (1 - math.sqrt(max(1 - r, 1e-12)))
+    place = LAYERS * (1 - math.sqrt(max(1 - math.sqrt(math.sqrt(r)), 1e-12)))
     return int(place), place - int(place)
 
 

@@ -9,15 +9,17 @@ from scipy.integrate import cumulative_trapezoid
 from jaxsun.bodies.nuclei import targets
 from walk.forces import LIGHT
 
-# Numbers of cells: in r², in 1 − √(1 − r) for the gas and for the bounds, and in √speed.
-SQUARES, LAYERS, ZONES, TRANSFERS, SPEEDS = 8192, 4096, 256, 1024, 96
-RADII = 1 - (1 - np.linspace(0.0, 1.0, LAYERS + 1)) ** 2
+# Numbers of cells: in √r for gravity, in 1 − √(1 − r^¼) for the gas and for the bounds, and in
+# √speed. The roots resolve a giant's core.
+ROOTS, LAYERS, ZONES, TRANSFERS, SPEEDS = 8192, 4096, 256, 1024, 96
+RADII = (1 - (1 - np.linspace(0.0, 1.0, LAYERS + 1)) ** 2) ** 4
+_SQUARES = (np.arange(9 * ROOTS // 8) / ROOTS) ** 4
 
 
 class Tables(NamedTuple):
     """What the compiled walk reads."""
 
-    gravity: np.ndarray  # [r²]: m(r)/r³ and the potential
+    gravity: np.ndarray  # [√r]: m(r)/r³ and the potential
     variance: np.ndarray  # [layer]: kT/m of the particle
     nuclei: np.ndarray  # [layer, species]: R × number density [1/cm²]
     ratio: np.ndarray  # [species]: the particle's mass over the nucleus's
@@ -64,7 +66,7 @@ class World(NamedTuple):
 def build(star, force):
     speed = np.sqrt(1.32712440018e26 * star.mass / star.radius) / 1e5
     gravity, temperature, density, fractions = _profiles(star)
-    potential = np.interp(RADII**2, np.arange(len(gravity)) / SQUARES, gravity[:, 1])
+    potential = np.interp(RADII**2, _SQUARES, gravity[:, 1])
     variance = 8.617333262e-14 * temperature / force.mass * (LIGHT / speed) ** 2
     columns, masses = star.columns(force.species), targets(force.species).mass
     nuclei = star.radius * density[:, None] * fractions[:, columns] / (1.78266192e-24 * masses)
@@ -98,11 +100,10 @@ def build(star, force):
 @cache
 def _profiles(star):
     enclosed, *gas = map(np.array, star.at(RADII))
-    squares = np.arange(3 * SQUARES // 2) / SQUARES
-    pull = np.interp(squares, RADII[1:] ** 2, enclosed[1:] / RADII[1:] ** 3)
-    pull[SQUARES:] = squares[SQUARES:] ** -1.5
-    potential = cumulative_trapezoid(pull / 2, squares, initial=0.0)
-    return np.stack([pull, potential - potential[SQUARES] - 1], 1), *gas
+    pull = np.interp(_SQUARES, RADII[1:] ** 2, enclosed[1:] / RADII[1:] ** 3)
+    pull[ROOTS:] = _SQUARES[ROOTS:] ** -1.5
+    potential = cumulative_trapezoid(pull / 2, _SQUARES, initial=0.0)
+    return np.stack([pull, potential - potential[ROOTS] - 1], 1), *gas
 
 
 def _slices(force, masses, p, cuts, unit):
@@ -156,12 +157,14 @@ def _steps(rates, top, gravity, variance):
     edges = RADII[:: LAYERS // ZONES]
     inner, outer = edges[:-1], edges[1:]
     typical = np.maximum(1.6 * np.sqrt(variance), 1.0)
-    free_path = typical / rates[np.arange(ZONES), (SPEEDS * np.sqrt(typical / top)).astype(int)]
+    cells = (SPEEDS * np.sqrt(typical / top)).astype(int)
+    free_path = typical / (rates[np.arange(ZONES), cells] + 1e-100)  # a core may have no targets
     thick = np.flatnonzero(free_path < 1 - inner)
     skin = np.clip(1 - outer[thick[-1]], 1e-3, 0.1) if len(thick) else 0.1
-    path = np.minimum.reduce([0.03 + 0.25 * inner, 0.3 * (1 - outer + skin), 6 * free_path])
+    pull = np.interp(inner**2, _SQUARES, gravity[:, 0])
+    core = min(0.2 * outer[pull > pull[0] / 2][-1], 0.03)
+    path = np.minimum.reduce([core + 0.25 * inner, 0.3 * (1 - outer + skin), 6 * free_path])
     near = (outer >= (inner - path)[:, None]) & (inner <= (outer + path)[:, None])
-    pull = np.interp(inner**2, np.arange(len(gravity)) / SQUARES, gravity[:, 0])
     strongest, fastest = np.max(near * pull * outer, axis=1), np.max(near * pull, axis=1) ** 0.5
     # With these, v t + g t²/2 stays within the path if t ≤ path/(v + √(g path/2)).
     steps = np.stack([path, np.sqrt(strongest * path / 2), 0.3 / fastest, strongest], 1)

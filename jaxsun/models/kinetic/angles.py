@@ -15,9 +15,6 @@ from numpy.polynomial import legendre
 
 from jaxsun.numerics.quadrature import unit_rule
 
-EVEN, ODD = (0, 2, 4), (1, 3, 5)
-_COSINES, _WEIGHTS = unit_rule(24)
-
 
 class Coupling(NamedTuple):
     """An operator on (bin, k): Σ_l moments_l between_l moments_lᵀ + within, for each place."""
@@ -68,27 +65,42 @@ def _powers(x: jax.Array, count: int) -> jax.Array:
     return math.prod(jnp.where(powers > k, x, 1.0) for k in range(count - 1))
 
 
+class Directions(NamedTuple):
+    """The Legendre orders of the collisions, and a rule for means over the cosine."""
+
+    even: tuple[int, ...]
+    odd: tuple[int, ...]
+    cosines: Float[np.ndarray, " cosine"]
+    weights: Float[np.ndarray, " cosine"]
+
+    def basis(self, orders: tuple[int, ...]) -> Float[np.ndarray, "cosine order"]:
+        """The normalised Legendre polynomials."""
+        norms = np.sqrt(2 * np.array([orders]) + 1)
+        return legendre.legvander(self.cosines, max(orders))[:, orders] * norms
+
+
+NARROW = Directions((0, 2, 4), (1, 3, 5), *unit_rule(24))
+# A heavy particle that slows through many bins keeps its direction, and needs more orders. Seen
+# from a giant's envelope, the orbits through its core are all but radial, so the rule crowds there.
+_T, _DT = unit_rule(40)
+WIDE = Directions((0, 2, 4, 6, 8), (1, 3, 5, 7, 9), 1 - _T**4, 4 * _T**3 * _DT)
+
+
 def _means(
-    squared: jax.Array, count: int, weights: Float[np.ndarray, "cosine mean"]
+    squared: jax.Array, count: int, rule: Directions, weights: Float[np.ndarray, "cosine mean"]
 ) -> tuple[Float[Array, "... power mean"], Float[Array, "..."]]:
     """Sums over directions of (s over the largest s)ᵏ, and the largest s, at (rv/J₀)² = `squared`.
 
     The powers are those of the products of two among `count` functions.
     """
-    sines, column = (1 - _COSINES**2)[None], squared.reshape(-1, 1)
+    sines, column = (1 - rule.cosines**2)[None], squared.reshape(-1, 1)
     relative = sines * (1 + column) / (1 + sines * column)
 
     def advance(power: jax.Array, _: None) -> tuple[jax.Array, jax.Array]:
-        return power * relative, power @ (_WEIGHTS[:, None] * weights)
+        return power * relative, power @ (rule.weights[:, None] * weights)
 
     means = jax.lax.scan(advance, jnp.ones_like(relative), length=2 * count - 1)[1]
     return means.swapaxes(0, 1).reshape(*squared.shape, len(means), -1), squared / (1 + squared)
-
-
-def _basis(orders: tuple[int, ...]) -> Float[np.ndarray, "cosine order"]:
-    """The normalised Legendre polynomials."""
-    norms = np.sqrt(2 * np.array([orders]) + 1)
-    return legendre.legvander(_COSINES, max(orders))[:, orders] * norms
 
 
 def _products(means: Float[Array, "... power"]) -> Float[Array, "... k k"]:
@@ -134,19 +146,20 @@ def even(
     squared: Float[Array, "radius node bin"],
     shares: Float[Array, "radius node"],
     count: int,
+    rule: Directions,
 ) -> Coupling:
-    """What the collisions of the orders `EVEN` take from each node's functions.
+    """What the collisions of even orders take from each node's functions.
 
     It is the mean over a few radii that span the cell. At the node's own radius alone, the
     functions would be free to stray at the larger J that reach its outer face.
     """
-    means, largest = _means(squared, count, _basis(EVEN))
+    means, largest = _means(squared, count, rule, rule.basis(rule.even))
     scale = shares[:, :, None, None] * _powers(largest, 2 * count - 1)
     means = sum(means * scale[..., None])
     coupling = _coupling(collisions, means[..., :count, :], _products(means[..., 0]))
     # The constant has no higher orders. Rounding there would lose particles.
     keeps = np.arange(count) > 0
-    constant = (np.array(EVEN)[:, None] == 0) | keeps[None]
+    constant = (np.array(rule.even)[:, None] == 0) | keeps[None]
     return coupling._replace(
         moments=jnp.where(constant[None, :, None], coupling.moments, 0.0),
         within=jnp.where(np.outer(keeps, keeps)[None, None], coupling.within, 0.0),
@@ -154,14 +167,18 @@ def even(
 
 
 def odd(
-    collisions: jax.Array, squared: Float[Array, "face bin"], count: int, carriers: jax.Array
+    collisions: jax.Array,
+    squared: Float[Array, "face bin"],
+    count: int,
+    rule: Directions,
+    carriers: jax.Array,
 ) -> Face:
-    """The drop in the even part that drives a unit flux, against collisions of the orders `ODD`.
+    """The drop in the even part that drives a unit flux, against collisions of odd orders.
 
     `carriers` is 1/∫ v d³v for each bin that crosses the face, and 0 for the others.
     """
-    weights = _COSINES[:, None] * np.column_stack([_COSINES, _basis(ODD)])
-    means, largest = _means(squared, count, weights)
+    weights = rule.cosines[:, None] * np.column_stack([rule.cosines, rule.basis(rule.odd)])
+    means, largest = _means(squared, count, rule, weights)
     lower, inverse = _cholesky(_products(means[..., 0]))
     scale, carriers = _powers(largest, count), carriers[..., None, None]
     moments = product(inverse, means[..., :count, 1:]) * carriers
@@ -169,7 +186,9 @@ def odd(
     return Face(resistance, inverse / scale[..., None, :], scale[..., None] * lower)
 
 
-def crossing(squared: Float[Array, " bin"], count: int) -> Float[Array, "bin k k"]:
+def crossing(
+    squared: Float[Array, " bin"], count: int, rule: Directions
+) -> Float[Array, "bin k k"]:
     """The mean of |v_r|/v times each product of two functions."""
-    means, largest = _means(squared, count, _COSINES[:, None])
+    means, largest = _means(squared, count, rule, rule.cosines[:, None])
     return _products(means[..., 0] * _powers(largest, 2 * count - 1))

@@ -1,24 +1,36 @@
 """A star, tabulated once so finely that the grids can sample it with a few operations."""
 
-from typing import NamedTuple
+from dataclasses import dataclass, field
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
 from jaxsun.bodies.star import Layer, Star
+from jaxsun.core import checks
+from jaxsun.core.constants import CM_PER_KM, SOLAR_GM
 from jaxsun.core.types import Real
 from jaxsun.numerics.programs import Program
 
 LOGITS = np.linspace(-14.0, 24.0, 1521)  # ln(r/(R − r))
 RADII = 1 / (1 + np.exp(-LOGITS))
+_SHALLOW = 200.0  # √(GM/R) [km/s], below which the halo is fast
 
 
-class Body(NamedTuple):
-    """A star, and its profiles at `RADII`."""
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class Body:
+    """A star, and its profiles at `RADII`.
+
+    Attributes:
+        wide: whether it takes the grids that span many powers of ten in energy. A planet's halo is
+            far above the escape energy, and a giant's core is far below.
+    """
 
     star: Star
     table: Layer
+    wide: bool = field(metadata={"static": True})
 
     def valid(self) -> Real:
         """Whether the star's numbers are allowed."""
@@ -46,7 +58,15 @@ class Body(NamedTuple):
         return Layer(values[:, 0] * radius**3, values[:, 1], values[:, 2], fractions)
 
 
-@Program
 def tabulated(star: Star) -> Body:
     """The star with its table."""
-    return Body(star, star.at(RADII))
+    known = not checks.is_traced(star.mass, star.radius)
+    shallow = (
+        known and SOLAR_GM * float(star.mass) < float(star.radius) * (_SHALLOW * CM_PER_KM) ** 2
+    )
+    return Body(star, _table(star), star.edges is not None or shallow)
+
+
+@Program
+def _table(star: Star) -> Layer:
+    return star.at(RADII)

@@ -27,6 +27,8 @@ STEP = 1 / (1.5**2 - 1)
 WORST_CAPTURE, WORST_EVAPORATION, WORST_LUMINOSITY = 0.25, 1.0, 0.25
 # An Et below this changes the population by under 0.01%.
 NEGLIGIBLE = 2e-4
+# The mean energy of the arriving halo, in GM/R, up to which grids that are not wide can hold it.
+_FASTEST = 10.0
 _SMALLEST = 1e-280
 _UNKNOWN = -math.log(_SMALLEST)  # the error of a logarithm whose number has underflowed
 
@@ -107,6 +109,11 @@ def equations(dm: DarkMatter, body: Body, halo: AnyHalo, model: Kinetic) -> Equa
     return Equations(coarse, fine, unit, star.radius, star.age * SECONDS_PER_YEAR)
 
 
+def _halo_energy(system: Collided) -> jax.Array:
+    free = system.grid.free
+    return system.inflow[1 - len(free) :] @ (free[1:] + free[:-1]) / (2 * system.inflow.sum())
+
+
 @partial(Program, static_argnums=1)
 def solved(system: Equations, model: Kinetic) -> KineticCloud:
     """The solution. What has not converged is NaN, unless it cannot matter."""
@@ -125,6 +132,9 @@ def solved(system: Equations, model: Kinetic) -> KineticCloud:
         return jnp.where(numbers[-1] <= _SMALLEST, _UNKNOWN, jnp.linalg.norm(jnp.stack(parts)))
 
     capture_error, evaporation_error = error("capture"), error("evaporation")
+    if not system.fine.wide:
+        # Both grids would then be wrong alike.
+        capture_error += jnp.where(_halo_energy(system.fine) > _FASTEST, _UNKNOWN, 0.0)
     if model.angular < 5:
         # Near the Knudsen transition, three and four functions can agree and both be 13% off.
         evaporation_error = jnp.hypot(evaporation_error, 0.13)

@@ -146,6 +146,7 @@ def operator(
     thickness: jax.Array,
     log_kicks: jax.Array,
     nodes: int,
+    fast: int = 0,
 ) -> Float[Array, "order bin bin"]:
     """−𝒞 for the order 0 and the others of `turns`, times the volume of the row's bin.
 
@@ -156,6 +157,7 @@ def operator(
         thickness: of the cell, or 0. In a cell that is far more than `_OPAQUE` free paths thick,
             the rates are lowered: the distribution is Maxwellian either way, and their rounding
             would otherwise swamp the flux between cells.
+        fast: the number of bins at the top that may be far wider than the escape energy and kT.
     """
     largest, rates = _losses(gas, here.speed, log_kicks, turns, nodes)
     x, weights, _ = _jumps(nodes)
@@ -165,8 +167,9 @@ def operator(
     all_turns = jnp.sum(rates * (2 + reverse)[None], axis=(1, 2))
     net = -rates * reverse[None]
     size, filled = len(here.speed), here.volume > 0
-    flow = _flow(here, net * loss[None], loss, largest)
-    flow *= 1 - (_lag(here, net[0], loss)[:, None] * np.eye(size, k=-1))[None]
+    flow = _flow(here, net * loss[None], loss, largest, gas.variance if fast else None)
+    excess_flow, lag = _lag(here, net[0], loss)
+    flow *= 1 - (excess_flow[:, None] * np.eye(size, k=-1))[None]
 
     # Upward rates follow from detailed balance, and losses are the sum of the gains, so that
     # neither rounding nor quadrature can swamp an escape that is 1e-20 of the collision rate.
@@ -181,7 +184,33 @@ def operator(
     within /= 1 + excess[None]
     gains = (down.swapaxes(1, 2) + up) / (1 + excess[:, None] + excess[None])[None]
     leaving = gains[0].sum(axis=0)[None] + within
-    return leaving[:, :, None] * np.eye(size)[None] - (gains[:1] - turned[:, :, None] * gains)
+    gains = gains[:1] - turned[:, :, None] * gains
+    rates = leaving[:, :, None] * np.eye(size)[None] - gains
+    if fast:
+        rates += _sharpening(gains, middle / gas.variance, lag / gas.variance, fast)
+    return rates
+
+
+def _sharpening(
+    gains: Float[Array, "order bin bin"], middle: jax.Array, lag: jax.Array, fast: int
+) -> Float[Array, "order bin bin"]:
+    """What makes a slow drift through the top `fast` bins of second order in their width.
+
+    Short jumps leave a bin `lag` below its `middle`, both in kT, so the distribution is continued
+    there from the bin above. Otherwise each bin would smear the energy by its width. The number and
+    the Maxwellian are kept.
+    """
+    size = len(middle)
+    own, below = np.eye(size)[-fast:], np.eye(size, k=-1)[-fast:]
+    rise = jnp.diff(middle)[-fast:]
+    # The constant that has the same net flow out of each bin.
+    driving = (own - jnp.exp(-rise)[:, None] * below) / -jnp.expm1(-rise)[:, None]
+    # Bins narrower than kT are of second order as they are.
+    cold = rise / jnp.hypot(rise, 6.0)
+    share = (cold * lag[-fast:] * -jnp.expm1(-rise))[:-1] / rise[1:]
+    down = jnp.diagonal(gains, 1, axis1=1, axis2=2)[:, -fast:-1]
+    flows = (down * share[None])[..., None] * -jnp.diff(driving, axis=0)[None]
+    return (own - below)[:-1].T @ flows
 
 
 def _flow(
@@ -189,32 +218,45 @@ def _flow(
     drift: Float[Array, "moment jump group bin"],
     loss: Float[Array, "jump group bin"],
     largest: Float[Array, "group bin"],
+    variance: Float[Array, ""] | None,
 ) -> Float[Array, "moment bin bin"]:
     """The net flow from each bin down to each other, for a constant distribution.
 
     Each jump is spread over its cell, at the same `drift`. The flow across a gap d from a uniform
     bin is then a difference of ∫ dδ (δ − d)₊ k (1 − exp(−mδ/kT)), which is quadratic in pieces.
+
+    The gas's `variance` is given where bins may be far wider than those that they feed. Then the
+    particles of a bin are taken to lose the same share of their energy, not the same amount.
     """
     size, middle, width = len(here.speed), here.speed**2 / 2, here.width
     cells = _jumps(len(loss))[2]
     # Near a full stop k vanishes with the new speed, more finely than the cells can tell, so that
     # factor is taken out here and put back for each bin.
-    room = _room(jnp.sqrt(1 - loss / middle[None, None]))
+    scale = here.speed if variance is None else jax.lax.rsqrt(here.speed**-2 + 1 / (14 * variance))
+    room = _room(jnp.sqrt(2 * (middle[None, None] - loss)) / scale[None, None])
     heights = drift / (np.diff(cells**2)[:, None, None] * room * largest[None] ** 2)[None]
     falls = np.eye(len(loss)) - np.eye(len(loss), k=1)
     steps = jnp.einsum("ij,mjgb->bmig", falls, heights).reshape(size, len(drift), -1)
     # Where a particle can stop, so can those of its bin's upper half, with a larger loss.
-    stops = (largest / middle[None]) ** 64 * width[None] / 2
+    stops = (largest / middle[None]) ** 64 * width[None] / 2 if variance is None else 0.0
     ends = (cells[1:, None, None] * largest[None]).at[-1].add(stops).reshape(-1, size).T
 
     def passing(rows: slice) -> jax.Array:
         """The flow from these bins to below each edge. Those above them are not needed."""
-        gaps = (
-            jnp.maximum(start[rows, None] - here.edges[None, : rows.stop], 0.0)[:, None]
-            for start in (here.edges[:-1], here.edges[1:])
+        edges, starts = here.edges[None, : rows.stop], (here.edges[:-1], here.edges[1:])
+        gaps = [start[rows, None] - edges for start in starts]
+        if variance is not None:
+            # The spread of the new energies shrinks with them.
+            lower = jnp.where(starts[0] > 0, starts[0], 1.0)[rows, None]
+            spread = jnp.where(gaps[0] > 0, jnp.maximum(edges / lower, 1e-6), 1.0)
+            inset = (1 - spread) * width[rows, None] / 2
+            gaps = [gaps[0] + inset, gaps[1] - inset]
+        near, far = (
+            jnp.maximum(ends[rows, :, None] - jnp.maximum(gap, 0.0)[:, None], 0.0) for gap in gaps
         )
-        near, far = (jnp.maximum(ends[rows, :, None] - gap, 0.0) for gap in gaps)
         below = steps[rows] @ (near**2 - far**2)
+        if variance is not None:
+            below /= spread[:, None]
         return jnp.pad(below, [(0, 0), (0, 0), (0, size + 1 - rows.stop)])
 
     blocks = (slice(size * k // 3, size * (k + 1) // 3) for k in range(3))
@@ -225,14 +267,14 @@ def _flow(
         jnp.sqrt(2 * jnp.where(filled, here.edges[1:], 1.0))[None],
         (here.volume / (4 * math.pi * width))[None],
     )
-    share = _room(landing / here.speed[:, None]) / width[:, None]
+    share = _room(landing / scale[:, None]) / width[:, None]
     return flow * jnp.where(np.tri(size, k=-1, dtype=bool) & filled[None], share, 0.0)[None]
 
 
 def _lag(
     here: Bins, net: Float[Array, "jump group bin"], loss: Float[Array, "jump group bin"]
-) -> Float[Array, " bin"]:
-    """The share by which the flow to the next bin down is too high.
+) -> tuple[Float[Array, " bin"], Float[Array, " bin"]]:
+    """The share by which the flow to the next bin down is too high, and the lag that causes it.
 
     Short jumps leave a bin from near its lower edge, where the rate is not that of its middle.
     """
@@ -245,4 +287,6 @@ def _lag(
     slope = 2 * jnp.diff(density, axis=1) / (width[:, 1:] + width[:, :-1])
     shift = slope * (width / 2 - mean)[:, 1:] / density[:, 1:]
     bounded = shift / jnp.hypot(1.0, shift)
-    return jnp.append(0.0, jnp.sum(leaving[:, 1:] * bounded, axis=0) / leaving[:, 1:].sum(axis=0))
+    shares = leaving / leaving.sum(axis=0)[None]
+    excess = jnp.append(0.0, jnp.sum(shares[:, 1:] * bounded, axis=0))
+    return excess, jnp.sum(shares * (width / 2 - mean), axis=0)

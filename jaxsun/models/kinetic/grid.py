@@ -19,7 +19,7 @@ from jaxsun.core.types import Real
 from jaxsun.halos.halo import AnyHalo
 from jaxsun.models.kinetic.body import LOGITS, RADII, Body
 from jaxsun.models.kinetic.medium import medium, speed_unit, thermal_variance
-from jaxsun.numerics.quadrature import gauss_legendre
+from jaxsun.numerics.quadrature import gauss_legendre, unit_rule
 from jaxsun.particles.dark_matter import DarkMatter
 
 # Where the density of nodes is worked out.
@@ -36,7 +36,7 @@ class Layout(NamedTuple):
     log_energies: Float[Array, " energy"]  # above the escape energy
     unbound: Float[Array, " energy"]  # the logit of the share of the unbound bins below those
     fastest: Float[Array, ""]  # the speed of the halo's fastest particles at the centre
-    half_radius: Float[Array, ""]  # that holds half the mass
+    half_radius: Float[Array, ""]  # that holds half the mass, or less in a giant
     half_escape: Float[Array, ""]  # v_esc² there
     # A star thinner than `_THINNEST` is solved at that depth, and the rates are scaled back.
     boost: Float[Array, ""]
@@ -60,6 +60,26 @@ def _running(values: jax.Array) -> jax.Array:
     return jnp.cumsum(values) - values / 2
 
 
+def _depth(opacity: jax.Array) -> jax.Array:
+    """The integral of a profile over the radius, from the surface inward."""
+    steps = opacity * _RADII * (1 - _RADII) * (_LOGITS[1] - _LOGITS[0])
+    return jnp.cumsum(steps[::-1])[::-1] - steps / 2
+
+
+def _skin(depth: jax.Array) -> jax.Array:
+    """It rises outward through the layer where the star turns opaque."""
+    opaque = jnp.log1p(depth / 0.03) - jnp.log1p(depth / 30)
+    return opaque[0] - opaque
+
+
+def _fast_depth(dm: DarkMatter, star: Star, layer: Layer, speed: jax.Array) -> jax.Array:
+    """The optical depth for losing momentum at `speed`, where a form factor leaves small angles."""
+    t, weights = unit_rule(12)
+    gas = medium(dm, star, layer, speed * t**2)
+    tables = sum(speed ** (2 * k) * table for k, table in gas.opacity.items())
+    return _depth(jnp.sum(jnp.abs(tables @ (16 * t**7 * weights)) / (1 + gas.ratio), axis=1))
+
+
 def _logit(count: jax.Array) -> jax.Array:
     """ln(ξ/(1 − ξ)), for the share ξ that an increasing `count` has reached of its last value."""
     return jnp.log(count[:-1]) - jnp.log(count[-1] - count[:-1])
@@ -81,32 +101,35 @@ def layout(dm: DarkMatter, body: Body, halo: AnyHalo) -> Layout:
     gas = medium(dm, star, layer, jnp.ones(1))
     opacity = sum(jnp.abs(2.0**k * table[..., 0]) for k, table in gas.opacity.items())
     opacity = jnp.sum(opacity / (1 + gas.ratio), axis=1)
-    steps = 2 * opacity * _RADII * (1 - _RADII) * (_LOGITS[1] - _LOGITS[0])
-    depth = jnp.cumsum(steps[::-1])[::-1] - steps / 2
+    depth = _depth(2 * opacity)
     # The e-folds by which the cloud has thinned: it follows the gas's temperature where that is
     # opaque, and keeps the centre's elsewhere.
     thick = depth / (3 + depth)
     folds = _running(gravity / (variance[0] + (variance - variance[0]) * thick))
-    opaque = jnp.log1p(depth / 0.03) - jnp.log1p(depth / 30)
     # The far tail needs cells only if it can reach the escape energy.
     escapes = 1 / (1 + ((1 + potential[-1]) / variance[0] / 90) ** 2)
-    count = (
+    cloud = (
         jnp.sqrt(folds / (5 + folds))
         + 1.5 * (1 - escapes) * folds / (6 + folds)
         + 1.5 * escapes * folds / (40 + folds)
         + 0.1 * jnp.log1p(potential / variance[0] / 30)
-        + 0.6 * potential / potential[-1]
-        + 0.5 * _RADII
-        + 0.22 * (opaque[0] - opaque)
     )
-
+    count = cloud + 0.6 * potential / potential[-1] + 0.5 * _RADII + 0.22 * _skin(depth)
     unit = speed_unit(star)
     fastest = halo.rule(_HALO_ORDER)[0].max() / unit
+    if body.wide:
+        # A giant's escape speed falls through many e-folds between its core and its envelope, and
+        # a planet can be far more or less opaque to the halo than to the cloud.
+        core = jnp.interp(potential[-1] / 2, potential, _RADII)
+        count += 0.4 * (jnp.log1p(_RADII / core) - jnp.log1p(-potential / (1 + potential[-1])))
+        count += 0.22 * _skin(_fast_depth(dm, star, layer, jnp.hypot(1.4, fastest / 5)))
+        count += _RADII - 0.4 * cloud - 0.1 * _skin(depth)
+
     top = fastest**2 / 2 + 10 * variance[0]
-    log_energies = jnp.log(top) + np.linspace(-16.0, 0.0, 161)
+    log_energies = jnp.log(top) + np.linspace(-32.0 if body.wide else -16.0, 0.0, 161)
     energies = jnp.exp(log_energies)
     arriving = _arriving(halo, unit, energies)
-    warm = 0.03 + 1 / (1 / variance[0] + 5)
+    warm = (0.1 if body.wide else 0.03) + 1 / (1 / variance[0] + 5)
     # The unbound bins follow the halo, the evaporating particles, and then thin out.
     share = (
         jnp.sqrt(arriving / arriving[-1] + 1e-3 * energies / top)
@@ -114,6 +137,13 @@ def layout(dm: DarkMatter, body: Body, halo: AnyHalo) -> Layout:
         + 0.35 * jnp.log1p(jnp.sqrt(energies / warm))
     )
     half = jnp.interp(0.5, layer.enclosed_mass, np.arange(len(_RADII), dtype=float))
+    if body.wide:
+        # Powers of s could not show the shadow of a giant's core, and would leave it unshielded.
+        # So J₀ follows the place where the collisions are, weighted by the speed there.
+        felt = _depth(2 * opacity * jnp.sqrt(1 + potential[-1] - potential))
+        edge = 2 * jnp.interp(-1 / (1 + 2 / felt[0]), -felt, _RADII)
+        row = jnp.interp(edge, _RADII, np.arange(len(_RADII), dtype=float))
+        half = jnp.minimum(half, row)
     half_radius, half_potential = (
         jnp.interp(half, np.arange(len(_RADII), dtype=float), x) for x in (_RADII, potential)
     )
@@ -142,7 +172,9 @@ def inflow(dm: DarkMatter, star: Star, halo: AnyHalo, grid: Grid) -> Float[Array
 
 
 def place(body: Body, spacing: Layout, cells: int) -> Grid:
-    """The grid with this many radial cells, and twice as many bins."""
+    """The grid with this many radial cells and twice as many bins, or more of both if `wide`."""
+    shallow = cells // 3  # bound bins above the surface's potential, finer at both ends
+    cells, unbound = (4 * shallow, 5 * shallow) if body.wide else (cells, cells - shallow)
     inner = jax.nn.sigmoid(_even_in(spacing.radial, _LOGITS, 2 * cells))
     radius = jnp.concatenate([np.zeros(1), inner, np.ones(1)])
     x, dx = gauss_legendre(radius[:-1], radius[1:], 4)
@@ -164,10 +196,9 @@ def place(body: Body, spacing: Layout, cells: int) -> Grid:
     rises = jnp.sum(inside.enclosed_mass / x**2 * dx, axis=1) + 1e-6 * radius[1:] ** 8
     potential = jnp.append(0.0, jnp.cumsum(rises))
 
-    shallow = cells // 3  # bound bins above the surface's potential, finer at both ends
     t = np.arange(1, shallow + 1) / shallow
     bound = t - 0.6 * np.sin(2 * math.pi * t) / (2 * math.pi)
-    logs = _even_in(spacing.unbound, spacing.log_energies, cells - shallow)
+    logs = _even_in(spacing.unbound, spacing.log_energies, unbound)
     free = jnp.append(0.0, jnp.exp(jnp.append(logs, spacing.log_energies[-1])))
     edges = jnp.concatenate([potential[::2], potential[-1] + jnp.append(bound, 1 + free[1:])])
     return Grid(radius, potential, volume, around(dx), layer, edges, free)

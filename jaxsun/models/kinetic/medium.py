@@ -61,7 +61,9 @@ def medium(dm: DarkMatter, star: Star, layer: Layer, kicks: Float[Array, " kick"
     masses, members = np.array([target.mass for target in targets]), _groups(species)
     fractions = layer.mass_fractions[:, star.columns(species)]
     # The floor gives a group a mass, and the cloud a temperature, where a target is absent.
-    grams = layer.density[:, None] * jnp.maximum(fractions, 1e-30)
+    # It also lets a particle reach the centre of a giant whose core has none.
+    floor = 1e-30 + 1e-9 * jax.lax.stop_gradient(fractions).max(axis=0, keepdims=True)
+    grams = layer.density[:, None] * jnp.maximum(fractions, floor)
     column = star.radius * grams / (masses[None] * GRAMS_PER_GEV)
     screening = debye_momentum_squared(
         layer.temperature, layer.density, layer.mass_fractions, star.species

@@ -15,7 +15,8 @@ class Kinetic:
 
     Args:
         cells: in radius, a multiple of 9. There are twice as many bins of energy. A second grid,
-            of two thirds as many, gives the extrapolation and the error estimate.
+            of two thirds as many, gives the extrapolation and the error estimate. A planet
+            or a giant takes a third more cells, and two thirds more bins.
         angular: the number of functions of the angular momentum.
         nodes: in the integral over the energy that a collision takes. The one over its kick has two
             more than half as many.

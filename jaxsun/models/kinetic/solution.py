@@ -38,6 +38,11 @@ class Collided(NamedTuple):
     boost: Float[Array, ""]
     frequency: Float[Array, ""]  # the unit of rates [1/s]
 
+    @property
+    def wide(self) -> bool:
+        """Whether it is for a `Body` that is wide."""
+        return self.even.shape[1] == len(angles.WIDE.even)
+
 
 class Solution(NamedTuple):
     """What one grid gives. The profiles are for one particle in the star, in the grid's units."""
@@ -70,16 +75,19 @@ def collide(
     gas = gas._replace(opacity={k: spacing.boost * g for k, g in gas.opacity.items()})
 
     # Nodes need the even orders and faces the odd ones. As data, they share one compiled loop.
-    even, odd = (collisions.turning(x, 5) for x in ((*angles.EVEN[1:], 0), angles.ODD))
+    rule = angles.WIDE if body.wide else angles.NARROW
+    even, odd = (collisions.turning(x, rule.odd[-1]) for x in ((*rule.even[1:], 0), rule.odd))
     turns = np.where(index[:, None, None] % 2, odd, even)
     thickness = grid.thickness * (1.0 - index % 2)
 
+    free = len(grid.free) - 1 if body.wide else 0
+
     @jax.checkpoint
     def at(here: tuple[Medium, collisions.Bins, jax.Array, jax.Array]) -> jax.Array:
-        return collisions.operator(*here, log_kicks, nodes)
+        return collisions.operator(*here, log_kicks, nodes, free)
 
     operators = jax.lax.map(at, (gas, bins, turns, thickness))
-    # J₀ is that of a particle that just escapes, or is faster, where half the mass lies inside.
+    # J₀ is that of a particle that just escapes, or is faster, at the layout's `half_radius`.
     spare = jnp.pad(grid.free[1:] + grid.free[:-1], (len(grid.edges) - len(grid.free), 0))
     scale = 1.1 * spacing.half_radius**2 * (spacing.half_escape + spare)
     radius = grid.radius.at[0].set(math.sqrt(0.6) * grid.radius[1])
@@ -102,21 +110,22 @@ def solve(system: Collided, count: int) -> Solution:
     energy = (grid.edges[1:] + grid.edges[:-1]) / 2
     size, volume = len(energy), grid.volume[::2]
     bound = size + 1 - len(grid.free)
+    rule = angles.WIDE if system.wide else angles.NARROW
 
     # Unbound particles leave through the surface. Bound ones come back as they left.
-    crossing = angles.crossing(squared[-1], count)
+    crossing = angles.crossing(squared[-1], count, rule)
     surface = crossing * jnp.where(np.arange(size) < bound, 0.0, bins.flux[-1])[:, None, None]
     # Simpson's rule over each cell, at the node's speeds.
     sides = jnp.pad(grid.radius, 1, mode="edge")
     radii = jnp.stack([sides[:-2:2], system.radius[::2], sides[2::2]]) ** 2
     weights = radii * np.array([[1.0], [4.0], [1.0]])
     spread = squared[None, ::2] * (radii / radii[1:2])[..., None]
-    at_nodes = angles.even(system.even, spread, weights / weights.sum(axis=0)[None], count)
+    at_nodes = angles.even(system.even, spread, weights / weights.sum(axis=0)[None], count, rule)
     absorption = jax.lax.stop_gradient(1e3 * system.even[0, 0, 0, 0])
     within = at_nodes.within.at[-1].add(surface).at[0, 0, 0, 0].add(absorption)
     crosses = np.arange(size)[None] > np.arange(len(system.odd))[:, None]
     carriers = jnp.where(crosses, 1 / jnp.where(crosses, bins.flux[1::2], 1.0), 0.0)
-    at_faces = angles.odd(system.odd, squared[1::2], count, carriers)
+    at_faces = angles.odd(system.odd, squared[1::2], count, rule, carriers)
 
     source = jnp.zeros((len(volume), size, count, 2)).at[0, 0, 0, 0].set(absorption)
     source = source.at[-1, :, :, 1].set(4 * crossing[:, 0] * system.inflow[:, None])

@@ -17,18 +17,21 @@ from jaxsun.models.kinetic.medium import Medium
 LOG_KICKS = np.linspace(-12.0, 5.0, 64)
 
 
-@jax.jit
-def operator(ratio, variance, edges):
+@jax.jit(static_argnums=3)
+def operator(ratio, variance, edges, fast):
     """For a unit of n dσ/dcosθ."""
     gas = Medium(variance, ratio[None], {0: jnp.ones((1, len(LOG_KICKS)))})
     bins = collisions.bins(edges, 0.0, 0)
-    return bins, collisions.operator(gas, bins, collisions.turning((1,), 1), 0.0, LOG_KICKS, 16)
+    return bins, collisions.operator(
+        gas, bins, collisions.turning((1,), 1), 0.0, LOG_KICKS, 16, fast
+    )
 
 
+@pytest.mark.parametrize("fast", [0, 40])
 @pytest.mark.parametrize("ratio", [1e-3, 0.3, 1.0, 20.0, 1e4])
-def test_collisions_keep_number_and_the_maxwellian_and_exchange_the_right_heat(ratio):
+def test_collisions_keep_number_and_the_maxwellian_and_exchange_the_right_heat(ratio, fast):
     bins, rates = jax.tree.map(
-        np.asarray, operator(np.array(ratio), 1.0, np.linspace(0, 5, 73) ** 2)
+        np.asarray, operator(np.array(ratio), 1.0, np.linspace(0, 5, 73) ** 2, fast)
     )
     energy, scale = bins.speed**2 / 2, np.abs(rates[0]).sum(axis=0)
     assert np.all(np.abs(rates[0].sum(axis=0)) < 1e-14 * scale)

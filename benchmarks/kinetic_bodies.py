@@ -1,0 +1,80 @@
+"""The kinetic model against simulated particles in the Earth, Jupiter and a red giant.
+
+python benchmarks/kinetic_bodies.py                  against tests/reference/simulated_bodies.csv
+python benchmarks/kinetic_bodies.py --simulate       first make that table again
+python benchmarks/kinetic_bodies.py --simulate 3 17  or those of its rows, counted from 0
+
+The bodies' files must be in ../shared/published.
+"""
+
+import argparse
+import runpy
+import sys
+from pathlib import Path
+
+import numpy as np
+
+import jaxsun as js
+from jaxsun.api import kinetic
+
+sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
+from walk.cases import BODY_TABLE, Case, simulated
+
+ERRORS = {"C": 0.015, "E": 0.04, "L": 0.1}
+
+
+def rows(body: str, kind: str, wanted: str, sigmas: dict[float, tuple]) -> dict[Case, str]:
+    """The cases of {mass: cross-sections}, each with what is measured, as in walk.py."""
+    return {
+        Case(body, "default", *kind.split(), mass, sigma0): wanted
+        for mass, values in sigmas.items()
+        for sigma0 in values
+    }
+
+
+ROWS = {
+    **rows("earth", "SI const", "C", {1: (1e-28,), 3: (1e-26,), 15: (1e-37,), 52: (1e-39, 1e-33)}),
+    **rows("earth", "SI const", "C", {300: (1e-39, 1e-37), 1e4: (1e-38, 3e-37, 1e-36, 1e-35)}),
+    **rows("jupiter", "SI const", "C", {0.1: (1e-28,), 1: (1e-36, 1e-30), 30: (1e-38, 1e-36)}),
+    **rows("jupiter", "SI const", "C", {1e4: (1e-37, 1e-35, 1e-34)}),
+    **rows("jupiter", "SD const", "C", {0.3: (1e-26,), 3: (1e-34,), 1e3: (1e-32, 3e-32)}),
+    **rows("giant", "SI const", "C", {0.3: (1e-28,), 5: (1e-41, 1e-39, 1e-37, 1e-35)}),
+    **rows("giant", "SI const", "C", {100: (1e-39, 1e-37), 1e4: (1e-37, 1e-35, 1e-33)}),
+    **rows("giant", "SD const", "C", {5: (1e-34,), 300: (1e-32,)}),
+    # Where the cloud evaporates
+    **rows("earth", "SI const", "CEL", {1: (3e-35,), 3: (3e-36,)}),
+    **rows("jupiter", "SI const", "CEL", {0.1: (1e-35,), 0.3: (3e-34,)}),
+    **rows("earth", "SI const", "E", {10: (1e-37,)}),
+    **rows("jupiter", "SI const", "E", {0.7: (5e-35,)}),
+}
+
+
+def compare(model: js.Kinetic) -> None:
+    """Print each row, and the largest differences for each body."""
+    worst: dict[tuple[str, str], list[float]] = {}
+    for case, row in simulated(BODY_TABLE).items():
+        cloud, cells = kinetic.solved(*case.objects(), model), []
+        for name in (x for x in ("capture", "evaporation") if x in row):
+            difference = float(getattr(cloud, name)) / row[name] - 1
+            worst.setdefault((case.star, name), []).append(difference)
+            errors = row[f"{name}_error"], float(getattr(cloud, f"{name}_error"))
+            cells.append("{} {:+.1%}, 1σ {:.1%}, estimate {:.1%}".format(name, difference, *errors))
+        print(case.star, *case[2:], *cells, sep=" | ", flush=True)
+    for (body, name), values in worst.items():
+        lost, largest = np.isnan(values).sum(), np.nanmax(np.abs(values))
+        print(f"{body}, {name}: {len(values)} rows, {lost} NaN, at most {largest:.1%}")
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawTextHelpFormatter
+    )
+    parser.add_argument("--simulate", nargs="*", type=int, metavar="ROW")
+    parser.add_argument("--seconds", type=float, default=5.0, help="the longest single run")
+    parser.add_argument("--cells", type=int, default=js.Kinetic().cells)
+    options = parser.parse_args()
+    if options.simulate is not None:
+        tabulate = runpy.run_path(str(Path(__file__).with_name("walk.py")))["tabulate"]
+        effort = {"seconds": options.seconds, "errors": ERRORS, "particles": 2000}
+        tabulate(options.simulate, ROWS, BODY_TABLE, **effort)
+    compare(js.Kinetic(cells=options.cells))

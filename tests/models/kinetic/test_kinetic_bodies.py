@@ -1,0 +1,62 @@
+"""The kinetic model in planets and a giant, against simulated particles.
+
+benchmarks/kinetic_bodies.py does the same for every row.
+"""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from walk.cases import BODY_TABLE, Case, named_star, simulated
+
+import jaxsun as js
+from jaxsun.models.kinetic import cloud, solution
+from jaxsun.models.kinetic.body import tabulated
+
+pytestmark = pytest.mark.optimised
+
+CASES = {
+    "light particles are reflected": ("jupiter", "SD", 0.3, 1e-26),
+    "heavy particles pass through": ("jupiter", "SD", 1e3, 3e-32),
+    "one collision near a resonance": ("earth", "SI", 52.0, 1e-39),
+    "a cloud that evaporates": ("earth", "SI", 3.0, 3e-36),
+    "a core that shields itself": ("giant", "SI", 5.0, 1e-39),
+}
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_simulated_particles(published, name):
+    body, coupling, mass, sigma0 = CASES[name]
+    case = Case(body, "default", coupling, "const", mass, sigma0)
+    row = simulated(BODY_TABLE)[case]
+    assert_allclose(js.capture_rate(*case.objects(), model="kinetic"), row["capture"], rtol=0.1)
+    if "evaporation" in row:
+        found = js.evaporation_rate(*case.objects()[:2], model="kinetic")
+        assert_allclose(found, row["evaporation"], rtol=0.1)
+
+
+def test_derivatives_on_a_wide_grid(published):
+    body, model = tabulated(named_star("jupiter")), js.Kinetic(cells=18, nodes=8)
+
+    @jax.jit
+    @jax.value_and_grad
+    def capture(x):
+        dm = js.DarkMatter(30.0 * x[0], 1e-33 * x[1], coupling="SD")
+        system = cloud.equations(dm, body, js.Halo(v_star=220.0 * x[2]), model)
+        return jnp.log(solution.solve(system.coarse, 4).capture)
+
+    differences = [(capture(1 + h)[0] - capture(1 - h)[0]) / 2e-5 for h in 1e-5 * np.eye(3)]
+    assert_allclose(capture(np.ones(3))[1], differences, rtol=2e-3)
+
+
+def test_a_halo_too_fast_for_the_suns_grids_gives_nan():
+    dm = js.DarkMatter(3.0, 1e-35, coupling="SD")
+    slow, fast = js.capture_rate(dm, halo=js.Halo(v_star=[220.0, 4000.0]), model="kinetic")
+    assert slow > 0 and np.isnan(fast)
+
+
+def test_a_shallow_well_takes_the_wide_grids_on_any_panels():
+    sun = js.sun()
+    light = sun.replace(mass=1e-2, density=1e-2 * sun.density)
+    assert light.edges is None and tabulated(light).wide and not tabulated(sun).wide
