@@ -46,6 +46,8 @@ ROWS = {
     **rows("jupiter", "SI const", "CEL", {0.1: (1e-35,), 0.3: (3e-34,)}),
     **rows("earth", "SI const", "E", {10: (1e-37,)}),
     **rows("jupiter", "SI const", "E", {0.7: (5e-35,)}),
+    # Another type
+    **rows("jupiter", "SD v2", "C", {1: (1e-33, 1e-29), 100: (1e-32,)}),
 }
 
 

@@ -25,6 +25,8 @@ from jaxsun.particles.dark_matter import DarkMatter
 STEP = 1 / (1.5**2 - 1)
 # Beyond these estimated errors, C, E and L are NaN.
 WORST_CAPTURE, WORST_EVAPORATION, WORST_LUMINOSITY = 0.25, 1.0, 0.25
+# On wide grids the extrapolation gains less, and the error of C can reach its estimate.
+WORST_WIDE_CAPTURE = 0.1
 # An Et below this changes the population by under 0.01%.
 NEGLIGIBLE = 2e-4
 # The mean energy of the arriving halo, in GM/R, up to which grids that are not wide can hold it.
@@ -146,8 +148,9 @@ def solved(system: Equations, model: Kinetic) -> KineticCloud:
     # In an opaque star the few directions can absorb 1% more than arrives. A soft limit mends that.
     capture, arriving = value("capture"), system.fine.inflow.sum()
     capture *= jnp.exp(-jax.nn.softplus(400 * logarithm(capture / arriving)) / 400)
+    worst = WORST_WIDE_CAPTURE if system.fine.wide else WORST_CAPTURE
     return KineticCloud(
-        capture=checks.nan_unless(capture_error < WORST_CAPTURE, capture),
+        capture=checks.nan_unless(capture_error < worst, capture),
         evaporation=checks.nan_unless(
             ~matters | (evaporation_error < WORST_EVAPORATION), evaporation
         ),

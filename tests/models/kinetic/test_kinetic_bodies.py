@@ -19,7 +19,7 @@ pytestmark = pytest.mark.optimised
 CASES = {
     "light particles are reflected": ("jupiter", "SD", 0.3, 1e-26),
     "heavy particles pass through": ("jupiter", "SD", 1e3, 3e-32),
-    "one collision near a resonance": ("earth", "SI", 52.0, 1e-39),
+    "one collision takes only the slowest": ("earth", "SI", 300.0, 1e-39),
     "a cloud that evaporates": ("earth", "SI", 3.0, 3e-36),
     "a core that shields itself": ("giant", "SI", 5.0, 1e-39),
 }
@@ -34,6 +34,12 @@ def test_simulated_particles(published, name):
     if "evaporation" in row:
         found = js.evaporation_rate(*case.objects()[:2], model="kinetic")
         assert_allclose(found, row["evaporation"], rtol=0.1)
+
+
+def test_a_capture_that_is_not_resolved_is_nan(published):
+    """The extrapolation is 11% above the simulation here."""
+    case = Case("earth", "default", "SI", "const", 1e4, 3e-37)
+    assert np.isnan(js.capture_rate(*case.objects(), model="kinetic"))
 
 
 def test_derivatives_on_a_wide_grid(published):
