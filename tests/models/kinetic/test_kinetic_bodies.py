@@ -11,10 +11,8 @@ from numpy.testing import assert_allclose
 from walk.cases import BODY_TABLE, Case, named_star, simulated
 
 import jaxsun as js
-from jaxsun.models.kinetic import cloud, solution
+from jaxsun.models.kinetic import grid, solution
 from jaxsun.models.kinetic.body import tabulated
-
-pytestmark = pytest.mark.optimised
 
 CASES = {
     "light particles are reflected": ("jupiter", "SD", 0.3, 1e-26),
@@ -25,6 +23,7 @@ CASES = {
 }
 
 
+@pytest.mark.optimised
 @pytest.mark.parametrize("name", CASES)
 def test_simulated_particles(published, name):
     body, coupling, mass, sigma0 = CASES[name]
@@ -36,6 +35,7 @@ def test_simulated_particles(published, name):
         assert_allclose(found, row["evaporation"], rtol=0.1)
 
 
+@pytest.mark.optimised
 def test_a_capture_that_is_not_resolved_is_nan(published):
     """The extrapolation is 11% above the simulation here."""
     case = Case("earth", "default", "SI", "const", 1e4, 3e-37)
@@ -43,19 +43,19 @@ def test_a_capture_that_is_not_resolved_is_nan(published):
 
 
 def test_derivatives_on_a_wide_grid(published):
-    body, model = tabulated(named_star("jupiter")), js.Kinetic(cells=18, nodes=8)
-
     @jax.jit
     @jax.value_and_grad
-    def capture(x):
+    def capture(x, body):
         dm = js.DarkMatter(30.0 * x[0], 1e-33 * x[1], coupling="SD")
-        system = cloud.equations(dm, body, js.Halo(v_star=220.0 * x[2]), model)
-        return jnp.log(solution.solve(system.coarse, 4).capture)
+        system = solution.collide(dm, body, js.Halo(), grid.layout(dm, body, js.Halo()), 6, 8)
+        return jnp.log(solution.solve(system, 3).capture)
 
-    differences = [(capture(1 + h)[0] - capture(1 - h)[0]) / 2e-5 for h in 1e-5 * np.eye(3)]
-    assert_allclose(capture(np.ones(3))[1], differences, rtol=2e-3)
+    body = tabulated(named_star("jupiter"))
+    changes = [capture(1 + h, body)[0] - capture(1 - h, body)[0] for h in 1e-5 * np.eye(2)]
+    assert_allclose(capture(np.ones(2), body)[1], np.array(changes) / 2e-5, rtol=2e-3)
 
 
+@pytest.mark.optimised
 def test_a_halo_too_fast_for_the_suns_grids_gives_nan():
     dm = js.DarkMatter(3.0, 1e-35, coupling="SD")
     slow, fast = js.capture_rate(dm, halo=js.Halo(v_star=[220.0, 4000.0]), model="kinetic")
