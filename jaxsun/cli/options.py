@@ -231,6 +231,7 @@ def add_halo(parser: argparse.ArgumentParser) -> None:
         ("--v-star", non_negative, "KM/S", "the star's speed in the halo [km/s] (default: 220)"),
         ("--v-dispersion", positive, "KM/S", "the halo's rms speed [km/s] (default: 270)"),
         ("--v-escape", positive, "KM/S", "the galactic escape speed [km/s] (default: no cut-off)"),
+        ("--sun-distance", positive, "AU", "of a planet, whose halo falls through the Sun's well"),
     ):
         group.add_argument(flag, type=kind, metavar=metavar, help=text)
     group.add_argument(
@@ -339,6 +340,11 @@ def star_file_options(args: argparse.Namespace) -> dict[str, Any]:
 
 def halo(args: argparse.Namespace) -> AnyHalo:
     """The halo of `add_halo`."""
+    far = _galactic_halo(args)
+    return far if args.sun_distance is None else js.PlanetHalo(args.sun_distance, far)
+
+
+def _galactic_halo(args: argparse.Namespace) -> AnyHalo:
     density = {} if args.halo_density is None else {"density": args.halo_density}
     speeds = {name: speed for name in _MAXWELLIAN if (speed := getattr(args, name)) is not None}
     if args.halo is None:

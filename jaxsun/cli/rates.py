@@ -85,6 +85,8 @@ def _heading(dm: DarkMatter, star: Star, source: Attributes) -> list[str]:
     for name in ("v_star", "v_dispersion", "v_escape"):
         if (speed := source.get(f"halo_{name}_km_s")) is not None:
             halo.append(f"{name} {speed:g} km/s")
+    if (distance := source.get("halo_sun_distance_AU")) is not None:
+        halo.append(f"fallen to {distance:g} AU from the Sun")
     heading = {
         "particle": particle,
         "targets": f"all {len(species)} species" if species == star.species else " ".join(species),

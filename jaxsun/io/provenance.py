@@ -13,6 +13,7 @@ from jaxsun.core import constants
 from jaxsun.core.text import printable
 from jaxsun.halos.halo import AnyHalo
 from jaxsun.halos.maxwellian import Halo
+from jaxsun.halos.planet import PlanetHalo
 from jaxsun.io.interaction_files import to_text
 from jaxsun.models.kinetic.options import Kinetic
 from jaxsun.numerics.quadrature import Quadrature
@@ -96,6 +97,8 @@ def _kind(dm: DarkMatter) -> str:
 
 
 def _halo(halo: AnyHalo) -> Attributes:
+    if isinstance(halo, PlanetHalo):
+        return _halo(halo.galactic) | {"halo_sun_distance_AU": float(halo.distance)}
     density: Attributes = {"halo_density_GeV_cm3": float(halo.density)}
     if not isinstance(halo, Halo):
         return {"halo": "tabulated", **density, "halo_sha256": fingerprint(halo)}

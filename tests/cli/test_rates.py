@@ -58,6 +58,12 @@ def test_the_other_options_reach_rates(command, received):
     assert quadrature == js.Quadrature().doubled()
 
 
+def test_a_planets_distance_reaches_rates_and_the_heading(command, received):
+    out = command(f"{RATES} --sigma0 1e-37 --sun-distance 5.2 --v-star 230").out
+    assert (received[2].distance, received[2].galactic.v_star) == (5.2, 230)
+    assert "v_star 230 km/s" in out and "5.2 AU" in out
+
+
 @pytest.mark.parametrize(("age", "years"), [("4.57Gyr", 4.57e9), ("3e2 myr", 3e8), ("2e9", 2e9)])
 def test_an_age_may_have_a_unit(command, received, age, years):
     assert "age" not in command(f"{RATES} --sigma0 1e-37 --star-age", age).err

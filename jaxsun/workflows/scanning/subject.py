@@ -12,6 +12,7 @@ from jaxsun.core.quantities import describe
 from jaxsun.core.types import Numbers, Real
 from jaxsun.halos.halo import AnyHalo
 from jaxsun.halos.maxwellian import Halo
+from jaxsun.halos.planet import PlanetHalo
 from jaxsun.halos.tabulated import TabulatedHalo
 from jaxsun.particles.dark_matter import DarkMatter
 from jaxsun.particles.interaction import Interaction
@@ -147,14 +148,14 @@ def _names(kind: str, given: str | Sequence[str], allowed: Sequence[str]) -> lis
 
 def _require_one_case(dm: DarkMatter, star: Star, halo: AnyHalo) -> None:
     require_kind("star", star, Star)
-    require_kind("halo", halo, Halo, TabulatedHalo)
+    require_kind("halo", halo, Halo, TabulatedHalo, PlanetHalo)
     # An array here would broadcast against the axes, and mix up the points.
     numbers: dict[str, Real] = {"annihilation": dm.annihilation, "the star's age": star.age}
     numbers |= {f"the interaction's {name}": x for name, x in dm.scattering.numbers().items()}
     numbers |= {
         f"the halo's {name}": number
-        for name in ("density", "v_star", "v_dispersion", "v_escape")
-        if (number := getattr(halo, name, None)) is not None
+        for name, number, declared in halo._entries()
+        if not declared.profile
     }
     for name, number in numbers.items():
         if shape := np.shape(number):
