@@ -63,7 +63,7 @@ def convergence() -> None:
 
 
 def published() -> None:
-    heading("type", "σ₀ [cm²]", "AGSS09", "without evaporation", "GS98", "without evaporation")
+    heading("particle", "AGSS09", "without evaporation", "GS98", "without evaporation")
     for dm in js.DarkMatter(3.0, 1e-37, "q2", "SI"), js.DarkMatter(5.0, 1e-35, "v2", "SD"):
         for one in dm, dm.scaled(0.5):
             cases = itertools.product(("AGSS09", "GS98"), (True, False))

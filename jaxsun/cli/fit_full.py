@@ -39,13 +39,13 @@ def run(args: argparse.Namespace, box: Box, output: Path, inputs: list[str]) -> 
 
     result = None
     with bar(0, "steps", not args.quiet) as shown:
-        shown.set_description("compiling, then surveying")
+        shown.set_description_str("compiling, then surveying")
 
         def report(dm: DarkMatter | None, value: float) -> None:
             if dm is not None:
                 place = f"{dm.mass:.3g} GeV, {dm.strength:.2e} {unit}"
                 change = f"{value - before.chi_squared:+.1f}"
-                shown.set_description(f"chi^2 {change} at {place}", refresh=False)
+                shown.set_description_str(f"chi^2 {change} at {place}", refresh=False)
             shown.update()
 
         limits = {"tolerance": args.tolerance, "max_points": args.max_points}
@@ -54,7 +54,7 @@ def run(args: argparse.Namespace, box: Box, output: Path, inputs: list[str]) -> 
         # The files come first: an interruption or a closed pipe must not cost minutes of work.
         js.write_scan(data, plane)
         if data.best_delta_chi_squared < -THRESHOLD:
-            shown.set_description("compiling the gradient")
+            shown.set_description_str("compiling the gradient")
             full = model | {"likelihood": "full"}
             result = search.descend(box, found.valleys(args.starts), full, report)
 
@@ -133,7 +133,8 @@ def _preference(
 def _exclusion(box: Box, data: xr.Dataset) -> str:
     axis, unit = _axis(box)
     plane, error = data.delta_chi_squared, data.interpolation_error
-    lines = [f"Excluded at 95%, where chi^2 rises by over {THRESHOLD}: {box.name} [{unit}]"]
+    span = "{:.3g} to {:.3g}".format(*box.strengths)
+    lines = [f"Excluded at 95% (chi^2 rises by over {THRESHOLD}): {box.name} within {span} {unit}"]
     inside = [m for m in _MASSES if box.masses[0] * 1.05 < m < box.masses[1] / 1.05]
     if data.sizes[axis] == 1:
         masses = data.mass.values[plane.values[:, 0] > THRESHOLD]

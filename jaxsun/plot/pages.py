@@ -133,7 +133,7 @@ def solar(
     if overlays and min(scan.delta_chi_squared.shape) == 1:
         checks.warn("a parameter is fixed, so there is no map to draw curves on")
     panels: list[_Panel] = [(draw, scan), (lambda _, ax: residuals(ax), scan)]
-    return _page([panels], scan, (5.8, 4.6), footer)
+    return _page([panels], scan.assign_attrs(star=f"B23 {scan.baseline}"), (5.8, 4.6), footer)
 
 
 def save(figure: Figure, path: Path, dpi: int = 200) -> None:

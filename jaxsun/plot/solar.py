@@ -22,7 +22,7 @@ def solar_exclusion(
 ) -> Axes:
     """Δχ² of `jaxsun.solar.scan`, with the region that it excludes at 95%, and its lowest point.
 
-    A dashed line bounds what the Sun would exclude if the standard model fitted it exactly. If the
+    A dotted line bounds what the Sun would exclude if the standard model fitted it exactly. If the
     mass or the strength was fixed, it is a curve. `curves` and `total` are as in `depletion`.
     """
     if not isinstance(scan, xr.Dataset) or _FIELD not in scan:
@@ -41,7 +41,7 @@ def solar_exclusion(
     entries: list[Artist] = []
     for field, sign, colour, dashes, label in (
         (_FIELD, 1, "black", "solid", "excluded at 95%"),
-        (_EXPECTED, 1, style.GREY, "dashed", "if the standard Sun fitted"),
+        (_EXPECTED, 1, style.GREY, "dotted", "if the standard Sun fitted"),
         (_FIELD, -1, style.BLUE, "solid", "preferred at 95%"),
     ):
         excess = np.arcsinh(sign * data[field].values) - np.arcsinh(threshold)

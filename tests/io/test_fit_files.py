@@ -70,3 +70,19 @@ def test_a_damaged_file_is_refused(tmp_path, damage, message):
     (tmp_path / "fit.json").write_text(damage(VERSION_1.read_text()))
     with pytest.raises(ValueError, match=message):
         js.solar.read_fit(tmp_path / "fit.json")
+
+
+def test_version_2_opens_whole():
+    """It is of an anapole, which lowers χ² too little for a descent."""
+    path = VERSION_1.with_name("version2.json")
+    saved, document = js.solar.read_fit(path), json.loads(path.read_text())
+    assert (document["format_version"], saved.status, saved.log_errors) == (2, "not preferred", {})
+    assert isinstance(saved.best.interaction, js.Anapole)
+    assert (saved.best.mass, saved.best.strength) == tuple(
+        map(document["best"].get, ("mass", "moment"))
+    )
+    assert saved.provenance == document["provenance"] and saved.provenance["baseline"] == "GS98"
+    np.testing.assert_equal(saved.before._asdict(), document["before"])
+    np.testing.assert_equal(saved.after._asdict(), document["after"])
+    ax = js.plot.sound_speed_residuals(saved.before, saved.after, Figure().subplots())
+    assert [len(line.get_xdata()) for line in ax.lines[1:]] == [34, 11, 34, 11]
