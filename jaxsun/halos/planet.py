@@ -1,6 +1,7 @@
 """The halo that a planet meets, after its fall through the Sun's well."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -51,7 +52,7 @@ class PlanetHalo(PiecewiseHalo):
                 f"got {self.distance}"
             )
 
-    def _consistent(self) -> Number:
+    def _consistent(self) -> Any:
         return (self.distance * _AU >= SOLAR_RADIUS) & (self.distance <= _FARTHEST)
 
     @property

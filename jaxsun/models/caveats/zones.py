@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
@@ -53,7 +54,7 @@ def zones(star: Star, species: tuple[str, ...]) -> Zones:
     weights = star.radial_weights[1:-1].reshape(-1, _KNOTS_PER_SHELL)
     widths = weights.sum(axis=1)
 
-    def mean(profile: Real) -> Real:
+    def mean(profile: Real) -> jax.Array:
         shells = profile[1:-1].reshape(*weights.shape, *profile.shape[1:])
         return jnp.einsum("sk,sk...->s...", weights / widths[:, None], shells)
 

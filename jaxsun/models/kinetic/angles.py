@@ -4,7 +4,7 @@ They are sᵏ for s = J²/(J² + J₀²), which a particle keeps as it streams. 
 distribution that is odd in v_r has the same functions times the cosine v_r/v.
 """
 
-import math
+from functools import reduce
 from typing import NamedTuple
 
 import jax
@@ -62,7 +62,7 @@ class Face(NamedTuple):
 def _powers(x: jax.Array, count: int) -> jax.Array:
     """xᵏ along a new last axis."""
     powers, x = np.arange(count).reshape((1,) * x.ndim + (-1,)), x[..., None]
-    return math.prod(jnp.where(powers > k, x, 1.0) for k in range(count - 1))
+    return reduce(jnp.multiply, (jnp.where(powers > k, x, 1.0) for k in range(count - 1)))
 
 
 class Directions(NamedTuple):
@@ -113,7 +113,8 @@ def _products(means: Float[Array, "... power"]) -> Float[Array, "... k k"]:
 
 def product(left: jax.Array, right: jax.Array) -> jax.Array:
     """`left @ right` for many small matrices, as one loop over all of them."""
-    return sum(left[..., :, k, None] * right[..., None, k, :] for k in range(left.shape[-1]))
+    terms = (left[..., :, k, None] * right[..., None, k, :] for k in range(left.shape[-1]))
+    return reduce(jnp.add, terms)
 
 
 def _coupling(between: jax.Array, moments: jax.Array, products: jax.Array) -> Coupling:
@@ -137,7 +138,8 @@ def _cholesky(matrices: Float[Array, "face bin k k"]) -> tuple[jax.Array, jax.Ar
         below = rows - jnp.where(index > k, rows[..., k, None] / pivot, 0.0) * row
         return jnp.where(index == k, row * jax.lax.rsqrt(pivot), below), None
 
-    both = jax.lax.scan(eliminate, jnp.concatenate([matrices, unit], axis=-1), np.arange(count))[0]
+    both = jnp.concatenate([matrices, unit], axis=-1)
+    both = jax.lax.scan(eliminate, both, jnp.arange(count))[0]
     return jnp.triu(both[..., :count]).mT, both[..., count:]
 
 
@@ -155,7 +157,7 @@ def even(
     """
     means, largest = _means(squared, count, rule, rule.basis(rule.even))
     scale = shares[:, :, None, None] * _powers(largest, 2 * count - 1)
-    means = sum(means * scale[..., None])
+    means = reduce(jnp.add, means * scale[..., None])
     coupling = _coupling(collisions, means[..., :count, :], _products(means[..., 0]))
     # The constant has no higher orders. Rounding there would lose particles.
     keeps = np.arange(count) > 0
@@ -182,7 +184,7 @@ def odd(
     lower, inverse = _cholesky(_products(means[..., 0]))
     scale, carriers = _powers(largest, count), carriers[..., None, None]
     moments = product(inverse, means[..., :count, 1:]) * carriers
-    resistance = _coupling(collisions, moments, np.eye(count)[None, None] * carriers**2)
+    resistance = _coupling(collisions, moments, carriers**2 * np.eye(count)[None, None])
     return Face(resistance, inverse / scale[..., None, :], scale[..., None] * lower)
 
 

@@ -74,7 +74,7 @@ def _factorised(nodes: Coupling, faces: Face) -> _Factors:
     # Each stretch leaves out the bins that end before it.
     divisions = [partial(_divided, empty=(n + 1) * count) for n in range(0, length, _STRETCH)]
 
-    def inward(carry: Pair, step: tuple) -> tuple[Pair, Matrix]:
+    def inward(carry: tuple, step: tuple) -> tuple[tuple, Matrix]:
         (outside, last), (change, node, resistance, n) = carry, step
         beyond = _beyond(outside, change, node)
         scales = _scales(beyond)[None]
