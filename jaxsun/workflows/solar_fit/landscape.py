@@ -160,7 +160,7 @@ class Landscape:
         return float(np.sqrt(np.mean(misses**2))) if misses.size else 0.0
 
     def _misses(self) -> np.ndarray:
-        both = self.left_out(), [one.delta for one in self.samples]
+        both = np.array([self.left_out(), [one.delta for one in self.samples]])
         guess, exact = np.arcsinh(np.minimum(both, LARGE) / THRESHOLD)
         return np.abs(guess - exact) / self._steepness[[one.index for one in self.samples]]
 
