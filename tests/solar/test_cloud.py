@@ -46,7 +46,7 @@ def settled_luminosity(cloud, gas):
             return cloud.terms(gas, potential, shared).conditions.sum(axis=1)
 
         shared -= jnp.linalg.solve(jax.jacfwd(conditions)(shared), conditions(shared))
-        return cloud.terms(gas, potential, shared).rise.cumsum(), shared
+        return potential - cloud.terms(gas, potential, shared).balance.cumsum(), shared
 
     width = gas.radius[0]
     potential = gas.gravity.cumsum() * width
