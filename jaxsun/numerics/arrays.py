@@ -1,7 +1,9 @@
 """Helpers for code that runs in NumPy on known values, and in JAX on traced ones."""
 
+from functools import reduce
 from typing import Any
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 
@@ -16,3 +18,9 @@ def block_diagonal(blocks: list, xp: Any = np) -> Any:
     edges = np.cumsum([0] + [block.shape[1] for block in blocks])
     margins = zip(edges[:-1], edges[-1] - edges[1:], strict=True)
     return xp.concatenate([xp.pad(b, [(0, 0), m]) for b, m in zip(blocks, margins, strict=True)])
+
+
+def product(left: jax.Array, right: jax.Array) -> jax.Array:
+    """`left @ right` for many small matrices, as one loop over all of them."""
+    terms = (left[..., :, k, None] * right[..., None, k, :] for k in range(left.shape[-1]))
+    return reduce(jnp.add, terms)

@@ -1,12 +1,15 @@
-"""Compiling with options of our own, which JAX allows only outside every transformation."""
+"""Compiling with options of our own, and into fewer kernels."""
 
 from collections.abc import Callable
-from functools import cache, cached_property
-from typing import Any
+from functools import cache, cached_property, wraps
+from typing import Any, TypeVar
 
 import jax
+from jax.experimental.xla_metadata import set_xla_metadata
 
 from jaxsun.core import checks
+
+Result = TypeVar("Result")
 
 # XLA's older code generator takes less than half as long over a small kernel. It does not
 # vectorise one that overwrites its own input, which XLA arranges if an input of the result's shape
@@ -31,8 +34,29 @@ def options() -> dict[str, Any]:
     return _CPU_OPTIONS
 
 
+def one_kernel(function: Callable[..., Result]) -> Callable[..., Result]:
+    """`function` as a single kernel on a CPU, for a loop of steps too small to be worth starting.
+
+    XLA marks its own smallest loops so. It must hold no matrix product, sum along an axis, scatter
+    or sort, for which XLA may call a library.
+    """
+    program = jax.jit(function)
+
+    @wraps(function)
+    def marked(*arguments: Any) -> Result:
+        results = program(*arguments)
+        if jax.default_backend() != "cpu":
+            return results
+        return set_xla_metadata(results, xla_cpu_small_call=True, inlineable=False)
+
+    return marked
+
+
 class Program:
-    """`function` under `jax.jit`, with `options` wherever its arguments are known."""
+    """`function` under `jax.jit`, with `options` wherever its arguments are known.
+
+    JAX allows them only outside every transformation.
+    """
 
     def __init__(self, function: Callable[..., Any], **settings: Any) -> None:
         self._function, self._settings = function, settings

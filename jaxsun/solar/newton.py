@@ -15,6 +15,9 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Float
 
+from jaxsun.numerics.arrays import product
+from jaxsun.numerics.programs import one_kernel
+
 _TOLERANCE = 1e-6  # of the last step; the error after it is about its square
 _LONGEST_STEP = 0.3
 _ITERATIONS = 30
@@ -105,43 +108,47 @@ def _probe(linear: Callable[[Unknowns], Unknowns], like: Unknowns) -> _Jacobian:
     )
 
 
-def _solve_linear(jacobian: _Jacobian, target: Unknowns) -> Unknowns:
-    """Henyey's elimination, with the border's columns as further right-hand sides."""
-    size = jacobian.diagonal.shape[1]
+@one_kernel
+def _eliminated(*blocks: jax.Array) -> tuple[jax.Array, jax.Array]:
+    """Each shell's inverse once those inside are eliminated, and its product with `upper`."""
+    size = blocks[0].shape[1]
 
     def eliminate(previous: jax.Array, blocks: tuple) -> tuple:
         lower, diagonal, upper = blocks
-        rows = jnp.concatenate([diagonal - _product(lower, previous), np.eye(size)], axis=1)
+        rows = jnp.concatenate([diagonal - product(lower, previous), np.eye(size)], axis=1)
         # Each equation is paired with an unknown that it depends on strongly, so none is swapped.
         for k in range(size):
             pivot = rows[k, None, 1:] / rows[k, 0]
             rows = jnp.where(
                 np.arange(size)[:, None] == k, pivot, rows[:, 1:] - rows[:, :1] * pivot
             )
-        reduced = _product(rows, upper)
+        reduced = product(rows, upper)
         return reduced, (rows, reduced)
 
-    factors: tuple = lax.scan(eliminate, jnp.zeros((size, size)), tuple(jacobian[:3]))[1]
-    inverse, upper = factors
-    lower = inverse @ jacobian.lower
+    return lax.scan(eliminate, jnp.zeros((size, size)), blocks)[1]
+
+
+@one_kernel
+def _swept(lower: jax.Array, upper: jax.Array, sides: jax.Array) -> jax.Array:
+    """Substitute outward and back, in equations that are divided by their diagonal."""
 
     def substitute(known: jax.Array, blocks: tuple) -> tuple:
-        solved = blocks[1] - _product(blocks[0], known)
+        solved = blocks[1] - product(blocks[0], known)
         return solved, solved
 
-    def sweep(sides: jax.Array) -> jax.Array:
-        start = jnp.zeros(sides.shape[1:])
-        sides = lax.scan(substitute, start, (lower, inverse @ sides))[1]
-        return lax.scan(substitute, start, (upper, sides), reverse=True)[1]
+    start = jnp.zeros(sides.shape[1:])
+    sides = lax.scan(substitute, start, (lower, sides))[1]
+    return lax.scan(substitute, start, (upper, sides), reverse=True)[1]
 
-    columns, solved = sweep(jacobian.columns), sweep(target.local.T[..., None])[..., 0]
+
+def _solve_linear(jacobian: _Jacobian, target: Unknowns) -> Unknowns:
+    """Henyey's elimination, with the border's columns as further right-hand sides."""
+    inverse, upper = _eliminated(*jacobian[:3])
+    lower = product(inverse, jacobian.lower)
+    columns = _swept(lower, upper, product(inverse, jacobian.columns))
+    solved = _swept(lower, upper, product(inverse, target.local.T[..., None]))[..., 0]
     corner = jacobian.corner - jnp.einsum("nig,nih->gh", jacobian.rows, columns)
     shared = jnp.linalg.inv(corner) @ (
         target.shared - jnp.einsum("nig,ni->g", jacobian.rows, solved)
     )
     return Unknowns((solved - columns @ shared).T, shared)
-
-
-def _product(a: jax.Array, b: jax.Array) -> jax.Array:
-    """a @ b, in a form that XLA fuses with its neighbours."""
-    return jnp.sum(a[:, :, None] * b[None], axis=1)

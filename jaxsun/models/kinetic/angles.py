@@ -13,6 +13,7 @@ import numpy as np
 from jaxtyping import Array, Float
 from numpy.polynomial import legendre
 
+from jaxsun.numerics.arrays import product
 from jaxsun.numerics.quadrature import unit_rule
 
 
@@ -109,12 +110,6 @@ def _products(means: Float[Array, "... power"]) -> Float[Array, "... k k"]:
     return jnp.tensordot(
         means, 1.0 * (np.arange(2 * len(k) - 1)[:, None, None] == k[:, None] + k), 1
     )
-
-
-def product(left: jax.Array, right: jax.Array) -> jax.Array:
-    """`left @ right` for many small matrices, as one loop over all of them."""
-    terms = (left[..., :, k, None] * right[..., None, k, :] for k in range(left.shape[-1]))
-    return reduce(jnp.add, terms)
 
 
 def _coupling(between: jax.Array, moments: jax.Array, products: jax.Array) -> Coupling:

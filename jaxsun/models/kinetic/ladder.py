@@ -21,7 +21,8 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from jaxsun.models.kinetic.angles import Coupling, Face, product
+from jaxsun.models.kinetic.angles import Coupling, Face
+from jaxsun.numerics.arrays import product
 
 Pair = tuple[jax.Array, jax.Array]
 Matrix = Float[Array, "size size"]

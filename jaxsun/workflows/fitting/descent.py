@@ -53,13 +53,7 @@ class Descent:
     max_evaluations: int
 
     def __post_init__(self) -> None:
-        def update(
-            gradient: jax.Array, state: optax.OptState, x: jax.Array
-        ) -> tuple[optax.Updates, optax.OptState]:
-            with jax.numpy_dtype_promotion("standard"):  # optax mixes its types
-                return self.optimizer.update(gradient, state, x)
-
-        self._update = jax.jit(update)
+        self._compiled = jax.jit(self.optimizer.update)
         x = self.objective.lower
         try:
             self._update(np.ones_like(x), self.optimizer.init(x), x)
@@ -68,6 +62,13 @@ class Descent:
                 "the optimizer must need only gradients and parameters, because fit adds the "
                 "line search: for L-BFGS, pass optax.lbfgs(linesearch=None)"
             ) from error
+
+    def _update(
+        self, gradient: np.ndarray, state: optax.OptState, x: np.ndarray
+    ) -> tuple[optax.Updates, optax.OptState]:
+        # Optax mixes its types, and a caller may have turned `jit` off for the loss's sake.
+        with jax.numpy_dtype_promotion("standard"), jax.disable_jit(False):
+            return self._compiled(gradient, state, x)
 
     def run(self, start: Point) -> End:
         """Descend from `start`."""
