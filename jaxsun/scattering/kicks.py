@@ -21,7 +21,7 @@ import numpy as np
 
 from jaxsun.core.constants import SPEED_OF_LIGHT, THERMAL
 from jaxsun.numerics.quadrature import Quadrature, integrate, laplace_rule, weighted_sum
-from jaxsun.numerics.special import erfcx
+from jaxsun.numerics.special import erfcx, exp
 from jaxsun.particles.dark_matter import DarkMatter
 from jaxsun.scattering.cross_sections import contact, paper_law, power_factor
 
@@ -35,7 +35,7 @@ class _End(NamedTuple):
 
 
 def _end(x: jax.Array, log: jax.Array) -> _End:
-    return _End(x, log, jnp.exp(log))
+    return _End(x, log, exp(log))
 
 
 def _moments(
@@ -56,7 +56,7 @@ def _moments(
     if falling:
         area = low.value * erfcx(z_low) - high.value * erfcx(z_high)
     else:
-        whole = jnp.exp(jnp.where((z_low < 0) & (z_high >= 0), low.log + z_low**2, -np.inf))
+        whole = exp(jnp.where((z_low < 0) & (z_high >= 0), low.log + z_low**2, -np.inf))
         area = low.value * tail(z_low) - high.value * tail(z_high) + 2 * whole
     moments = [area * (math.sqrt(math.pi) / 2 / steepness)]
     for k in range(1, degree + 1):
@@ -112,7 +112,7 @@ class _Collisions:
         def at(kick: jax.Array) -> jax.Array:
             factor = kick ** (1 + 2 * self.law.momentum_power)
             if self.damping is not None:
-                factor *= jnp.exp(-self.damping * kick**2)
+                factor *= exp(-self.damping * kick**2)
             weighted = chance(kick)
             if self.speed_power >= 0:
                 return factor * weighted(None)
@@ -178,7 +178,7 @@ def log_thermal_rate(
                 + always_free
                 - _with_weight(free_before, weight, v**2, peak_before)
             )
-            return total if s is None else total * jnp.exp(-shift) * shrink * own / decay
+            return total if s is None else total * exp(-shift) * shrink * own / decay
 
         return weighted
 

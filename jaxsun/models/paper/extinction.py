@@ -1,5 +1,6 @@
 """The optical depth τ and the extinction η, for both processes (section 2.4)."""
 
+import math
 from typing import Any
 
 import jax
@@ -13,7 +14,7 @@ from jaxsun.models.paper.interior import Interior
 from jaxsun.models.paper.relative_speeds import capture_moment, evaporation_moment
 from jaxsun.models.paper.targets import lumped
 from jaxsun.numerics.fallback import fall_back
-from jaxsun.numerics.special import decay_moment
+from jaxsun.numerics.special import decay_moment, exp2
 from jaxsun.particles.dark_matter import DarkMatter
 from jaxsun.scattering.cross_sections import contact, paper_law
 
@@ -68,7 +69,8 @@ def transmissions(
         columns = along_rays()
 
     # σ₀ comes in last: under `vmap`, the columns are shared by all cross-sections.
-    eta = sum(w * jnp.exp(-sigma0 * columns[:, k]) for k, w in enumerate(weights))
+    scale = -sigma0 / math.log(2)
+    eta = sum(w * exp2(scale * columns[:, k], 8) for k, w in enumerate(weights))
     # The skin may itself be opaque. Its outward rays get their mean over depth, not the value at
     # its middle, which makes saturation exact at any σ₀.
     tau = sigma0 * columns[..., -1]
