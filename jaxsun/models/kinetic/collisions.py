@@ -24,6 +24,7 @@ from numpy.polynomial import Legendre, Polynomial
 
 from jaxsun.models.kinetic.medium import Medium
 from jaxsun.numerics.quadrature import laplace_rule, unit_rule
+from jaxsun.numerics.special import exp
 
 _REACH = 4.8  # of the nuclei's Maxwellian, in standard deviations
 _OPAQUE = 1e3  # free paths
@@ -75,7 +76,7 @@ def _speed_power(k: int, along: jax.Array, across: jax.Array, b: jax.Array) -> j
     for node, weight in zip(*laplace_rule(5), strict=True):
         s = node / mean
         shrink = 1 / (1 + 2 * s * b)
-        total += weight * shrink * jnp.exp(-s * (along + shrink * across))
+        total += weight * shrink * exp(-s * (along + shrink * across))
     return total / mean
 
 
@@ -106,7 +107,7 @@ def _losses(
     mu, w, b, loss, v, least, low, span, offset = (
         x[None] for x in (mu, w, b, loss, v, least, low, span, offset)
     )
-    change = jnp.exp(low + span * t)
+    change = exp(low + span * t)
     parallel = loss / change
     place = jnp.clip(offset + span * (t / step), 0.0, count - 1.001)
     index = jnp.floor(place)
@@ -119,7 +120,7 @@ def _losses(
             table.ravel().at[i].get(mode="promise_in_bounds") for i in (index, index + 1)
         )
         opacity += (left + fraction * (right - left)) * _speed_power(k, along, across, b)
-    rate = weights * change * opacity * jnp.exp((mu * change / 2 - parallel) ** 2 * (-0.5 / b))
+    rate = weights * change * opacity * exp((mu * change / 2 - parallel) ** 2 * (-0.5 / b))
     z = (change - least) * (change + least) * (0.5 / (w * v))
     moments = jnp.stack([jnp.sum(rate * z**n, axis=0) for n in range(turns.shape[1])])
     scale = span * ((1 + mu) ** 2 / (w * jnp.sqrt(2 * math.pi * b)))

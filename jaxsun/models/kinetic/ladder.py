@@ -23,6 +23,7 @@ from jaxtyping import Array, Float
 
 from jaxsun.models.kinetic.angles import Coupling, Face
 from jaxsun.numerics.arrays import product
+from jaxsun.numerics.linear import divided
 
 Pair = tuple[jax.Array, jax.Array]
 Matrix = Float[Array, "size size"]
@@ -49,8 +50,7 @@ def _scales(matrix: Matrix) -> Float[Array, " size"]:
 
 def _divided(bottom: Matrix, top: Matrix, empty: int) -> Matrix:
     """`bottom`⁻¹ `top`, from their transposes. `top` starts with `empty` zero rows and columns."""
-    factors = jax.scipy.linalg.lu_factor(bottom[empty:, empty:].T)
-    return jnp.pad(jax.scipy.linalg.lu_solve(factors, top[empty:, empty:].T), (empty, 0))
+    return jnp.pad(divided(bottom[empty:, empty:].T, top[empty:, empty:].T), (empty, 0))
 
 
 def _beyond(outside: Matrix, change: Float[Array, "bin k k"], node: Coupling) -> Matrix:
@@ -93,7 +93,7 @@ def _factorised(nodes: Coupling, faces: Face) -> _Factors:
     centre = _beyond(outside, *jax.tree.map(lambda x: x[0], (changes, nodes)))
     scales = jnp.concatenate([scales, _scales(centre)[None, None]])
     bottoms = jnp.concatenate([bottoms, centre[None] * scales[-1:]])
-    inverses = jax.lax.map(jnp.linalg.inv, bottoms.mT) * scales
+    inverses = jax.lax.map(partial(divided, top=jnp.eye(size)), bottoms.mT) * scales
     return _Factors(series, inverses[:-1], inverses[-1])
 
 

@@ -1,0 +1,31 @@
+"""Dense linear systems."""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float, Int
+
+from jaxsun.numerics.programs import one_kernel
+
+
+@one_kernel
+def _order(pivots: Int[Array, " row"]) -> Int[Array, " row"]:
+    """Of the rows, after each in turn has been swapped with its pivot."""
+
+    def swap(order: jax.Array, rows: tuple) -> tuple[jax.Array, jax.Array]:
+        own, other = (jax.lax.dynamic_index_in_dim(order, i, keepdims=False) for i in rows)
+        return jax.lax.dynamic_update_index_in_dim(order, own, rows[1], 0), other
+
+    rows = np.arange(len(pivots), dtype=pivots.dtype)
+    return jax.lax.scan(swap, jnp.asarray(rows), (rows, pivots))[1]
+
+
+def divided(bottom: Float[Array, "row row"], top: Float[Array, "row side"]) -> jax.Array:
+    """`bottom`⁻¹ `top`. On a CPU, `jnp.linalg.solve` spends a third of its time on the pivots."""
+    factors, pivots, order = jax.lax.linalg.lu(bottom)
+    if jax.default_backend() == "cpu":
+        order = _order(pivots)
+    rows = top.at[order].get(mode="promise_in_bounds", unique_indices=True)
+    solve = jax.lax.linalg.triangular_solve
+    rows = solve(factors, rows, left_side=True, lower=True, unit_diagonal=True)
+    return solve(factors, rows, left_side=True, lower=False)
