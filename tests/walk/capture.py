@@ -78,6 +78,9 @@ def _inflow(world, halo, rng, particles, floor, score):
 
 def _speed_distribution(halo, u):
     """f(u) in the star's frame, in any normalisation, for u in km/s."""
+    if hasattr(halo, "galactic"):  # a planet's, which has a simulation of its own
+        speeds, over_speed = halo.pieces()
+        return u * np.interp(u, speeds, over_speed(speeds), left=0.0, right=0.0)
     if hasattr(halo, "distribution"):
         table = PchipInterpolator(halo.speeds, halo.distribution, extrapolate=False)
         return np.nan_to_num(table(u))

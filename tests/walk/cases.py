@@ -18,6 +18,7 @@ PUBLISHED = Path(__file__).resolve().parents[3] / "shared" / "published"
 BODIES = {
     "earth": "bodies/earth.csv",
     "jupiter": "bodies/jupiter.csv",
+    "white_dwarf": "bodies/white_dwarf.csv",
     "giant": "mesa/giant_1Msun_9Rsun_profile22.data.gz",
 }
 
@@ -25,6 +26,7 @@ HALOS = {
     "default": js.Halo(),
     "truncated": js.Halo(density=0.3, v_star=245.0, v_dispersion=290.0, v_escape=544.0),
     "cold": js.Halo(density=1.0, v_star=50.0, v_dispersion=90.0),
+    "at_1_AU": js.PlanetHalo(1.0),
 }
 
 

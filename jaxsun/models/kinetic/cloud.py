@@ -12,11 +12,13 @@ from jaxsun.core import checks
 from jaxsun.core.constants import SECONDS_PER_YEAR
 from jaxsun.halos.halo import AnyHalo
 from jaxsun.models.depletion import HALF_DEPLETED
+from jaxsun.models.kinetic import heavy
 from jaxsun.models.kinetic.body import RADII, Body
 from jaxsun.models.kinetic.grid import layout
 from jaxsun.models.kinetic.medium import thermal_variance
 from jaxsun.models.kinetic.options import Kinetic
 from jaxsun.models.kinetic.solution import Collided, Solution, collide, solve
+from jaxsun.numerics.fallback import fall_back
 from jaxsun.numerics.programs import Program
 from jaxsun.numerics.roots import largest_root
 from jaxsun.particles.dark_matter import DarkMatter
@@ -98,22 +100,41 @@ class Equations(NamedTuple):
     temperature: Float[Array, ""]  # at which kT/m = GM/R [K]
     radius: Float[Array, ""]  # R [cm]
     age: Float[Array, ""]  # [s]
+    slowing: tuple[heavy.Heavy, ...]  # at both resolutions, or none unless the grids are wide
 
 
 def equations(dm: DarkMatter, body: Body, halo: AnyHalo, model: Kinetic) -> Equations:
     """All that depends on the kind of interaction, star and halo."""
     spacing, star = layout(dm, body, halo), body.star
-    coarse, fine = (
-        collide(dm, body, halo, spacing, cells, model.nodes)
-        for cells in (2 * model.cells // 3, model.cells)
+    sizes = 2 * model.cells // 3, model.cells
+    coarse, fine = (collide(dm, body, halo, spacing, cells, model.nodes) for cells in sizes)
+    slowing = tuple(
+        heavy.heavy(dm, body, halo, spacing, cells, model.nodes) for cells in sizes if body.wide
     )
     unit = 1 / thermal_variance(dm, star, jnp.ones(()))
-    return Equations(coarse, fine, unit, star.radius, star.age * SECONDS_PER_YEAR)
+    return Equations(coarse, fine, unit, star.radius, star.age * SECONDS_PER_YEAR, slowing)
 
 
 def _halo_energy(system: Collided) -> jax.Array:
     free = system.grid.free
     return system.inflow[1 - len(free) :] @ (free[1:] + free[:-1]) / (2 * system.inflow.sum())
+
+
+def _with_slowing(
+    slowing: tuple[heavy.Heavy, ...], capture: jax.Array, error: jax.Array
+) -> tuple[jax.Array, jax.Array]:
+    """The grids' C and its error, with those of `heavy` in their place where it is the better."""
+    coarse, fine = fall_back(
+        slowing[1].fitness > 0, lambda: jnp.stack([x.capture() for x in slowing]), jnp.ones(2)
+    )
+    own, share = extrapolated(coarse, fine), slowing[1].share(fine)
+    doubt = jnp.hypot(STEP * (logarithm(fine) - logarithm(coarse)), slowing[1].error)
+    doubt = jnp.where(fine <= _SMALLEST, _UNKNOWN, doubt)
+
+    def blended(of_grids: jax.Array, other: jax.Array) -> jax.Array:
+        return jnp.where(share < 1, of_grids, 0.0) * (1 - share) + share * other
+
+    return blended(capture, own), jax.lax.stop_gradient(blended(error, doubt))
 
 
 @partial(Program, static_argnums=1)
@@ -148,6 +169,8 @@ def solved(system: Equations, model: Kinetic) -> KineticCloud:
     # In an opaque star the few directions can absorb 1% more than arrives. A soft limit mends that.
     capture, arriving = value("capture"), system.fine.inflow.sum()
     capture *= jnp.exp(-jax.nn.softplus(400 * logarithm(capture / arriving)) / 400)
+    if system.slowing:
+        capture, capture_error = _with_slowing(system.slowing, capture, capture_error)
     worst = WORST_WIDE_CAPTURE if system.fine.wide else WORST_CAPTURE
     return KineticCloud(
         capture=checks.nan_unless(capture_error < worst, capture),

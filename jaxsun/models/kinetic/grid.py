@@ -27,12 +27,14 @@ _ROWS = slice(None, None, 4)
 _LOGITS, _RADII = LOGITS[_ROWS], RADII[_ROWS]
 _HALO_ORDER = 24
 _THINNEST = 1e-7
+KICKS = np.linspace(-17.0, 0.0, 1024)  # their logarithms, below the largest
 
 
 class Layout(NamedTuple):
     """What the grids of every size share."""
 
     radial: Float[Array, " radius"]  # the logit of the share of the nodes below each of `_RADII`
+    columns: Float[Array, " radius"]  # the same for `heavy`, which has no cloud or skin to follow
     log_energies: Float[Array, " energy"]  # above the escape energy
     unbound: Float[Array, " energy"]  # the logit of the share of the unbound bins below those
     fastest: Float[Array, ""]  # the speed of the halo's fastest particles at the centre
@@ -117,6 +119,7 @@ def layout(dm: DarkMatter, body: Body, halo: AnyHalo) -> Layout:
     count = cloud + 0.6 * potential / potential[-1] + 0.5 * _RADII + 0.22 * _skin(depth)
     unit = speed_unit(star)
     fastest = halo.rule(_HALO_ORDER)[0].max() / unit
+    columns = _RADII + 0.5 * (1 - depth / depth[0])
     if body.wide:
         # A giant's escape speed falls through many e-folds between its core and its envelope, and
         # a planet can be far more or less opaque to the halo than to the cloud.
@@ -124,6 +127,7 @@ def layout(dm: DarkMatter, body: Body, halo: AnyHalo) -> Layout:
         count += 0.4 * (jnp.log1p(_RADII / core) - jnp.log1p(-potential / (1 + potential[-1])))
         count += 0.22 * _skin(_fast_depth(dm, star, layer, jnp.hypot(1.4, fastest / 5)))
         count += _RADII - 0.4 * cloud - 0.1 * _skin(depth)
+        columns += 0.3 * jnp.log1p(_RADII / core)
 
     top = fastest**2 / 2 + 10 * variance[0]
     log_energies = jnp.log(top) + np.linspace(-32.0 if body.wide else -16.0, 0.0, 161)
@@ -149,6 +153,7 @@ def layout(dm: DarkMatter, body: Body, halo: AnyHalo) -> Layout:
     )
     return Layout(
         radial=_logit(count),
+        columns=_logit(columns),
         log_energies=log_energies,
         unbound=_logit(jax.lax.cummax(share)),
         fastest=jnp.sqrt(2 * (potential[-1] + 1 + top)),
@@ -164,18 +169,23 @@ def _arriving(halo: AnyHalo, unit: jax.Array, energies: jax.Array) -> jax.Array:
     return jnp.maximum(halo.integral(lambda u: u**2 + 2 * unit**2, speeds, _HALO_ORDER), 0.0)
 
 
+def entering(dm: DarkMatter, star: Star, halo: AnyHalo, energies: jax.Array) -> jax.Array:
+    """The halo's particles that enter the star between each energy and the one before [1/s]."""
+    below = _arriving(halo, speed_unit(star), energies)
+    flux = jnp.diff(below, prepend=0.0) * CM_PER_KM * halo.density / dm.mass
+    return math.pi * star.radius**2 * flux
+
+
 def inflow(dm: DarkMatter, star: Star, halo: AnyHalo, grid: Grid) -> Float[Array, " bin"]:
     """The halo's particles that enter the star in each bin [1/s]."""
-    below = _arriving(halo, speed_unit(star), grid.free[1:])
-    flux = jnp.diff(below, prepend=0.0) * CM_PER_KM * halo.density / dm.mass
-    return jnp.pad(math.pi * star.radius**2 * flux, (len(grid.edges) - len(grid.free), 0))
+    return jnp.pad(entering(dm, star, halo, grid.free[1:]), (len(grid.edges) - len(grid.free), 0))
 
 
-def place(body: Body, spacing: Layout, cells: int) -> Grid:
-    """The grid with this many radial cells and twice as many bins, or more of both if `wide`."""
-    shallow = cells // 3  # bound bins above the surface's potential, finer at both ends
-    cells, unbound = (4 * shallow, 5 * shallow) if body.wide else (cells, cells - shallow)
-    inner = jax.nn.sigmoid(_even_in(spacing.radial, _LOGITS, 2 * cells))
+def shells(
+    body: Body, logits: jax.Array, cells: int
+) -> tuple[jax.Array, jax.Array, jax.Array, jax.Array, Layer]:
+    """The radial part of a `Grid`, with its places even in these `logits` of a `Layout`."""
+    inner = jax.nn.sigmoid(_even_in(logits, _LOGITS, 2 * cells))
     radius = jnp.concatenate([np.zeros(1), inner, np.ones(1)])
     x, dx = gauss_legendre(radius[:-1], radius[1:], 4)
     both = body.at(jnp.concatenate([radius, x.ravel()]))
@@ -194,11 +204,17 @@ def place(body: Body, spacing: Layout, cells: int) -> Grid:
     )
     # The floor keeps the bins of the outermost cells, which may be 1e-8 R thick, above rounding.
     rises = jnp.sum(inside.enclosed_mass / x**2 * dx, axis=1) + 1e-6 * radius[1:] ** 8
-    potential = jnp.append(0.0, jnp.cumsum(rises))
+    return radius, jnp.append(0.0, jnp.cumsum(rises)), volume, around(dx), layer
 
+
+def place(body: Body, spacing: Layout, cells: int) -> Grid:
+    """The grid with this many radial cells and twice as many bins, or more of both if `wide`."""
+    shallow = cells // 3  # bound bins above the surface's potential, finer at both ends
+    cells, unbound = (4 * shallow, 5 * shallow) if body.wide else (cells, cells - shallow)
+    radius, potential, volume, thickness, layer = shells(body, spacing.radial, cells)
     t = np.arange(1, shallow + 1) / shallow
     bound = t - 0.6 * np.sin(2 * math.pi * t) / (2 * math.pi)
     logs = _even_in(spacing.unbound, spacing.log_energies, unbound)
     free = jnp.append(0.0, jnp.exp(jnp.append(logs, spacing.log_energies[-1])))
     edges = jnp.concatenate([potential[::2], potential[-1] + jnp.append(bound, 1 + free[1:])])
-    return Grid(radius, potential, volume, around(dx), layer, edges, free)
+    return Grid(radius, potential, volume, thickness, layer, edges, free)

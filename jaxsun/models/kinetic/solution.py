@@ -18,11 +18,9 @@ from jaxsun.core.constants import CM_PER_KM
 from jaxsun.halos.halo import AnyHalo
 from jaxsun.models.kinetic import angles, collisions, ladder
 from jaxsun.models.kinetic.body import Body
-from jaxsun.models.kinetic.grid import Grid, Layout, inflow, place
+from jaxsun.models.kinetic.grid import KICKS, Grid, Layout, inflow, place
 from jaxsun.models.kinetic.medium import Medium, medium, speed_unit
 from jaxsun.particles.dark_matter import DarkMatter
-
-_KICKS = np.linspace(-17.0, 0.0, 1024)  # their logarithms, below the largest
 
 
 class Collided(NamedTuple):
@@ -70,7 +68,7 @@ def collide(
     index = np.arange(len(grid.radius))
     lowest = jnp.asarray(index // 2)
     bins = jax.vmap(collisions.bins, (None, 0, 0))(grid.edges, grid.potential, lowest)
-    log_kicks = jnp.log(4 * spacing.fastest) + _KICKS
+    log_kicks = jnp.log(4 * spacing.fastest) + KICKS
     gas = medium(dm, star, grid.layer, jnp.exp(log_kicks))
     gas = gas._replace(opacity={k: spacing.boost * g for k, g in gas.opacity.items()})
 

@@ -11,15 +11,19 @@ from numpy.testing import assert_allclose
 from walk.cases import BODY_TABLE, Case, named_star, simulated
 
 import jaxsun as js
-from jaxsun.models.kinetic import grid, solution
+from jaxsun.models.kinetic import grid, heavy, solution
 from jaxsun.models.kinetic.body import tabulated
 
 CASES = {
     "light particles are reflected": ("jupiter", "SD", 0.3, 1e-26),
     "heavy particles pass through": ("jupiter", "SD", 1e3, 3e-32),
     "one collision takes only the slowest": ("earth", "SI", 300.0, 1e-39),
+    "a few collisions stop the slowest": ("earth", "SI", 500.0, 1e-38),
+    "many collisions only just stop it": ("earth", "SI", 2e3, 1e-37),
+    "only the core stops it": ("earth", "SI", 1e4, 3e-37),
     "a cloud that evaporates": ("earth", "SI", 3.0, 3e-36),
     "a core that shields itself": ("giant", "SI", 5.0, 1e-39),
+    "a centre too crowded for the grids": ("giant", "SI", 1e5, 1e-37),
 }
 
 
@@ -35,20 +39,21 @@ def test_simulated_particles(published, name):
         assert_allclose(found, row["evaporation"], rtol=0.1)
 
 
-@pytest.mark.optimised
-def test_a_capture_that_is_not_resolved_is_nan(published):
-    """The extrapolation is 11% above the simulation here."""
-    case = Case("earth", "default", "SI", "const", 1e4, 3e-37)
-    assert np.isnan(js.capture_rate(*case.objects(), model="kinetic"))
+def on_a_wide_grid(dm, body, spacing):
+    return solution.solve(solution.collide(dm, body, js.Halo(), spacing, 6, 8), 3).capture
 
 
-def test_derivatives_on_a_wide_grid(published):
+def by_slowing(dm, body, spacing):
+    return heavy.heavy(dm, body, js.Halo(), spacing, 12, 8).capture()
+
+
+@pytest.mark.parametrize("method", [on_a_wide_grid, by_slowing])
+def test_derivatives(published, method):
     @jax.jit
     @jax.value_and_grad
     def capture(x, body):
         dm = js.DarkMatter(30.0 * x[0], 1e-33 * x[1], coupling="SD")
-        system = solution.collide(dm, body, js.Halo(), grid.layout(dm, body, js.Halo()), 6, 8)
-        return jnp.log(solution.solve(system, 3).capture)
+        return jnp.log(method(dm, body, grid.layout(dm, body, js.Halo())))
 
     body = tabulated(named_star("jupiter"))
     changes = [capture(1 + h, body)[0] - capture(1 - h, body)[0] for h in 1e-5 * np.eye(2)]

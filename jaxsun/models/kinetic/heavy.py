@@ -1,0 +1,165 @@
+"""The capture of a heavy particle in a cold body, such as a planet.
+
+The halo has up to 10⁴ times the escape energy there, and a particle is caught only if many
+collisions take nearly all of it. So C can go as the seventh power of the column, which takes finer
+steps in energy and direction than the grids afford. But the energy only falls, as in `slowing`.
+"""
+
+import math
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float
+
+from jaxsun.halos.halo import AnyHalo
+from jaxsun.models.kinetic import slowing
+from jaxsun.models.kinetic.body import Body
+from jaxsun.models.kinetic.grid import KICKS, Layout, entering, shells
+from jaxsun.models.kinetic.medium import Medium, medium
+from jaxsun.numerics.quadrature import unit_rule
+from jaxsun.particles.dark_matter import DarkMatter
+
+# Between these values the method fades in. They were chosen by comparing with simulated particles.
+_LIGHT_NUCLEI = 0.7, 0.35  # mᵢ/m: a collision turns the particle by a small angle
+_COLD = 0.06, 0.03  # kT/(mᵢv_esc²): no collision speeds it up
+_TRANSPARENT = 0.5, 0.3  # C over the geometric rate: the cells do not resolve an opaque skin
+# v_esc² at the centre over that at the surface. In a giant the grids are the more accurate, but for
+# the heaviest particles, which crowd its centre until their rounding swamps C.
+_PLANET, _HEAVIEST = (8.0, 4.0), (1 / 400, 1 / 800)
+_ERROR = 0.02, 0.06  # that the approximations leave in C, in a planet and in a giant
+
+
+class Heavy(NamedTuple):
+    """The equation at one resolution, and the halo's particles that enter between its levels."""
+
+    problem: slowing.Slowing
+    inflow: Float[Array, " interval"]  # [1/s]
+    fitness: Float[Array, ""]  # 1 where its approximations hold, and 0 where the grids are better
+    error: Float[Array, ""]  # of ln C, from those approximations
+
+    def capture(self) -> Float[Array, ""]:
+        """C [1/s]."""
+        chances = slowing.chances(self.problem)
+        return self.inflow @ (chances[1:] + chances[:-1]) / 2
+
+    def share(self, capture: Float[Array, ""]) -> Float[Array, ""]:
+        """The weight that this `capture` deserves beside that of the grids."""
+        return self.fitness * _ramp(capture / self.inflow.sum(), *_TRANSPARENT)
+
+
+def _collisions(
+    gas: Medium, log_kicks: jax.Array, speed: jax.Array, sine: jax.Array
+) -> tuple[jax.Array, jax.Array]:
+    """The rate per length and per unit `sine` = sin(θ/2), and the loss, on nuclei at rest.
+
+    The axes are (node, group, level), at one place.
+    """
+    count, mu = len(log_kicks), gas.ratio[None, :, None]
+    place = (jnp.log(speed * sine) - log_kicks[0]) / (log_kicks[1] - log_kicks[0])
+    place = jnp.clip(place, 0.0, count - 1.001)
+    fraction = place - jnp.floor(place)
+    index = place.astype(np.int32) + count * np.arange(mu.size, dtype=np.int32).reshape(mu.shape)
+    rate = jnp.zeros(())
+    for k, table in gas.opacity.items():
+        left, right = (
+            table.ravel().at[i].get(mode="promise_in_bounds") for i in (index, index + 1)
+        )
+        rate += (left + fraction * (right - left)) * speed ** (2 * k)
+    return 4 * sine * rate, 2 * mu * (speed * sine / (1 + mu)) ** 2
+
+
+def _drag(gas: Medium, log_kicks: jax.Array, speed: jax.Array) -> tuple[jax.Array, jax.Array]:
+    """The sums of the loss and of its square, per length, by group and level."""
+    t, weights = (x[:, None, None] for x in unit_rule(10))
+    rate, loss = _collisions(gas, log_kicks, speed, t**2)
+    drag = 2 * t * weights * rate * loss
+    return drag.sum(axis=0), jnp.sum(drag * loss, axis=0)
+
+
+def _rates(
+    gas: Medium, log_kicks: jax.Array, depth: jax.Array, energies: jax.Array, nodes: int
+) -> tuple[jax.Array, jax.Array, jax.Array]:
+    """`Slowing`'s rates of falling, binding and turning, in one cell."""
+    mu, energy = gas.ratio[None, :, None], energies[None, None]
+    speed = jnp.sqrt(2 * (energy + depth))
+    # To first order, the nuclei's motion raises a drag that goes as w^(n + 1) by n(n + 3)kT/2mᵢw².
+    slow, fast = (_drag(gas, log_kicks, x * speed)[0] + 1e-100 for x in (1.0, 1.2))
+    n = jnp.log(jnp.abs(fast / slow))[None] / math.log(1.2) - 1
+    warmth = 1 + n * (n + 3) / 2 * gas.variance * mu / speed**2
+
+    t, weights = (x[:, None, None] for x in unit_rule(nodes))
+    least = jnp.maximum(energy, 0.1 * energies[1])
+    threshold = jnp.minimum(jnp.sqrt(least / (2 * mu)) * (1 + mu) / speed, 1.0)
+    sine = threshold**t
+    binding = _collisions(gas, log_kicks, speed, sine)[0] * sine * weights
+    binding = jnp.sum(binding * warmth * -jnp.log(threshold), axis=(0, 1))
+
+    sine = threshold * t**2
+    rate, loss = _collisions(gas, log_kicks, speed, sine)
+    rate *= warmth * threshold * (2 * t * weights)
+    cosine = 1 - 2 * sine**2
+    turning = rate * (1 - (mu + cosine) * jax.lax.rsqrt(1 + mu * (mu + 2 * cosine)))
+
+    # Q is the parabola in 1/(1 + ε) through the two levels around the new energy and one below.
+    # That is exact for the power of ε which offsets the growth of the halo's flux.
+    level = np.arange(len(energies))[None, None]
+    upper = jnp.searchsorted(energies, energy - loss, method="scan_unrolled").astype(int)
+    stencil = [jnp.clip(upper, 1, np.maximum(level, 1)) - k for k in range(3)]
+    points = [jnp.append(energies, -0.5)[j] for j in stencil]
+    gaps = [(x - energy + loss) / ((1 + x) * (1 + energy - loss)) for x in points]
+    bend = jnp.where(
+        stencil[2] < 0, 0.0, gaps[0] * gaps[1] / (gaps[2] - gaps[0]) / (gaps[2] - gaps[1])
+    )
+    middle = (gaps[0] + bend * (gaps[2] - gaps[0])) / (gaps[0] - gaps[1])
+    shares = rate[None] * jnp.stack([1 - middle - bend, middle, bend])
+    targets = level[None] * len(energies) + jnp.maximum(jnp.stack(stencil), 0)
+    falling = jnp.zeros(len(energies) ** 2).at[targets].add(shares, mode="promise_in_bounds")
+    falling = jnp.tril(falling.reshape(len(energies), -1), -1)
+    return falling, binding + 1e-100, turning.sum(axis=(0, 1))
+
+
+def _levels(smallest: jax.Array, top: jax.Array, count: int) -> jax.Array:
+    """Energies that are even in ln w², with more of them down to the `smallest` that matters."""
+    logs = np.linspace(0.0, 1.0, 512) * jnp.log1p(top / smallest)
+    steps = 0.15 * logs + jnp.log1p(smallest * jnp.expm1(logs))
+    return smallest * jnp.expm1(jnp.interp(np.linspace(0.0, 1.0, count) * steps[-1], steps, logs))
+
+
+def heavy(
+    dm: DarkMatter, body: Body, halo: AnyHalo, spacing: Layout, cells: int, nodes: int
+) -> Heavy:
+    """The equation with this many cells, and four times as many levels."""
+    radius, potential, volume, _, layer = shells(body, spacing.columns, cells)
+    depths = 1 + potential[-1] - potential
+    log_kicks = jnp.log(4 * spacing.fastest) + KICKS
+    gas = medium(dm, body.star, jax.tree.map(lambda x: x[1::2], layer), jnp.exp(log_kicks))
+    speeds = jnp.sqrt(2 * depths[1::2])
+    drag, square = jax.vmap(_drag, (0, None, 0))(gas, log_kicks, speeds[:, None, None, None])
+    drag, square = (x[..., 0] * volume[1::2, None] for x in (drag, square))
+    top = jnp.exp(spacing.log_energies[-1])
+    energies = _levels(0.03 * jnp.sum(square / depths[1::2, None]) / drag.sum(), top, 4 * cells)
+
+    @jax.checkpoint
+    def in_cell(cell: tuple[Medium, jax.Array]) -> tuple[jax.Array, jax.Array, jax.Array]:
+        return _rates(cell[0], log_kicks, cell[1], energies, nodes)
+
+    rates = (x.swapaxes(0, 1) for x in jax.lax.map(in_cell, (gas, depths[1::2])))
+    problem = slowing.Slowing(energies, radius[::2], depths[::2], *rates)
+    # The nuclei count by their share of the drag.
+    share, warmth = drag / drag.sum(), gas.ratio * (gas.variance / speeds**2)[:, None]
+    lightness, planet = jnp.sum(share / gas.ratio), _ramp(depths[0], *_PLANET)
+    fitness = _ramp(lightness, *_LIGHT_NUCLEI) * _ramp(jnp.sum(share * warmth), *_COLD)
+    return Heavy(
+        problem=problem,
+        inflow=entering(dm, body.star, halo, energies[1:]),
+        fitness=fitness * (1 - (1 - planet) * (1 - _ramp(lightness, *_HEAVIEST))),
+        error=planet * _ERROR[0] + (1 - planet) * _ERROR[1],
+    )
+
+
+def _ramp(x: jax.Array, off: float, on: float) -> jax.Array:
+    """A step from 0 at `off` to 1 at `on`, with a continuous slope."""
+    t = jnp.clip((x - off) / (on - off), 0.0, 1.0)
+    return t**2 * (3 - 2 * t)
