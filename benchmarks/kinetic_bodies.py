@@ -1,4 +1,4 @@
-"""The kinetic model against simulated particles in the Earth, Jupiter and a red giant.
+"""The kinetic model against simulated particles in planets, a red giant and a white dwarf.
 
 python benchmarks/kinetic_bodies.py                  against tests/reference/simulated_bodies.csv
 python benchmarks/kinetic_bodies.py --simulate       first make that table again
@@ -81,6 +81,7 @@ GIANT = {
     1e5: (1e-37, 1e-35, 1e-33),
 }
 GIANT_SD = {5: (1e-34,), 30: (1e-33,), 300: (1e-32,), 1e3: (1e-33, 3e-32), 1e5: (1e-31,)}
+WHITE_DWARF = {100: (1e-43, 1e-40), 1e3: (1e-42,), 1e5: (1e-41, 1e-39)}
 AT_1_AU = {100: (1e-38,), 300: (3e-39, 1e-38), 1e4: (1.5e-37, 3e-37)}
 ROWS = {
     **rows("earth", "SI const", "C", EARTH),
@@ -89,6 +90,7 @@ ROWS = {
     **rows("jupiter", "SD const", "C", JUPITER_SD),
     **rows("giant", "SI const", "C", GIANT),
     **rows("giant", "SD const", "C", GIANT_SD),
+    **rows("white_dwarf", "SI const", "C", WHITE_DWARF),
     # Where the cloud evaporates
     **rows("earth", "SI const", "CEL", {1: (3e-35,), 3: (3e-36,)}),
     **rows("jupiter", "SI const", "CEL", {0.1: (1e-35,), 0.3: (3e-34,)}),
