@@ -78,6 +78,9 @@ def kernels(text: str) -> int:
 
 def peak_memory() -> float:
     """Of this process [GB]."""
+    # On Linux, `ru_maxrss` starts from the peak of the parent.
+    if (status := Path("/proc/self/status")).exists():
+        return int(re.findall(r"VmHWM:\s*(\d+)", status.read_text())[0]) * 1024 / 1e9
     unit = 1 if sys.platform == "darwin" else 1024
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 1e9
 

@@ -14,7 +14,7 @@ from jaxsun.core.pytree import leaf, register
 from jaxsun.core.types import Number
 from jaxsun.halos.halo import AnyHalo, Integrand
 from jaxsun.numerics.quadrature import gauss_legendre, integrate
-from jaxsun.numerics.special import decay_moment, exp
+from jaxsun.numerics.special import decay_moment
 
 # In standard deviations: the Maxwellian beyond is below 1e-7 of its peak.
 _REACH = 5.7
@@ -104,7 +104,7 @@ class Halo(AnyHalo):
             gap = jnp.minimum(gap, (self.v_escape - u + drift) * (self.v_escape + u - drift))
             z = self.v_escape * jnp.sqrt(rate)
             norm /= jax.scipy.special.erf(z) - 2 / math.sqrt(math.pi) * z * jnp.exp(-(z**2))
-        return norm * rate * gap * decay_moment(0, rate * gap) * exp(-rate * (u - drift) ** 2)
+        return norm * rate * gap * decay_moment(0, rate * gap) * jnp.exp(-rate * (u - drift) ** 2)
 
 
 register(Halo)

@@ -32,24 +32,24 @@ def _half_power(t: np.ndarray) -> np.ndarray:
     return 2 ** (t / 2)
 
 
-@partial(jax.custom_jvp, nondiff_argnums=(1,))
-@partial(jax.jit, static_argnums=1)
-def exp2(x: jax.Array, degree: int) -> jax.Array:
-    """2ˣ, to 1e-12 with the degree 8 and to rounding with 10. XLA's takes three times as long."""
+@jax.custom_jvp
+@jax.jit
+def exp2(x: jax.Array) -> jax.Array:
+    """2ˣ, to 2e-12. XLA's own runs three times as long, but compiles sooner."""
     x = jnp.clip(x, -1023.0, 1024.0)
     whole = jax.lax.round(x, jax.lax.RoundingMethod.TO_NEAREST_EVEN)
     # The sum has the biased exponent in its last bits.
     bits = jax.lax.bitcast_convert_type(whole + (2.0**52 + 1023), np.int64) << 52
-    coefficients = [c * 2**k for k, c in enumerate(_fit(_half_power, degree))]
+    coefficients = [c * 2**k for k, c in enumerate(_fit(_half_power, 8))]
     return jax.lax.bitcast_convert_type(bits, float) * _horner(coefficients, x - whole)
 
 
-exp2.defjvp(lambda degree, x, dx: (y := exp2(*x, degree), y * (math.log(2) * dx[0])))
+exp2.defjvps(lambda dx, value, _: value * (math.log(2) * dx))
 
 
-def exp(x: jax.Array, degree: int = 8) -> jax.Array:
+def exp(x: jax.Array) -> jax.Array:
     """eˣ, by `exp2`: for the kernels whose time it decides."""
-    return exp2(x * (1 / math.log(2)), degree)
+    return exp2(x * (1 / math.log(2)))
 
 
 _ERFCX_PIVOT = 3.5
@@ -111,5 +111,5 @@ def decay_moment(n: int, y: jax.Array) -> jax.Array:
     near, far = jnp.where(small, y, 0.0), jnp.where(small, 1.0, y)
     series = _horner([(-1) ** k / (math.factorial(k) * (n + k + 1)) for k in range(terms)], near)
     head = _horner([1 / math.factorial(k) for k in range(n + 1)], far)
-    closed = math.factorial(n) * (1 - head * exp(-far, 10)) / far ** (n + 1)
+    closed = math.factorial(n) * (1 - head * jnp.exp(-far)) / far ** (n + 1)
     return jnp.where(small, series, closed)

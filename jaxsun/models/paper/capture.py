@@ -19,7 +19,7 @@ from jaxsun.models.paper.interior import Interior
 from jaxsun.models.paper.shells import surface_potential
 from jaxsun.numerics.fallback import fall_back
 from jaxsun.numerics.quadrature import Quadrature
-from jaxsun.numerics.special import decay_moment, exp, exp1
+from jaxsun.numerics.special import decay_moment, exp1
 from jaxsun.particles.dark_matter import DarkMatter
 from jaxsun.scattering.cross_sections import (
     contact,
@@ -80,9 +80,9 @@ class Kinematics:
             y = gamma * span
             moments[k] = decay_moment(k, y)
             for j in range(k, 0, -1):
-                moments[j - 1] = (y * moments[j] + exp(-y)) / j
+                moments[j - 1] = (y * moments[j] + jnp.exp(-y)) / j
         total = sum(math.comb(k, j) * u2 ** (k - j) * span**j * moments[j] for j in range(k + 1))
-        damping = exp(-gamma * u2) if self.form_factors else 1.0
+        damping = jnp.exp(-gamma * u2) if self.form_factors else 1.0
         return span * total * damping * (u2 + v2) ** self.law.speed_power
 
 

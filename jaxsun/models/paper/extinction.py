@@ -14,7 +14,7 @@ from jaxsun.models.paper.interior import Interior
 from jaxsun.models.paper.relative_speeds import capture_moment, evaporation_moment
 from jaxsun.models.paper.targets import lumped
 from jaxsun.numerics.fallback import fall_back
-from jaxsun.numerics.special import decay_moment, exp2
+from jaxsun.numerics.special import decay_moment, exp, exp2
 from jaxsun.particles.dark_matter import DarkMatter
 from jaxsun.scattering.cross_sections import contact, paper_law
 
@@ -38,6 +38,39 @@ def _opacities(
     moments = inside.star.radius * jnp.stack([moment(process) for process in processes])
     on_fine = inside.panels.refined(moments, quadrature.radius) if n else moments[..., :1]
     return jnp.sum(coarse[None] * moments, axis=1), jnp.sum(fine[None] * on_fine, axis=1)
+
+
+def _weights(columns: jax.Array) -> np.ndarray:
+    return rays.directions(columns.shape[-2] // 2)[1]
+
+
+@jax.custom_batching.custom_vmap
+def _sum_of_rays(sigma0: jax.Array, columns: jax.Array) -> jax.Array:
+    return _weights(columns) @ exp(-sigma0 * columns)
+
+
+@_sum_of_rays.def_vmap
+def _in_one_pass(_: int, batched: list, *arguments: jax.Array) -> tuple[jax.Array, bool]:
+    """Term by term, a plane stores no array of exponentials. One point would compile for longer."""
+
+    def unrolled(sigma0: jax.Array, columns: jax.Array) -> Any:
+        scale = -sigma0 / math.log(2)
+        return sum(w * exp2(scale * columns[:, k]) for k, w in enumerate(_weights(columns)))
+
+    return jax.vmap(unrolled, [0 if flag else None for flag in batched])(*arguments), True
+
+
+@jax.custom_jvp
+def _mean_over_rays(sigma0: jax.Array, columns: jax.Array) -> jax.Array:
+    """Of exp(−σ₀ × column), for columns with the axes (process, direction, node)."""
+    return _sum_of_rays(sigma0, columns)
+
+
+@_mean_over_rays.defjvp
+def _change_of_mean(primals: tuple, steps: tuple) -> tuple[jax.Array, jax.Array]:
+    (sigma0, columns), terms = primals, exp(-primals[0] * primals[1])
+    change = -_weights(columns) @ (terms * (steps[0] * columns + sigma0 * steps[1]))
+    return _mean_over_rays(*primals), change
 
 
 def transmissions(
@@ -69,8 +102,7 @@ def transmissions(
         columns = along_rays()
 
     # σ₀ comes in last: under `vmap`, the columns are shared by all cross-sections.
-    scale = -sigma0 / math.log(2)
-    eta = sum(w * exp2(scale * columns[:, k], 8) for k, w in enumerate(weights))
+    eta = _mean_over_rays(sigma0, columns)
     # The skin may itself be opaque. Its outward rays get their mean over depth, not the value at
     # its middle, which makes saturation exact at any σ₀.
     tau = sigma0 * columns[..., -1]
