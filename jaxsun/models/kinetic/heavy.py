@@ -23,12 +23,12 @@ from jaxsun.particles.dark_matter import DarkMatter
 
 # Between these values the method fades in. They were chosen by comparing with simulated particles.
 _LIGHT_NUCLEI = 0.7, 0.35  # mᵢ/m: a collision turns the particle by a small angle
-_COLD = 0.06, 0.03  # kT/(mᵢv_esc²): no collision speeds it up
 _TRANSPARENT = 0.5, 0.3  # C over the geometric rate: the cells do not resolve an opaque skin
-# v_esc² at the centre over that at the surface. In a giant the grids are the more accurate, but for
-# the heaviest particles, which crowd its centre until their rounding swamps C.
-_PLANET, _HEAVIEST = (8.0, 4.0), (1 / 400, 1 / 800)
-_ERROR = 0.02, 0.06  # that the approximations leave in C, in a planet and in a giant
+# It is at its best where kT/(mᵢv_esc²) is small, and so is v_esc² at the centre over the surface's.
+_COLD, _NO_CORE = (0.06, 0.03), (8.0, 4.0)
+# Elsewhere it takes only the heaviest particles, for which the grids' rounding can swamp C.
+_HEAVIEST, _NOT_HOT = (1 / 400, 1 / 800), (0.2, 0.1)
+_ERRORS = 0.02, 0.05  # that the approximations leave in ln C, at best and elsewhere
 
 
 class Heavy(NamedTuple):
@@ -130,8 +130,8 @@ def _levels(smallest: jax.Array, top: jax.Array, count: int) -> jax.Array:
 def heavy(
     dm: DarkMatter, body: Body, halo: AnyHalo, spacing: Layout, cells: int, nodes: int
 ) -> Heavy:
-    """The equation with this many cells, and four times as many levels."""
-    radius, potential, volume, _, layer = shells(body, spacing.columns, cells)
+    """The equation beside a grid of so many cells: with twice as many, and 4 levels for each."""
+    radius, potential, volume, _, layer = shells(body, spacing.columns, 2 * cells)
     depths = 1 + potential[-1] - potential
     log_kicks = jnp.log(4 * spacing.fastest) + KICKS
     gas = medium(dm, body.star, jax.tree.map(lambda x: x[1::2], layer), jnp.exp(log_kicks))
@@ -148,14 +148,16 @@ def heavy(
     rates = (x.swapaxes(0, 1) for x in jax.lax.map(in_cell, (gas, depths[1::2])))
     problem = slowing.Slowing(energies, radius[::2], depths[::2], *rates)
     # The nuclei count by their share of the drag.
-    share, warmth = drag / drag.sum(), gas.ratio * (gas.variance / speeds**2)[:, None]
-    lightness, planet = jnp.sum(share / gas.ratio), _ramp(depths[0], *_PLANET)
-    fitness = _ramp(lightness, *_LIGHT_NUCLEI) * _ramp(jnp.sum(share * warmth), *_COLD)
+    share = drag / drag.sum()
+    lightness = jnp.sum(share / gas.ratio)
+    warmth = jnp.sum(share * gas.ratio * (gas.variance / speeds**2)[:, None])
+    best = _ramp(warmth, *_COLD) * _ramp(depths[0], *_NO_CORE)
+    needed = _ramp(lightness, *_HEAVIEST) * _ramp(warmth, *_NOT_HOT)
     return Heavy(
         problem=problem,
         inflow=entering(dm, body.star, halo, energies[1:]),
-        fitness=fitness * (1 - (1 - planet) * (1 - _ramp(lightness, *_HEAVIEST))),
-        error=planet * _ERROR[0] + (1 - planet) * _ERROR[1],
+        fitness=best * _ramp(lightness, *_LIGHT_NUCLEI) + (1 - best) * needed,
+        error=best * _ERRORS[0] + (1 - best) * _ERRORS[1],
     )
 
 
