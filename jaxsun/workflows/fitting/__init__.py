@@ -17,6 +17,9 @@ from jaxsun.workflows.fitting.result import Fit, Run, collect
 
 __all__ = ["Fit", "Prior", "Run", "fit"]
 
+# One instance, so that all fits share its compiled step.
+_LBFGS = optax.lbfgs(linesearch=None)
+
 
 def fit(
     loss: Callable[..., Float[ArrayLike, ""]],
@@ -81,7 +84,7 @@ def fit(
     objective = Objective(loss, dm, bounds, fixed, free, checked_priors(nuisances))
     descent = Descent(
         objective,
-        optax.lbfgs(linesearch=None) if optimizer is None else optimizer,
+        _LBFGS if optimizer is None else optimizer,
         float(checks.number("tolerance", tolerance, "")),
         float(checks.number("loss_tolerance", loss_tolerance, "", checks.NON_NEGATIVE)),
         _count("max_evaluations", max_evaluations, 1),
