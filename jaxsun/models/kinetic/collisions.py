@@ -101,7 +101,6 @@ def _losses(
     count = len(log_kicks)
     step = (log_kicks[-1] - log_kicks[0]) / (count - 1)
     offset = (low + jnp.log((1 + mu) / 2) - log_kicks[0]) / step
-    rows = count * np.arange(len(gas.ratio), dtype=np.int32)[None, None, :, None]
     # The integrand in Δ is smooth, and needs fewer nodes than the losses do.
     t, weights = (x[:, None, None, None] for x in unit_rule(max(nodes // 2 + 2, 8)))
     mu, w, b, loss, v, least, low, span, offset = (
@@ -109,17 +108,11 @@ def _losses(
     )
     change = exp(low + span * t)
     parallel = loss / change
-    place = jnp.clip(offset + span * (t / step), 0.0, count - 1.001)
-    index = jnp.floor(place)
-    fraction, index = place - index, index.astype(np.int32) + rows
     along = ((1 + mu) / 2 * change) ** 2
     across = jnp.maximum(w**2 - (parallel + change / 2) ** 2, 0.0)
     opacity = jnp.zeros_like(change)
-    for k, table in gas.opacity.items():
-        left, right = (
-            table.ravel().at[i].get(mode="promise_in_bounds") for i in (index, index + 1)
-        )
-        opacity += (left + fraction * (right - left)) * _speed_power(k, along, across, b)
+    for k, term in gas.opacity_at(offset + span * (t / step)).items():
+        opacity += term * _speed_power(k, along, across, b)
     rate = weights * change * opacity * exp((mu * change / 2 - parallel) ** 2 * (-0.5 / b))
     z = (change - least) * (change + least) * (0.5 / (w * v))
     moments = jnp.stack([jnp.sum(rate * z**n, axis=0) for n in range(turns.shape[1])])

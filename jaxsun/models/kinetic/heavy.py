@@ -56,17 +56,9 @@ def _collisions(
 
     The axes are (node, group, level), at one place.
     """
-    count, mu = len(log_kicks), gas.ratio[None, :, None]
+    mu = gas.ratio[None, :, None]
     place = (jnp.log(speed * sine) - log_kicks[0]) / (log_kicks[1] - log_kicks[0])
-    place = jnp.clip(place, 0.0, count - 1.001)
-    fraction = place - jnp.floor(place)
-    index = place.astype(np.int32) + count * np.arange(mu.size, dtype=np.int32).reshape(mu.shape)
-    rate = jnp.zeros(())
-    for k, table in gas.opacity.items():
-        left, right = (
-            table.ravel().at[i].get(mode="promise_in_bounds") for i in (index, index + 1)
-        )
-        rate += (left + fraction * (right - left)) * speed ** (2 * k)
+    rate = sum(term * speed ** (2 * k) for k, term in gas.opacity_at(place).items())
     return 4 * sine * rate, 2 * mu * (speed * sine / (1 + mu)) ** 2
 
 

@@ -31,6 +31,20 @@ class Medium(NamedTuple):
     # {k: R Σ nᵢ g_k} at each of the kicks, for dσ/dcosθ = Σ g_k v_r^2k
     opacity: dict[int, Float[Array, "*place group kick"]]
 
+    def opacity_at(self, place: Float[Array, "... group speed"]) -> dict[int, jax.Array]:
+        """`opacity` between the kicks, for the gas at one place. `place` counts the kicks."""
+        groups, count = next(iter(self.opacity.values())).shape
+        rows = count * np.arange(groups, dtype=np.int32).reshape((1,) * (place.ndim - 2) + (-1, 1))
+        place = jnp.clip(place, 0.0, count - 1.001)
+        index = jnp.floor(place)
+        fraction, index = place - index, index.astype(np.int32) + rows
+
+        def between(table: jax.Array) -> jax.Array:
+            left, right = (table.at[i].get(mode="promise_in_bounds") for i in (index, index + 1))
+            return left + fraction * (right - left)
+
+        return {k: between(table.ravel()) for k, table in self.opacity.items()}
+
 
 def speed_unit(star: Star) -> Float[Array, ""]:
     """√(GM/R) [km/s]."""
