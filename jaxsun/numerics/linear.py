@@ -21,7 +21,7 @@ def _order(pivots: Int[Array, " row"]) -> Int[Array, " row"]:
 
 
 def divided(bottom: Float[Array, "row row"], top: Float[Array, "row side"]) -> jax.Array:
-    """`bottom`⁻¹ `top`. On a CPU, `jnp.linalg.solve` spends a third of its time on the pivots."""
+    """`bottom`⁻¹ `top`. On a CPU, `jnp.linalg.solve` runs several kernels for each pivot."""
     factors, pivots, order = jax.lax.linalg.lu(bottom)
     if jax.default_backend() == "cpu":
         order = _order(pivots)
