@@ -40,6 +40,8 @@ def published():
 @pytest.fixture(scope="session", autouse=True)
 def shared_compilations(tmp_path_factory, worker_id):
     """Compile each program once in a run, whichever worker meets it first."""
+    if "JAX_COMPILATION_CACHE_DIR" in os.environ:
+        return
     folder = tmp_path_factory.getbasetemp()
     folder = folder if worker_id == "master" else folder.parent
     jax.config.update("jax_compilation_cache_dir", str(folder / "compiled"))
