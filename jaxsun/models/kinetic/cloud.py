@@ -16,7 +16,7 @@ from jaxsun.models.kinetic import heavy
 from jaxsun.models.kinetic.body import RADII, Body
 from jaxsun.models.kinetic.grid import layout
 from jaxsun.models.kinetic.medium import thermal_variance
-from jaxsun.models.kinetic.options import Kinetic
+from jaxsun.models.kinetic.options import Resolution
 from jaxsun.models.kinetic.solution import Collided, Solution, collide, solve
 from jaxsun.numerics.fallback import fall_back
 from jaxsun.numerics.programs import Program
@@ -103,7 +103,7 @@ class Equations(NamedTuple):
     slowing: tuple[heavy.Heavy, ...]  # at both resolutions, or none unless the grids are wide
 
 
-def equations(dm: DarkMatter, body: Body, halo: AnyHalo, model: Kinetic) -> Equations:
+def equations(dm: DarkMatter, body: Body, halo: AnyHalo, model: Resolution) -> Equations:
     """All that depends on the kind of interaction, star and halo."""
     spacing, star = layout(dm, body, halo), body.star
     sizes = 2 * model.cells // 3, model.cells
@@ -138,7 +138,7 @@ def _with_slowing(
 
 
 @partial(Program, static_argnums=1)
-def solved(system: Equations, model: Kinetic) -> KineticCloud:
+def solved(system: Equations, model: Resolution) -> KineticCloud:
     """The solution. What has not converged is NaN, unless it cannot matter."""
     coarse, fine = solve(system.coarse, model.angular), solve(system.fine, model.angular)
     blunt = solve(jax.lax.stop_gradient(system.coarse), model.angular - 1)
@@ -189,12 +189,12 @@ def solved(system: Equations, model: Kinetic) -> KineticCloud:
     )
 
 
-def kinetic_cloud(dm: DarkMatter, body: Body, halo: AnyHalo, model: Kinetic) -> KineticCloud:
+def kinetic_cloud(dm: DarkMatter, body: Body, halo: AnyHalo, model: Resolution) -> KineticCloud:
     """Set up the Boltzmann equation and solve it."""
     return solved(equations(dm, body, halo, model), model)
 
 
-def evaporation_mass(dm: DarkMatter, body: Body, halo: AnyHalo, model: Kinetic) -> jax.Array:
+def evaporation_mass(dm: DarkMatter, body: Body, halo: AnyHalo, model: Resolution) -> jax.Array:
     """The largest mass [GeV] at which the depletion factor is 0.5. `dm.mass` is not used."""
     star = body.star
     natural = dm.mass * thermal_variance(dm, star, star.temperature[0])  # kT_c R/GM

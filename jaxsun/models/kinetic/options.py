@@ -8,7 +8,7 @@ _LIMITS = {"cells": (18, 180, 9), "angular": (3, 7, 1), "nodes": (8, 64, 1)}
 
 
 @dataclass(frozen=True)
-class Kinetic:
+class Resolution:
     """The kinetic model at some resolution. `model="kinetic"` means `Kinetic()`.
 
     Time grows as the fourth power of `cells`, and memory as the third.
@@ -38,3 +38,8 @@ class Kinetic:
         wanted = 9 * round(self.cells / 6), self.angular + 1, 3 * self.nodes // 2
         limits = _LIMITS.values()
         return type(self)(*(min(x, most) for x, (_, most, _) in zip(wanted, limits, strict=True)))
+
+
+@dataclass(frozen=True)
+class Kinetic(Resolution):
+    """The kinetic model at some resolution."""
