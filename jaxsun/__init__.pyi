@@ -52,6 +52,7 @@ from .bodies.star import Star as Star
 from .bodies.suns import sun as sun
 from .bodies.track import Track as Track
 from .core.caveat_names import CAVEATS as CAVEATS
+from .core.warning import CaveatWarning as CaveatWarning
 from .halos.maxwellian import Halo as Halo
 from .halos.planet import PlanetHalo as PlanetHalo
 from .halos.tabulated import TabulatedHalo as TabulatedHalo
