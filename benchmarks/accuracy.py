@@ -11,7 +11,7 @@ import numpy as np
 import jaxsun as js
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
-from support import TYPES, local_rows, plane, rates_at, reference
+from support import TYPES, adiabatic_sun, local_rows, plane, rates_at, reference
 
 worst: dict[tuple[str, str], float] = defaultdict(float)
 
@@ -57,7 +57,7 @@ def gradients(interaction: str, coupling: str) -> None:
     def logs(x: jax.Array) -> jax.Array:
         dm = js.DarkMatter(3 * x[0], 1e-36 * x[1], interaction, coupling)
         star = js.sun().replace(temperature=x[5] * js.sun().temperature)
-        out = js.rates(dm, star, js.Halo(0.4 * x[2], 220 * x[3], 270 * x[4]))
+        out = js.rates(dm, star, js.Halo(0.4 * x[2], 220 * x[3], 270 * x[4]), model="paper")
         # Not C × depletion, whose slope in σ₀ cancels to below what a difference can resolve.
         return jax.numpy.log(out.capture * out.evaporation)
 
@@ -74,7 +74,9 @@ def main() -> None:
         local(interaction)
     for interaction, coupling in [("const", "SD"), ("v2", "SD"), ("q2", "SI")]:
         table = reference("evaporation_mass", interaction=interaction, coupling=coupling)
-        errors = js.evaporation_mass(table["sigma0"], interaction, coupling)
+        errors = js.evaporation_mass(
+            table["sigma0"], interaction, coupling, adiabatic_sun(), model="paper"
+        )
         errors = np.abs(errors - table["evaporation_mass"])
         key = "evaporation_mass.csv", "evaporation_mass [GeV]"
         worst[key] = np.max(errors, initial=worst[key])

@@ -1,8 +1,9 @@
 """Refit a built-in Sun to a published table, and print the residuals.
 
-Usage: python data/fit_sun.py NAME TABLE
+Usage: python data/fit_sun.py NAME TABLE [--envelope TABLE]
 
 NAME is AGSS09ph, GS98, B16-AGSS09met or B16-GS98, and TABLE is that model's file of 35 columns.
+AGSS09ph stops at 0.985 R, and takes the layers above from B16-AGSS09met, given as `--envelope`.
 """
 
 import argparse
@@ -21,7 +22,8 @@ from jaxsun.io.readers.stars import read_model
 
 FOLDER = Path(__file__).resolve().parents[1] / "jaxsun" / "fits"
 CREDITS = {
-    "AGSS09ph": "Serenelli et al., arXiv:0909.2668",
+    "AGSS09ph": "Serenelli et al., arXiv:0909.2668, with the envelope above 0.985 R of the "
+    "B16-AGSS09met model of Vinyoles et al., arXiv:1611.09867",
     "GS98": "Serenelli et al., arXiv:0909.2668",
     "B16-AGSS09met": "Vinyoles et al., arXiv:1611.09867",
     "B16-GS98": "Vinyoles et al., arXiv:1611.09867",
@@ -32,8 +34,31 @@ TERMS |= dict.fromkeys(["temperature", "density", "mean_density"], 128)
 POINTS = 8192
 
 
+def with_envelope(table: Table, full: Table) -> Table:
+    """`table`, continued to the surface by the outer rows of the model `full`.
+
+    Their T and ρ are scaled to meet the last row, by a factor that fades towards the surface. These
+    layers are convective, so they keep that row's composition.
+    """
+    end, x = table.fractional_radius[-1], full.fractional_radius
+    above = x > end
+    fading = (1 - x[above]) / (1 - end)
+
+    def joined(own: np.ndarray, other: np.ndarray) -> np.ndarray:
+        mismatch = np.log(own[-1]) - np.interp(end, x, np.log(other))
+        return np.append(own, other[above] * np.exp(mismatch * fading))
+
+    return table._replace(
+        fractional_radius=np.append(table.fractional_radius, x[above]),
+        temperature=joined(table.temperature, full.temperature),
+        density=joined(table.density, full.density),
+        enclosed_mass=joined(table.enclosed_mass, full.enclosed_mass),
+        mass_fractions=np.pad(table.mass_fractions, [(0, above.sum()), (0, 0)], mode="edge"),
+    )
+
+
 def fit(table: Table) -> dict[str, list[int]]:
-    """Least squares on the table as `read_star` interpolates and continues it."""
+    """Least squares on the table as `read_star` interpolates it."""
     dense = np.append(-np.expm1(-np.linspace(0.0, 20.0, 200_000)), 1.0)
     radii = np.interp(np.linspace(0.0, np.pi, POINTS), sun_fits.phase(dense), dense)
     sampled = sample(table, radii)
@@ -62,14 +87,24 @@ def main() -> None:
     parser = argparse.ArgumentParser(description="Refit a built-in Sun.")
     parser.add_argument("name", choices=sun_fits.SUNS)
     parser.add_argument("table", type=Path, help="the published model")
+    parser.add_argument("--envelope", type=Path, help="a model that reaches the surface")
     parser.add_argument("-o", "--output", type=Path, help="default: the package's own file")
     arguments = parser.parse_args()
-    try:
-        table, _, notes = read_model(arguments.table).table()
-    except (OSError, ValueError) as error:
-        parser.error(str(error))
-    if notes or (table.mass, table.radius) != (1.0, SOLAR_RADIUS):
-        parser.error(f"{arguments.table} is not a whole solar table with all 29 species")
+
+    def read(path: Path) -> Table:
+        try:
+            table, _, notes = read_model(path).table()
+        except (OSError, ValueError) as error:
+            parser.error(str(error))
+        if notes or (table.mass, table.radius) != (1.0, SOLAR_RADIUS):
+            parser.error(f"{path} is not a whole solar table with all 29 species")
+        return table
+
+    table = read(arguments.table)
+    if arguments.envelope:
+        table = with_envelope(table, read(arguments.envelope))
+    if (end := table.fractional_radius[-1]) < 1:
+        parser.error(f"the rows stop at {end:g} R; give a model that reaches 1 R as --envelope")
 
     fitted = fit(table)
     print(f"{'residual':12}{'rms':>9}{'largest':>9}  at r/R")

@@ -1,6 +1,7 @@
 """What several test files share."""
 
 import csv
+from functools import cache
 from pathlib import Path
 
 import jax
@@ -23,6 +24,22 @@ def reference(name, **where):
     return {key: np.array([float(row[key] or "nan") for row in rows]) for key in numeric}
 
 
+@cache
+def adiabatic_sun():
+    """AGSS09ph as the reference tables have it, without the envelope of a full model.
+
+    Above 0.985 R, T is linear in 1/r down to 5772 K, and ρ ∝ T^1.5.
+    """
+    sun, end = js.sun(), 0.985
+    last, x = jax.tree.map(np.asarray, sun.at(end)), np.maximum(sun.fractional_radius, end)
+    temperature = 5772 + (last.temperature - 5772) * (1 / x - 1) / (1 / end - 1)
+    density = last.density * (temperature / last.temperature) ** 1.5
+    return sun.replace(
+        temperature=np.where(x > end, temperature, sun.temperature),
+        density=np.where(x > end, density, sun.density),
+    )
+
+
 def on_plane(masses, sigmas, interaction, coupling):
     """The particles of a plane, padded to one shape so that each type is compiled once."""
     assert max(np.size(masses), np.size(sigmas)) <= SIDE
@@ -31,16 +48,17 @@ def on_plane(masses, sigmas, interaction, coupling):
 
 
 def plane(masses, sigmas, interaction, coupling, *args, **options):
-    """`js.rates` on a plane, as NumPy arrays."""
-    out = js.rates(on_plane(masses, sigmas, interaction, coupling), *args, **options)
+    """The paper's rates on a plane, as NumPy arrays."""
+    out = js.rates(on_plane(masses, sigmas, interaction, coupling), *args, model="paper", **options)
     return jax.tree.map(lambda x: np.asarray(x)[: np.size(masses), : np.size(sigmas)], out)
 
 
-def rates_at(table, interaction, coupling, *args):
-    """`js.rates` for the rows of a reference table."""
+def rates_at(table, interaction, coupling, star=None):
+    """The paper's rates for the rows of a reference table, by default in `adiabatic_sun`."""
     masses, i = np.unique(table["mass"], return_inverse=True)
     sigmas, j = np.unique(table["sigma0"], return_inverse=True)
-    return jax.tree.map(lambda x: x[i, j], plane(masses, sigmas, interaction, coupling, *args))
+    out = plane(masses, sigmas, interaction, coupling, star or adiabatic_sun())
+    return jax.tree.map(lambda x: x[i, j], out)
 
 
 def local_rows(name, interaction):

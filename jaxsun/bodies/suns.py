@@ -13,7 +13,8 @@ def sun(name: str = "AGSS09ph") -> Star:
     """A standard solar model: "AGSS09ph", "GS98", "B16-AGSS09met" or "B16-GS98".
 
     The first two are from Serenelli et al. (arXiv:0909.2668), and the others from Vinyoles et al.
-    (arXiv:1611.09867).
+    (arXiv:1611.09867). The published AGSS09ph stops at 0.985 R; above that, it has the envelope of
+    B16-AGSS09met.
 
     >>> print(f"{sun().temperature[0]:.3e}")
     1.555e+07

@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 import synthetic
 from numpy.testing import assert_allclose
+from support import adiabatic_sun
 
 import jaxsun as js
 from jaxsun.core.constants import GRAVITATIONAL_CONSTANT, SOLAR_MASS, SOLAR_RADIUS
@@ -134,8 +135,8 @@ def test_the_slopes_at_the_centre_and_at_the_surface():
     assert_allclose(slopes.enclosed_mass, [0, np.pi**2 * 1.01e-3], atol=1e-4)
     assert_allclose(slopes.mass_fractions, 0, atol=1e-6)
 
-    slopes = jax.vmap(jax.jacfwd(js.sun().at))(np.array([0.0, 1.0]))
-    adiabatic = (js.sun().at(0.99).temperature - 5772) / (1 / 0.99 - 1)
+    slopes = jax.vmap(jax.jacfwd(adiabatic_sun().at))(np.array([0.0, 1.0]))
+    adiabatic = (adiabatic_sun().at(0.99).temperature - 5772) / (1 / 0.99 - 1)
     assert_allclose(slopes.temperature, [0, -adiabatic], rtol=0.05, atol=100)
     assert 0 < slopes.enclosed_mass[1] < 1e-4
 

@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 import synthetic
 from numpy.testing import assert_allclose
+from support import adiabatic_sun
 
 import jaxsun as js
 from jaxsun.core.constants import SOLAR_MASS
@@ -34,8 +35,8 @@ def assert_same_rates(found, expected, tolerance):
 
 
 def assert_converged(star, dm=DM):
-    doubled = js.rates(dm, star, quadrature=js.Quadrature().doubled())
-    assert_same_rates(js.rates(dm, star), doubled, 2e-3)
+    doubled = js.rates(dm, star, model="paper", quadrature=js.Quadrature().doubled())
+    assert_same_rates(js.rates(dm, star, model="paper"), doubled, 2e-3)
 
 
 @pytest.mark.parametrize("name", TABLES)
@@ -70,15 +71,28 @@ def test_the_fit_follows_the_table(published, name):
 @pytest.mark.parametrize("name", TABLES)
 def test_the_table_gives_the_rates_of_its_fit(published, name):
     table = js.read_star(published / TABLES[name])
-    assert_same_rates(js.rates(DM, table), js.rates(DM, js.sun(name)), 5e-3)
+    fit = adiabatic_sun() if name == "AGSS09ph" else js.sun(name)  # as the reader continues it
+    assert_same_rates(js.rates(DM, table, model="paper"), js.rates(DM, fit, model="paper"), 5e-3)
+
+
+def test_the_default_sun_has_the_envelope_of_a_full_model(published):
+    """Against another code's Sun of that composition, which the fit has not seen."""
+    full = js.read_star(published / "fgong/LRSP_fgong_AGSS09_d_22c.txt")
+    x = 1 - np.geomspace(0.03, 1e-3, 30)
+    ours, theirs = js.sun().at(x), full.at(x)
+    assert_allclose(ours.temperature, theirs.temperature, rtol=0.015)
+    assert_allclose(ours.density, theirs.density, rtol=0.05)
+    assert adiabatic_sun().at(x[-1]).density > 10 * theirs.density[-1]
 
 
 def test_the_script_makes_the_fit(published, tmp_path, monkeypatch):
-    arguments = "GS98", published / TABLES["GS98"], "-o", tmp_path / "fit"
+    envelope = "--envelope", published / TABLES["B16-AGSS09met"]
+    arguments = "AGSS09ph", published / TABLES["AGSS09ph"], *envelope, "-o", tmp_path / "fit"
     monkeypatch.setattr(sys, "argv", ["fit_sun.py", *map(str, arguments)])
     runpy.run_path(ROOT / "data/fit_sun.py", run_name="__main__")
     made, shipped = (
-        json.loads(path.read_text()) for path in (tmp_path / "fit", ROOT / "jaxsun/fits/GS98.json")
+        json.loads(path.read_text())
+        for path in (tmp_path / "fit", ROOT / "jaxsun/fits/AGSS09ph.json")
     )
     assert made.pop("credit") == shipped.pop("credit")
     for name, coefficients in shipped.items():
@@ -116,12 +130,14 @@ def test_convergence_on_published_stars(published, name):
 def test_a_saved_sun_keeps_its_rates(tmp_path, layout):
     (tmp_path / "sun").write_text(synthetic.FORMATS[layout](synthetic.sun()))
     saved = js.read_star(tmp_path / "sun")
-    assert_same_rates(js.rates(DM, saved), js.rates(DM, js.sun("GS98")), 5e-3)
+    assert_same_rates(
+        js.rates(DM, saved, model="paper"), js.rates(DM, js.sun("GS98"), model="paper"), 5e-3
+    )
 
 
 def test_a_stars_age_sets_the_depletion():
     dwarf = synthetic.dwarf().star()
-    rates = js.rates(DM, dwarf)
+    rates = js.rates(DM, dwarf, model="paper")
     exposure = np.asarray(rates.evaporation) * 5e9 * 365.25 * 86400
     some = exposure > 1e-3
     assert some.any()

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from support import TYPES, local_rows, plane, rates_at, reference
+from support import TYPES, adiabatic_sun, local_rows, plane, rates_at, reference
 
 import jaxsun as js
 
@@ -62,9 +62,11 @@ def test_doubling_every_order(interaction, coupling):
 @pytest.mark.parametrize(("interaction", "coupling"), [("const", "SD"), ("v2", "SD"), ("q2", "SI")])
 def test_evaporation_mass(interaction, coupling):
     table = reference("evaporation_mass", interaction=interaction, coupling=coupling)
-    masses = js.evaporation_mass(table["sigma0"], interaction=interaction, coupling=coupling)
+    masses = js.evaporation_mass(
+        table["sigma0"], interaction, coupling, adiabatic_sun(), model="paper"
+    )
     assert_allclose(masses, table["evaporation_mass"], atol=0.005)
-    left = plane(masses, table["sigma0"], interaction, coupling).depletion
+    left = plane(masses, table["sigma0"], interaction, coupling, adiabatic_sun()).depletion
     assert_allclose(np.diag(left), 0.5, rtol=1e-8)
 
 
