@@ -64,7 +64,7 @@ def objects(row: Row) -> tuple[js.DarkMatter, js.Star, js.Halo]:
 
 
 def paper(row: Row) -> Row:
-    rates = js.rates(*objects(row))
+    rates = js.rates(*objects(row), model="paper")
     return {name: float(getattr(rates, name)) for name in PAPER}
 
 

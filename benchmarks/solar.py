@@ -74,7 +74,7 @@ def models(folder: Path) -> None:
         if not (path := next(folder.glob(f"*fgong_{name}.txt"), None)):
             row(words, *["no file"] * 3)
             continue
-        ours = js.solar_response(radius=RADIUS, **change)[1:4]
+        ours = js.solar_response(radius=RADIUS, scheme="calibrated", **change)[1:4]
         row(words, *map(relative_rms, ours, sign * (profiles(path) - profiles(standard))))
 
 
@@ -107,8 +107,9 @@ def resolution() -> None:
     }
     heading("change", "largest δ ln c", "δ ln c", "δ ln ρ", "δ ln T", "⁸B", "⁷Be", "Y", "base")
     for words, change in cases.items():
-        coarse = js.solar_response(**change)
-        fine = js.solar_response(resolution=js.solar.Resolution().doubled(), **change)
+        options = {"scheme": "calibrated"} | change
+        coarse = js.solar_response(**options)
+        fine = js.solar_response(resolution=js.solar.Resolution().doubled(), **options)
         largest = f"{np.abs(coarse.sound_speed).max():.3%}"
         row(words, largest, *map(relative_rms, coarse[1:8], fine[1:8]))
 
@@ -173,7 +174,7 @@ def published() -> None:
             js.solar.chi_squared(dm, scheme=scheme, evaporation=evaporation)
             for scheme, evaporation in itertools.product(schemes, (False, True))
         )
-        left = js.depletion(dm, js.sun("B16-AGSS09met"))
+        left = js.depletion(dm, js.sun("B16-AGSS09met"), model="paper")
         words = f"{dm.coupling} {dm.interaction}, {dm.mass:g} GeV"
         row(words, f"{dm.sigma0:g}", f"{left:.2g}", *(f"{value:.1f}" for value in values))
     print("\nFits with conduction\n")

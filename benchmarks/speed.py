@@ -67,7 +67,7 @@ def axes(side: int) -> tuple[np.ndarray, np.ndarray]:
 
 def loss(dm: js.DarkMatter) -> jax.Array:
     """A scalar that needs all of C, E and the depletion."""
-    out = js.rates(dm, js.sun(SUN))
+    out = js.rates(dm, js.sun(SUN), model="paper")
     return jnp.log(out.capture) + jnp.log(out.depletion)
 
 
@@ -90,7 +90,7 @@ def first_calls(coupling: str) -> dict[str, Any]:
     dm, backend = js.DarkMatter(MASS, SIGMA0, "const", coupling), jax.extend.backend.get_backend()
     jax.block_until_ready(jnp.zeros(1) + 1)
     calls = {
-        "`js.rates`": partial(js.rates, dm, js.sun(SUN)),
+        "`js.rates`": partial(js.rates, dm, js.sun(SUN), model="paper"),
         "then `jax.grad`": partial(jax.grad(loss), dm),
         "then `jax.jit` of that": partial(jax.jit(jax.grad(loss)), dm),
     }
@@ -104,19 +104,19 @@ def first_calls(coupling: str) -> dict[str, Any]:
 
 def counted(coupling: str) -> dict[str, Any]:
     dm = js.DarkMatter(MASS, SIGMA0, "const", coupling)
-    program = jax.jit(partial(js.rates, star=js.sun(SUN))).lower(dm).compile()
+    program = jax.jit(partial(js.rates, star=js.sun(SUN), model="paper")).lower(dm).compile()
     return {"kernels": kernels(program.as_text()), "flops": program.cost_analysis()["flops"]}
 
 
 def narrow_scan() -> dict[str, Any]:
     masses, sigmas = axes(256)
-    scan = partial(js.scan, masses, star=js.sun(SUN), progress=False)
+    scan = partial(js.scan, masses, star=js.sun(SUN), model="paper", progress=False)
     return {"times": warm(partial(scan, sigmas[::26]), partial(scan, sigmas), rounds=3)}
 
 
 def unrelated_points(coupling: str, way: str) -> dict[str, Any]:
     def depletion(mass: Any, sigma0: Any) -> jax.Array:
-        return js.rates(js.DarkMatter(mass, sigma0, "const", coupling)).depletion
+        return js.rates(js.DarkMatter(mass, sigma0, "const", coupling), model="paper").depletion
 
     ways = {"arrays": depletion, "vmap": jax.vmap(depletion)}
     ways["grad"] = jax.grad(lambda *x: depletion(*x).sum(), (0, 1))
@@ -128,7 +128,7 @@ def unrelated_points(coupling: str, way: str) -> dict[str, Any]:
 def large_scan(interaction: str, coupling: str, gradients: str) -> dict[str, Any]:
     def scan(side: int) -> float:
         options: dict[str, Any] = {"gradients": gradients == "yes", "progress": False}
-        return once(lambda: js.scan(*axes(side), interaction, coupling, **options))
+        return once(lambda: js.scan(*axes(side), interaction, coupling, model="paper", **options))
 
     scan(2)
     return {"small": scan(256), "large": scan(1024), "memory": peak_memory()}
@@ -181,7 +181,7 @@ def points(setup: Setup) -> None:
     header("type", "warm [ms]", *(("peer [ms]", "speed-up", "C over the peer's") if peer else ()))
     for interaction, coupling in TYPES:
         dm = js.DarkMatter(MASS, SIGMA0, interaction, coupling)
-        rates = partial(js.rates, dm, js.sun(SUN))
+        rates = partial(js.rates, dm, js.sun(SUN), model="paper")
         if peer is None:
             row(f"{coupling} {interaction}", f"{warm(rates)[0] * 1e3:.2f}")
             continue
@@ -197,8 +197,12 @@ def points(setup: Setup) -> None:
 def plane(setup: Setup) -> None:
     star, (masses, sigmas) = js.sun(SUN), axes(256)
     cases = {
-        "`js.rates`": partial(js.rates, js.DarkMatter(masses[:, None], sigmas[None]), star),
-        "`js.scan`, with its caveats": partial(js.scan, masses, sigmas, star=star, progress=False),
+        "`js.rates`": partial(
+            js.rates, js.DarkMatter(masses[:, None], sigmas[None]), star, model="paper"
+        ),
+        "`js.scan`, with its caveats": partial(
+            js.scan, masses, sigmas, star=star, model="paper", progress=False
+        ),
     }
     others = [partial(setup.peer.capture, js.DarkMatter(MASS, SIGMA0))] if setup.peer else []
     header("256 × 256, SI const", "time [s]", "per point [µs]", *["speed-up"] * len(others))
@@ -265,7 +269,7 @@ def literal(_: Setup) -> None:
     for interaction, coupling in [("const", "SD"), ("const", "SI")]:
         dm = js.DarkMatter(MASS, 1e-37, interaction, coupling)
         paths = (
-            partial(js.evaporation_rate, dm),
+            partial(js.evaporation_rate, dm, model="paper"),
             partial(js.literal.evaporation_rate, dm, orders=few),
         )
         fast, slow = warm(*paths, rounds=3)

@@ -37,7 +37,7 @@ def integration() -> None:
 def spacing(folder: Path) -> None:
     track = js.read_track(folder)
     dm = js.DarkMatter(MASSES[:, None], SIGMAS[None], coupling="SD", annihilation=3e-26)
-    life = js.population_history(dm, track)
+    life = js.population_history(dm, track, model="paper")
     rates = np.stack([life.capture, life.evaporation, life.annihilation_coefficient], axis=-1)
     rates = rates.reshape(-1, len(track), 3)
     rates = np.concatenate([rates, rates * [1, 1, 0]])  # and without annihilation

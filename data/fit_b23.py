@@ -109,7 +109,9 @@ def ratios_and_kernel(
 def compact_slopes(change: Callable[[float], dict], sun: dict) -> tuple[np.ndarray, np.ndarray]:
     """The compact Sun's d ln c at `KNOTS` and `RADIUS`, and d ln of ⁸B, ⁷Be, Y and the base."""
     step, radius = 2e-3, np.append(KNOTS, RADIUS)
-    up, down = (js.solar_response(radius=radius, **change(x)) for x in (step, -step))
+    up, down = (
+        js.solar_response(radius=radius, scheme="calibrated", **change(x)) for x in (step, -step)
+    )
     slope = jax.tree.map(lambda a, b: np.asarray(a - b) / (2 * step), up, down)
     scales = [1, 1, sun["surface_helium"], sun["convection_base"]]
     return slope.sound_speed, np.array(slope[4:8]) / scales

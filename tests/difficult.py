@@ -133,8 +133,8 @@ def misses(dm, star, halo):
     """
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "some results are NaN")
-        out = js.rates(dm, star, halo)
-        finer = js.rates(dm, star, halo, quadrature=js.Quadrature().doubled())
+        out = js.rates(dm, star, halo, model="paper")
+        finer = js.rates(dm, star, halo, model="paper", quadrature=js.Quadrature().doubled())
     result = {}
     for name, floor in ("capture", 1e-18), ("capture_thin", 1e-18), ("evaporation", 1e-30):
         value, converged = np.asarray(getattr(out, name)), np.asarray(getattr(finer, name))

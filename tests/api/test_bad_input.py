@@ -38,9 +38,12 @@ DM = js.DarkMatter(3.0, 1e-37, "const", "SD")
         (lambda: js.extinction(DM, 1.5), r"radius.*1\.5"),
         (lambda: js.extinction(DM, 0.5, process="both"), "'both'.*capture, evaporation"),
         (lambda: js.omega_plus(DM, 1000.0, "H1", 900.0, 1e7), "at most.*1000"),
-        (lambda: js.population(DM, time=-1.0), "time"),
-        (lambda: js.evaporation_mass(-1e-37), "sigma0"),
-        (lambda: js.rates(DM, jax.tree.map(lambda x: np.stack([x, x]), js.sun())), "jax.vmap"),
+        (lambda: js.population(DM, model="paper", time=-1.0), "time"),
+        (lambda: js.evaporation_mass(-1e-37, model="paper"), "sigma0"),
+        (
+            lambda: js.rates(DM, jax.tree.map(lambda x: np.stack([x, x]), js.sun()), model="paper"),
+            "jax.vmap",
+        ),
     ],
 )
 def test_concrete_values_raise(call, message):
@@ -50,19 +53,19 @@ def test_concrete_values_raise(call, message):
 
 def test_arguments_in_the_wrong_order_are_named():
     with pytest.raises(TypeError, match=r"star must be a Star.*got Halo"):
-        js.rates(DM, js.Halo())
+        js.rates(DM, js.Halo(), model="paper")
 
 
 def test_traced_bad_elements_are_nan_and_leave_their_neighbours_alone():
     def one(mass, sigma0, density, heat):
         star = js.sun().replace(temperature=heat * js.sun().temperature)
-        return js.rates(DM.replace(mass=mass, sigma0=sigma0), star, js.Halo(density))
+        return js.rates(DM.replace(mass=mass, sigma0=sigma0), star, js.Halo(density), model="paper")
 
     good = np.array([3.0, 1e-37, 0.4, 1.0])
     rows = [good * np.where(np.arange(4) == i, bad, 1) for i in range(4) for bad in (-1, 0, np.nan)]
     out = np.array(jax.vmap(one)(*np.array([good, *rows, good]).T))
     assert np.isnan(out[:, 1:-1]).all()
-    assert_allclose(out[:, [0, -1]].T, [js.rates(DM)] * 2, rtol=1e-10)
+    assert_allclose(out[:, [0, -1]].T, [js.rates(DM, model="paper")] * 2, rtol=1e-10)
 
 
 def test_the_gradient_of_a_bad_element_is_nan_too():
@@ -73,12 +76,12 @@ def test_the_gradient_of_a_bad_element_is_nan_too():
 def test_a_star_without_the_targets():
     star = js.sun().replace(mass_fractions=js.sun().mass_fractions * (np.arange(29) > 0))
     with pytest.raises(ValueError, match="none of the particle's targets: H1"):
-        js.rates(DM, star)
+        js.rates(DM, star, model="paper")
     assert np.isnan(jax.jit(js.thin_capture_rate)(DM, star))
 
 
 def test_a_bad_star_that_skipped_the_checks_gives_nan():
-    assert np.isnan(js.rates(DM, jax.tree.map(np.negative, js.sun()))).all()
+    assert np.isnan(js.rates(DM, jax.tree.map(np.negative, js.sun()), model="paper")).all()
 
 
 def test_a_solver_that_does_not_converge_gives_nan():
@@ -88,11 +91,11 @@ def test_a_solver_that_does_not_converge_gives_nan():
 
 def test_no_evaporation_mass_is_nan():
     # Six, as in the reference table, which shares the compilation.
-    masses = js.evaporation_mass(np.array([1e-55] + [1e-40] * 5), coupling="SD")
+    masses = js.evaporation_mass(np.array([1e-55] + [1e-40] * 5), coupling="SD", model="paper")
     assert np.isnan(masses[0])
     assert_allclose(masses[1], 3.252, atol=0.005)
 
 
 def test_32_bit_floats_are_refused():
     with jax.enable_x64(False), pytest.raises(RuntimeError, match="jax_enable_x64"):
-        js.rates(DM)
+        js.rates(DM, model="paper")

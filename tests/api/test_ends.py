@@ -1,5 +1,8 @@
 """Derivatives at the ends of each function's range, and no compilation for new numbers."""
 
+import inspect
+from functools import partial
+
 import jax
 import numpy as np
 import pytest
@@ -33,12 +36,15 @@ ENDS = {
         lambda w: js.literal.omega_minus(DM, w, "H1", *HOT),
         [(900.0, 1e-3, 100.0)],
     ),
-    "time": (lambda t: js.population(DM.replace(annihilation=3e-26), time=t), [(0.0, 1e-9, 1.0)]),
+    "time": (
+        lambda t: js.population(DM.replace(annihilation=3e-26), model="paper", time=t),
+        [(0.0, 1e-9, 1.0)],
+    ),
     "annihilation": (
-        lambda x: js.population(DM.replace(mass=10.0, annihilation=1e-38 * x)),
+        lambda x: js.population(DM.replace(mass=10.0, annihilation=1e-38 * x), model="paper"),
         [(0.0, 1e-4, 1.0)],
     ),
-    "v_star": (lambda v: js.capture_rate(DM, halo=js.Halo(v_star=v)), [AT_REST]),
+    "v_star": (lambda v: js.capture_rate(DM, halo=js.Halo(v_star=v), model="paper"), [AT_REST]),
     "v_star, geometric": (
         lambda v: js.geometric_capture_rate(DM, halo=js.Halo(v_star=v, v_escape=544.0)),
         [AT_REST],
@@ -132,7 +138,10 @@ def assert_compiles_once(call):
 @pytest.mark.parametrize("names", ARGUMENTS)
 def test_new_numbers_compile_nothing(names):
     for name in names.split():
-        assert_compiles_once(lambda x, name=name: getattr(js, name)(*ARGUMENTS[names](x)))
+        function = getattr(js, name)
+        if "model" in inspect.signature(function).parameters:
+            function = partial(function, model="paper")
+        assert_compiles_once(lambda x, function=function: function(*ARGUMENTS[names](x)))
 
 
 @pytest.mark.parametrize(
@@ -152,5 +161,6 @@ def test_nor_on_the_literal_path(name, arguments):
 
 
 def test_nor_in_a_gradient():
-    assert_compiles_once(lambda x: jax.grad(js.capture_rate)(particle(x), star(x), halo(x)))
+    capture = partial(js.capture_rate, model="paper")
+    assert_compiles_once(lambda x: jax.grad(capture)(particle(x), star(x), halo(x)))
     assert_compiles_once(lambda x: jax.grad(js.knudsen_number, 1)(particle(x), star(x)))

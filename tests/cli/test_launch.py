@@ -15,7 +15,7 @@ import jaxsun as js
 from jaxsun.cli import launch
 
 # 58 strips: every device gets some, and the last chunk is not full.
-SCAN = "scan -q --no-plot --coupling SD --mass 1 6 29 --sigma0 1e-42 1e-32 300"
+SCAN = "scan -q --no-plot --model paper --coupling SD --mass 1 6 29 --sigma0 1e-42 1e-32 300"
 
 
 @pytest.fixture
@@ -27,7 +27,10 @@ def port():
 
 def assert_as_in_one_process(path, **options):
     grid = np.geomspace(1, 6, 29), np.geomspace(1e-42, 1e-32, 300)
-    alone, written = js.scan(*grid, coupling="SD", progress=False, **options), js.read_scan(path)
+    alone, written = (
+        js.scan(*grid, coupling="SD", model="paper", progress=False, **options),
+        js.read_scan(path),
+    )
     xr.testing.assert_allclose(written, alone, rtol=1e-10, atol=1e-300)
     assert written.attrs == alone.attrs
 

@@ -20,7 +20,7 @@ both = pytest.mark.parametrize("name", ["scan.nc", "scan.csv"])
 
 @pytest.fixture(scope="module")
 def dataset():
-    return js.scan([1, 3, 2], [1e-40, 1e-37], ["const"], "SD", progress=False)
+    return js.scan([1, 3, 2], [1e-40, 1e-37], ["const"], "SD", model="paper", progress=False)
 
 
 @pytest.fixture

@@ -31,7 +31,10 @@ def test_the_baseline_is_b16_agss09met(published):
 
 
 def test_each_term_by_hand():
-    sun, change = compare(DM), js.solar_response(DM, radius=measurements.RADIUS)
+    sun, change = (
+        compare(DM),
+        js.solar_response(DM, radius=measurements.RADIUS, scheme="calibrated"),
+    )
     model = measurements.BASELINE_SOUND_SPEED * np.exp(change.sound_speed)
     variance = measurements.SOUND_SPEED_ERROR**2 + (0.0015 * measurements.SOUND_SPEED) ** 2
     expected = {

@@ -24,7 +24,7 @@ def bump(centre):
 
 
 def respond(dm=None, **options):
-    return js.solar_response(dm, radius=RADIUS, **options)
+    return js.solar_response(dm, radius=RADIUS, scheme="calibrated", **options)
 
 
 def relative_rms(values, reference):
@@ -95,7 +95,7 @@ def test_evaporation_removes_the_effect_of_light_particles_only():
 def test_the_population_grows_as_in_the_rate_equation():
     dm = DM.replace(mass=4.2)
     history = captured_cloud(dm, None, SOLAR_AGE, "calibrated", 1.0, 12).population
-    rates = js.rates(dm, js.sun("B16-AGSS09met"))
+    rates = js.rates(dm, js.sun("B16-AGSS09met"), model="paper")
     decays = rates.evaporation * evolution.moment_ages(12) * SOLAR_AGE * SECONDS_PER_YEAR
     assert 0.1 < decays[-1] < 10
     np.testing.assert_allclose(history, -np.expm1(-decays) * rates.capture / rates.evaporation)
@@ -139,7 +139,7 @@ def test_a_status_and_nan_in_place_of_an_untested_number(options, status):
 )
 def test_bad_input(options, message):
     with pytest.raises(ValueError, match=message):
-        js.solar_response(**options)
+        js.solar_response(**{"scheme": "calibrated"} | options)
 
 
 def test_arrays_broadcast_before_the_radii():

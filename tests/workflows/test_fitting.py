@@ -300,7 +300,7 @@ def test_bad_input(options, message):
 
 def test_recovery_from_capture_and_depletion():
     def observe(dm):
-        out = js.rates(dm)
+        out = js.rates(dm, model="paper")
         return jnp.log(jnp.stack([out.capture, out.depletion]))
 
     truth = js.DarkMatter(3.0, 1e-40, "const", "SD")

@@ -17,12 +17,14 @@ OWN = {"interaction": js.Mediator(1e-40, 0.001), "coupling": "SI"}
 
 
 def scan(masses=MASSES, sigmas=SIGMAS, **options):
-    return js.scan(masses, sigmas, **({"coupling": "SD", "progress": False} | options))
+    return js.scan(
+        masses, sigmas, **{"coupling": "SD", "model": "paper", "progress": False} | options
+    )
 
 
 def direct(masses=MASSES, sigmas=SIGMAS, star=None, halo=None, **options):
     dm = js.DarkMatter(masses[:, None], sigmas[None, :], coupling="SD", **options)
-    return js.rates(dm, star, halo)
+    return js.rates(dm, star, halo, model="paper")
 
 
 def assert_same(dataset, rates):
@@ -40,7 +42,9 @@ def test_every_point_is_that_of_rates():
 
 
 def test_the_caveats_are_those_of_each_point():
-    expected = js.caveats(js.DarkMatter(MASSES[:, None], SIGMAS[None, :], coupling="SD"))
+    expected = js.caveats(
+        js.DarkMatter(MASSES[:, None], SIGMAS[None, :], coupling="SD"), model="paper"
+    )
     stored = {name[7:]: x.values for name, x in scan().items() if name.startswith("caveat_")}
     np.testing.assert_equal(stored, {name: np.asarray(x) for name, x in expected.items()})
     assert 0 < stored["thick_evaporation"].mean() < 1

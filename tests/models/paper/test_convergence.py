@@ -19,7 +19,7 @@ HYDROGEN = difficult.per_volume(SUN, "H1", lambda x: np.asarray(SUN.at(x).mass_f
 
 def capture(masses, target, star, halo=None, sigmas=SIGMAS):
     dm = js.DarkMatter(np.array(masses)[:, None], sigmas[None], targets=target)
-    return np.asarray(js.capture_rate(dm, star, halo))
+    return np.asarray(js.capture_rate(dm, star, halo, model="paper"))
 
 
 @pytest.mark.parametrize(
@@ -64,7 +64,9 @@ def test_a_dense_core_in_a_thin_envelope():
         masses, sigmas, "H1", star, hydrogen, *difficult.maxwellian()
     )
     assert_allclose(capture(masses, "H1", star, sigmas=sigmas), expected, rtol=4e-3)
-    assert_allclose(js.capture_rate(js.DarkMatter(10.0, 1e-30), star), 8.14e32, rtol=4e-3)
+    assert_allclose(
+        js.capture_rate(js.DarkMatter(10.0, 1e-30), star, model="paper"), 8.14e32, rtol=4e-3
+    )
 
 
 @pytest.mark.parametrize("inner", [True, False])
@@ -86,7 +88,9 @@ def test_a_target_that_ends_inside_the_star(inner):
 def test_evaporation_from_a_layer_thinner_than_a_cell_is_nan():
     # The value on the default grid would be 2% low.
     star = difficult.random_star(np.random.default_rng(7))
-    rates = js.evaporation_rate(js.DarkMatter(0.464, np.array([1e-42, 1e-32]), "v4"), star)
+    rates = js.evaporation_rate(
+        js.DarkMatter(0.464, np.array([1e-42, 1e-32]), "v4"), star, model="paper"
+    )
     assert rates[0] > 0
     assert np.isnan(rates[1])
 
@@ -95,10 +99,11 @@ def test_evaporation_from_where_a_hot_core_meets_a_cold_envelope():
     # With the samples shared as in the Sun among the inner panels, it would be 1.1% low.
     star = difficult.random_star(np.random.default_rng(26))
     dm = js.DarkMatter(0.316, 1e-26, "q2", "SD", "H1")
-    expected = js.evaporation_rate(dm, star, quadrature=js.Quadrature(local=24))
-    rate = js.evaporation_rate(dm, star)
+    expected = js.evaporation_rate(dm, star, model="paper", quadrature=js.Quadrature(local=24))
+    rate = js.evaporation_rate(dm, star, model="paper")
     assert_allclose(rate, expected, rtol=3e-3)
-    assert_allclose(jax.jit(js.evaporation_rate)(dm, star), rate, rtol=1e-9)
+    traced = jax.jit(js.evaporation_rate, static_argnames="model")(dm, star, model="paper")
+    assert_allclose(traced, rate, rtol=1e-9)
 
 
 @pytest.mark.parametrize("name", ["AGSS09ph", "GS98", "B16-GS98", "B16-AGSS09met"])
@@ -129,7 +134,7 @@ def test_gradient_where_every_node_and_ray_is_used():
         halo = js.Halo(0.4, 3000.0 * x[1], 300.0)
         body = star.replace(radius=star.radius * x[2])
         return jax.numpy.log(
-            js.capture_rate(js.DarkMatter(30 * x[0], 1e-33, "v2", "SD"), body, halo)
+            js.capture_rate(js.DarkMatter(30 * x[0], 1e-33, "v2", "SD"), body, halo, model="paper")
         )
 
     x = np.ones(3)

@@ -100,7 +100,7 @@ def test_the_default_evaporation_matches():
     dm = js.DarkMatter(3.0, np.array([1e-42, 1e-36, 1e-32]), "q2", "SI", ("H1", "O16"))
     orders = js.literal.Orders(radius=10, initial_speed=16, final_speed=10, collision=14, azimuth=2)
     literal = js.literal.evaporation_rates(dm, orders=orders)
-    assert_allclose(js.evaporation_rate(dm), literal.evaporation, rtol=5e-3)
+    assert_allclose(js.evaporation_rate(dm, model="paper"), literal.evaporation, rtol=5e-3)
 
 
 def test_jit_vmap_and_two_derivatives_at_the_mass_of_the_target():

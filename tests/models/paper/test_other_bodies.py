@@ -45,7 +45,7 @@ def test_doubled_orders_thin_and_thick(make):
 def test_the_cloud_and_its_evaporation_against_thin_shells(make):
     star, dense = built(make), other_bodies.Dense(built(make))
     masses = other_bodies.plane(star).mass
-    rates = js.rates(js.DarkMatter(masses, np.full((1, 11), 1e-55)), star)
+    rates = js.rates(js.DarkMatter(masses, np.full((1, 11), 1e-55)), star, model="paper")
     assert_allclose(
         rates.temperature[:, 0], [dense.cloud_temperature(m) for m in masses[:, 0]], 1e-4
     )
@@ -77,12 +77,16 @@ def test_the_gradient_in_a_giant():
     direction = jax.tree.map(
         lambda leaf: leaf * np.cos(np.linspace(1, 3, np.size(leaf))).reshape(np.shape(leaf)), star
     )
-    gradient = jax.grad(lambda body: jnp.log(js.capture_rate(dm, body)))(star)
+    gradient = jax.grad(lambda body: jnp.log(js.capture_rate(dm, body, model="paper")))(star)
     slope = sum(
         np.sum(g * d) for g, d in zip(*map(jax.tree.leaves, (gradient, direction)), strict=True)
     )
     up, down = (
-        np.log(js.capture_rate(dm, jax.tree.map(lambda a, d, h=h: a + h * d, star, direction)))
+        np.log(
+            js.capture_rate(
+                dm, jax.tree.map(lambda a, d, h=h: a + h * d, star, direction), model="paper"
+            )
+        )
         for h in (1e-6, -1e-6)
     )
     assert_allclose(slope, (up - down) / 2e-6, rtol=1e-3)

@@ -98,7 +98,9 @@ def test_a_heavy_cloud_is_a_gaussian_at_the_central_temperature():
     size = js.scale_radius(dm)
     assert_allclose(js.dark_matter_temperature(dm), SUN.temperature[0], rtol=1e-4)
     assert_allclose(
-        js.annihilation_coefficient(dm), 3e-26 / (2 * np.pi * size**2) ** 1.5, rtol=5e-3
+        js.annihilation_coefficient(dm, model="paper"),
+        3e-26 / (2 * np.pi * size**2) ** 1.5,
+        rtol=5e-3,
     )
 
 
@@ -131,7 +133,7 @@ def test_capture_is_the_integral_of_its_parts(hydrogen):
     local = integrate.simpson(f * w / u * js.omega_minus(dm, w, "H1", escape), x=u, axis=0)
     assert_allclose(js.thin_capture_rate(dm), over_star(hydrogen * local), rtol=2e-4)
     thick = over_star(hydrogen * local * js.extinction(dm, X))
-    assert_allclose(js.capture_rate(dm), thick, rtol=5e-4)
+    assert_allclose(js.capture_rate(dm, model="paper"), thick, rtol=5e-4)
 
 
 def test_capture_by_species():
@@ -146,7 +148,11 @@ def test_capture_by_species():
 
 def test_single_rates_agree_with_all_at_once():
     out = plane(DM.mass, DM.sigma0, "v-2", "SD")
-    assert_allclose(js.evaporation_rate(DM.replace(interaction="v-2")), out.evaporation, rtol=1e-9)
+    assert_allclose(
+        js.evaporation_rate(DM.replace(interaction="v-2"), model="paper"),
+        out.evaporation,
+        rtol=1e-9,
+    )
 
 
 def test_population_solves_its_equation():
@@ -154,8 +160,13 @@ def test_population_solves_its_equation():
     years = np.geomspace(1e3, SUN.age, 6)
     dm = js.DarkMatter(masses[:, None], 1e-40, "const", "SD", annihilation=annihilations[:, None])
     out = plane(masses, 1e-40, "const", "SD")
-    numbers = js.population(dm, time=years[None])
-    rows = out.capture, out.evaporation, np.asarray(js.annihilation_coefficient(dm)), numbers
+    numbers = js.population(dm, model="paper", time=years[None])
+    rows = (
+        out.capture,
+        out.evaporation,
+        np.asarray(js.annihilation_coefficient(dm, model="paper")),
+        numbers,
+    )
     seconds = years * constants.SECONDS_PER_YEAR
     for c, e, a, number in zip(*rows, strict=True):
         solution = integrate.solve_ivp(

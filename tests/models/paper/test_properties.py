@@ -1,5 +1,7 @@
 """What holds for every particle."""
 
+from functools import partial
+
 import jax
 import numpy as np
 import pytest
@@ -62,7 +64,7 @@ def test_values_are_finite_at_the_extremes(interaction, coupling):
 )
 def test_gradients_are_finite_and_right_at_the_extremes(interaction, coupling):
     dm = on_plane(MASSES, SIGMAS, interaction, coupling)
-    _, slopes = jax.jit(lambda dm: jax.jvp(js.rates, (dm,), (dm,)))(dm)
+    _, slopes = jax.jit(lambda dm: jax.jvp(partial(js.rates, model="paper"), (dm,), (dm,)))(dm)
     assert np.isfinite(slopes).all()
 
     step = 1e-6

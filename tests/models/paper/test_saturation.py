@@ -48,7 +48,7 @@ def test_the_closed_forms_against_their_integral(interaction):
 
 def test_capture_approaches_saturation():
     dm = js.DarkMatter(3.0, np.array([1e-42, 1e-32, 1e-29, 1e-26, 1e-18]), "q2", "SI")
-    ratio = js.capture_rate(dm) / js.saturation_capture_rate(dm)
+    ratio = js.capture_rate(dm, model="paper") / js.saturation_capture_rate(dm)
     gap = np.abs(ratio - 1)
     assert ratio[0] < 1e-4
     assert (np.diff(gap) < 0).all()
