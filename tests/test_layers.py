@@ -23,7 +23,13 @@ LAYERS = (
 )
 HEIGHTS = {name: height for height, names in enumerate(LAYERS) for name in names.split()}
 # These only gather names for users, from any layer.
-FACADES = {"jaxsun", "jaxsun.solar", "jaxsun.literal", "jaxsun.__main__"}
+FACADES = {
+    "jaxsun",
+    "jaxsun.solar",
+    "jaxsun.solar._from_above",
+    "jaxsun.literal",
+    "jaxsun.__main__",
+}
 # Like a user's program, these may go through the facades.
 USERS = {"plot", "cli"}
 
