@@ -212,7 +212,7 @@ def rippled(height, frequency, smooth):
     return lambda dm: smooth(dm) + height * jnp.sin(frequency * logs(dm)[0])
 
 
-def round_bowl(dm):
+def paraboloid(dm):
     x, y = logs(dm)
     return (x / 0.1) ** 2 + (y / 0.2) ** 2
 
@@ -228,7 +228,7 @@ def round_bowl(dm):
     ],
 )
 def test_ripples_do_not_shrink_the_errors(height, frequency, options):
-    result = js.fit(rippled(height, frequency, round_bowl), GUESS, **options)
+    result = js.fit(rippled(height, frequency, paraboloid), GUESS, **options)
     assert_at_truth(result, rtol=0.02)
     assert result.errors["mass"] == pytest.approx(0.3, rel=0.05)
     assert result.log_errors["sigma0"] == pytest.approx(0.2, rel=0.05)
@@ -242,7 +242,7 @@ def test_ripples_do_not_hide_a_correlation():
 
 def test_a_dip_that_never_rises_by_one_has_no_errors():
     result = js.fit(
-        lambda dm: 0.1 * jnp.tanh(30 * round_bowl(dm)), GUESS.replace(mass=3.01, sigma0=1e-37)
+        lambda dm: 0.1 * jnp.tanh(30 * paraboloid(dm)), GUESS.replace(mass=3.01, sigma0=1e-37)
     )
     assert_at_truth(result)
     assert_no_errors(result)
@@ -267,13 +267,13 @@ def test_given_starts_and_a_survey():
 
 
 def test_another_optimizer_and_the_progress_bar(capsys):
-    def bowl(dm):
+    def quadratic(dm):
         x, y = logs(dm)
         return 9 * x**2 + y**2
 
-    result = js.fit(bowl, GUESS, starts=1, optimizer=optax.adam(0.1), progress=True)
+    result = js.fit(quadratic, GUESS, starts=1, optimizer=optax.adam(0.1), progress=True)
     assert_at_truth(result)
-    assert result.path.mass[1] != js.fit(bowl, GUESS, starts=1).path.mass[1]
+    assert result.path.mass[1] != js.fit(quadratic, GUESS, starts=1).path.mass[1]
     assert f"{result.evaluations} evaluations" in capsys.readouterr().err
 
 

@@ -11,7 +11,8 @@ import jax
 import numpy as np
 import optax
 
-from jaxsun.workflows.fitting import bowl, curvature, line_search
+from jaxsun.workflows.fitting import curvature, line_search
+from jaxsun.workflows.fitting.error_hessian import error_hessian
 from jaxsun.workflows.fitting.objective import Objective, Point
 
 Ending = Literal["converged", "bound", "plateau", "nan", "not converged"]
@@ -152,9 +153,9 @@ class Descent:
         free, noise = self._free(point), self._noise(point)
         hessian = np.zeros((len(free),) * 2)
         # A bound holds only if leaving it costs something.
-        pressed = (np.abs(point.gradient[~free]) * _PROBE > noise).all()
+        held_by_bound = (np.abs(point.gradient[~free]) * _PROBE > noise).all()
         if not free.any():
-            return _Verdict("bound" if pressed else "plateau", hessian, noise)
+            return _Verdict("bound" if held_by_bound else "plateau", hessian, noise)
         block = curvature.hessian(self.objective, point, free)
         if not np.isfinite(block).all():
             return _Verdict("nan", hessian)
@@ -174,12 +175,12 @@ class Descent:
 
         # Beside a bent valley or on an exponential tail the curvature is positive too, but it is
         # no larger than the gradient that causes it.
-        cupped = values[0] > max(flat, noise) and np.abs(slopes).max() <= 3e-3 * values[0]
-        if cupped and settled.all():
+        curves_upward = values[0] > max(flat, noise) and np.abs(slopes).max() <= 3e-3 * values[0]
+        if curves_upward and settled.all():
             slack = noise + 2 * gains.sum()
             if free.all():
                 return self._judge_minimum(point, hessian, slack)
-            return _Verdict("bound" if pressed else "plateau", hessian, slack)
+            return _Verdict("bound" if held_by_bound else "plateau", hessian, slack)
 
         if (settled | level | (gains <= noise)).all():
             probes = [self._probe(point, sign * axes[:, 0]) for sign in (1, -1)]
@@ -197,21 +198,21 @@ class Descent:
         return _Verdict(None if direction.any() else "not converged", hessian, direction=direction)
 
     def _judge_minimum(self, point: Point, hessian: np.ndarray, slack: float) -> _Verdict:
-        """A minimum may be that of a ripple, on the floor of a wider bowl or on its wall."""
+        """A minimum may be that of a ripple, at the bottom of the smooth loss or on its slope."""
         noise = self._noise(point)
-        wide = bowl.measure(self.objective, point, hessian, noise)
-        if wide.hessian is None:
+        smooth = error_hessian(self.objective, point, hessian, noise)
+        if smooth.hessian is None:
             return _Verdict("converged", hessian, slack)
-        if wide.gradient is not None:
-            step = -np.linalg.solve(wide.hessian, wide.gradient)
-            gain = -(step @ wide.gradient) / 2
+        if smooth.gradient is not None:
+            step = -np.linalg.solve(smooth.hessian, smooth.gradient)
+            gain = -(step @ smooth.gradient) / 2
             if gain > _ON_THE_FLOOR:
                 x = np.clip(point.x + step, self.objective.lower, self.objective.upper)
                 floor = self.objective(x)
                 if floor.finite and floor.loss < point.loss - gain / 4:
                     return _Verdict(None, hessian, lower=floor)
             slack += 2 * gain
-        return _Verdict("converged", wide.hessian, slack, has_errors=True)
+        return _Verdict("converged", smooth.hessian, slack, has_errors=True)
 
     def _probe(self, point: Point, axis: np.ndarray) -> Point | None:
         """The loss some way along `axis`, if that is well inside the box and not NaN."""

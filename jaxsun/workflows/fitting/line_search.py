@@ -26,9 +26,9 @@ def search(objective: Objective, start: Point, direction: np.ndarray, reach: flo
     """Look downhill along `direction`, first at its full length, and never beyond `reach`."""
     length = np.abs(direction).max()
     unit = direction / length
-    wall = np.where(unit > 0, objective.upper, objective.lower)
-    room = np.divide(wall - start.x, unit, out=np.full(len(unit), np.inf), where=unit != 0)
-    longest = min(length, reach, room.min())
+    bound = np.where(unit > 0, objective.upper, objective.lower)
+    to_bound = np.divide(bound - start.x, unit, out=np.full(len(unit), np.inf), where=unit != 0)
+    longest = min(length, reach, to_bound.min())
     expected = -longest * (start.gradient @ unit)
     if not expected > 0:
         return Step(None, np.inf)
@@ -39,7 +39,7 @@ def search(objective: Objective, start: Point, direction: np.ndarray, reach: flo
         """The loss's change over this part of the longest step, scaled to a slope of −1."""
         distance = float(part) * longest
         with jax.disable_jit(callers_choice):
-            point = objective(np.where(distance >= room, wall, start.x + distance * unit))
+            point = objective(np.where(distance >= to_bound, bound, start.x + distance * unit))
         tried[distance] = point
         rise = point.loss - start.loss - ROUNDING * abs(start.loss)
         return jax.numpy.asarray(rise / expected if point.finite else np.inf, dtype=float)

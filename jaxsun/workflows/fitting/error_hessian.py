@@ -12,12 +12,14 @@ import numpy as np
 from jaxsun.workflows.fitting.objective import Objective, Point
 
 _SHORTEST, _LONGEST = 1e-4, 0.5  # the steps, in strides
-_CLOSE = 1.25  # a rise within this factor of the Hessian's confirms it: 12% in the errors
+_CONFIRMING_RATIO = (
+    1.25  # a rise within this factor of the Hessian's confirms it: 12% in the errors
+)
 _TOO_FLAT = 0.5  # below this part of it, the Hessian's errors would be far too small
-_ROUNDS = 4
+_MOST_REFITS = 4
 
 
-class Bowl(NamedTuple):
+class Quadratic(NamedTuple):
     """The Hessian to take the errors from, or None if none describes the loss.
 
     `gradient` is that of the parabola through the values, where it replaces the local one.
@@ -27,30 +29,32 @@ class Bowl(NamedTuple):
     gradient: np.ndarray | None = None
 
 
-def measure(objective: Objective, point: Point, hessian: np.ndarray, noise: float) -> Bowl:
+def error_hessian(
+    objective: Objective, point: Point, hessian: np.ndarray, noise: float
+) -> Quadratic:
     """Confirm or replace the positive `hessian` at the minimum `point`."""
     lines = _Lines(objective, point, noise)
     steps = lines.steps(hessian)
     ratios = lines.ratios(steps, hessian)
     if _confirm(ratios):
-        return Bowl(hessian)
+        return Quadratic(hessian)
     # A smooth loss that is no parabola, such as a bent valley, keeps the errors of its Hessian.
-    fallback = Bowl(None if (ratios < _TOO_FLAT).any() else hessian)
-    for _ in range(_ROUNDS):
-        wide = lines.parabola(steps)
-        if wide.hessian is None or np.linalg.eigvalsh(wide.hessian)[0] <= 0:
+    fallback = Quadratic(None if (ratios < _TOO_FLAT).any() else hessian)
+    for _ in range(_MOST_REFITS):
+        fitted = lines.parabola(steps)
+        if fitted.hessian is None or np.linalg.eigvalsh(fitted.hessian)[0] <= 0:
             break
-        # The ripple's axes are not the bowl's, so the bowl must hold along its own.
-        steps = lines.steps(wide.hessian)
-        ratios = lines.ratios(steps, wide.hessian)
+        # These steps followed the ripple's axes, so check the new Hessian along its own.
+        steps = lines.steps(fitted.hessian)
+        ratios = lines.ratios(steps, fitted.hessian)
         if np.isfinite(ratios).all() and _confirm(ratios):
-            return wide
+            return fitted
     return fallback
 
 
 def _confirm(ratios: np.ndarray) -> bool:
     """NaN, where a bound or an invalid region leaves no room to look, contradicts nothing."""
-    return not ((ratios > _CLOSE) | (ratios < 1 / _CLOSE)).any()
+    return not ((ratios > _CONFIRMING_RATIO) | (ratios < 1 / _CONFIRMING_RATIO)).any()
 
 
 class _Lines:
@@ -70,7 +74,7 @@ class _Lines:
         """The rise of the loss over each step, as a multiple of that of `hessian`."""
         return np.array([self._terms(step)[1] / (step @ hessian @ step / 2) for step in steps])
 
-    def parabola(self, steps: np.ndarray) -> Bowl:
+    def parabola(self, steps: np.ndarray) -> Quadratic:
         """The quadratic through values in the directions of `steps`, if the loss is one."""
         basis = []
         for step in steps:
@@ -81,7 +85,7 @@ class _Lines:
                 step = step * min(factor, _LONGEST / np.linalg.norm(step))
             rise, half = self._terms(step)[1], self._terms(step / 2)[1]
             if not abs(4 * half - rise) < 0.1 * rise + min(4 * self.noise, 0.2 * rise):
-                return Bowl(None)
+                return Quadratic(None)
             basis.append(step)
         slopes, rises = np.array([self._terms(step) for step in basis]).T
         matrix = np.diag(2 * rises)
@@ -89,9 +93,9 @@ class _Lines:
             both = 4 * self._terms((basis[i] + basis[j]) / 2)[1]
             matrix[i, j] = matrix[j, i] = both - rises[i] - rises[j]
         if not np.isfinite(matrix).all():
-            return Bowl(None)
+            return Quadratic(None)
         inverse = np.linalg.inv(basis)
-        return Bowl(inverse @ matrix @ inverse.T, inverse @ slopes)
+        return Quadratic(inverse @ matrix @ inverse.T, inverse @ slopes)
 
     def _terms(self, step: np.ndarray) -> tuple[float, float]:
         """b and c in loss(x + t step) = loss(x) + b t + c t², from one side if need be."""
