@@ -1,7 +1,7 @@
 """Every released name, argument, field and flag is still there.
 
-promises.json is what this file prints when it is run against a release. The files that releases
-have saved are tested in io/.
+promises.json is what this file prints when it is run against the last release, less what
+CHANGELOG.md lists as removed. The files that releases have saved are tested in io/.
 """
 
 import argparse
@@ -60,10 +60,10 @@ def describe(path, value, exported=True):
     elif isinstance(value, enum.EnumType):
         yield path, {"values": [[member.name, member.value] for member in value]}
     elif inspect.isclass(value):
-        promise = {"members": members(value)}
-        if issubclass(value, tuple):
-            promise["fields"] = list(value._fields)
-        yield path, promise | ({"arguments": arguments(value)} if exported else {})
+        # Users read a result by its names. They do not build one, and it may gain fields.
+        is_built = exported and not issubclass(value, tuple)
+        promise = {"arguments": arguments(value)} if is_built else {}
+        yield path, promise | {"members": members(value)}
         for name in members(value):
             if inspect.isfunction(method := getattr(value, name, None)) or inspect.ismethod(method):
                 yield from describe(f"{path}.{name}", method)
@@ -118,7 +118,9 @@ def assert_takes_the_same_calls(now, then):
             assert name in rows
             assert rows[name][0] in (kind, "POSITIONAL_OR_KEYWORD")
             # None asks for the usual value, which the tests of the results hold.
-            assert not default or rows[name][1] in (default, [None])
+            if default:
+                assert rows[name][1]
+                assert rows[name][1] == default or [None] in (rows[name][1], default)
     needed = {row[0] for row in now if len(row) == 2 and row[1] not in VARIADIC}
     assert needed <= {row[0] for row in then if len(row) == 2}
 
@@ -129,12 +131,11 @@ def assert_keeps(now, then):
     assert set(then.get("members", ())) <= set(now.get("members", ()))
     assert set(now.get("required", ())) <= set(then.get("required", ()))
     assert not now.get("choices") or set(then["choices"]) <= set(now["choices"])
-    for key in then.keys() & {"fields", "nargs"}:
-        assert now[key] == then[key]
+    assert now.get("nargs") == then.get("nargs")
     if "values" in then:
         assert now["values"][: len(then["values"])] == then["values"]
     if "default" in then:
-        assert now["default"] in (then["default"], None)
+        assert now["default"] == then["default"] or None in (now["default"], then["default"])
 
 
 if __name__ == "__main__":
