@@ -3,9 +3,8 @@
 import json
 import math
 import os
-from collections.abc import Sequence
 from pathlib import Path
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
@@ -17,9 +16,8 @@ from jaxsun.solar.profiled import FullComparison
 
 _FORMAT = "jaxsun solar fit"
 # Raised only when an existing name changes its meaning or unit. Every earlier version stays
-# readable: tests/io/formats holds a file of each. Format 1 holds a fit of the simple likelihood,
-# and format 2 one of the full likelihood, which may have any interaction and no best point.
-_SIMPLE, _FULL = 1, 2
+# readable, through `_upgraded`: tests/io/formats holds a file of each.
+_VERSION = 3
 _NOT_PREFERRED = "not preferred"
 _LARGEST = 10_000_000  # bytes; a fit takes about 15 kB
 
@@ -29,12 +27,11 @@ UNITS = {
     "annihilation": "cm^3/s",
     "radius": "r/R",
     "sound_speed": "km/s",
-    "boron8": "1/(cm^2 s)",
-    "beryllium7": "1/(cm^2 s)",
+    "ratios": "1",
+    **dict.fromkeys(("pp", "pep", "beryllium7", "boron8", "cno"), "1/(cm^2 s)"),
     "surface_helium": "1",
     "convection_base": "r/R",
 }
-_MORE_UNITS = {"ratios": "1"} | dict.fromkeys(("pp", "pep", "cno"), UNITS["boron8"])
 
 
 class SavedFit(NamedTuple):
@@ -48,63 +45,22 @@ class SavedFit(NamedTuple):
     provenance: dict[str, Any]
 
 
-class Descended(Protocol):
-    """What a file holds of one descent: a `Run` of the fitter, which lies above this layer."""
-
-    @property
-    def best(self) -> DarkMatter: ...
-    @property
-    def loss(self) -> float: ...
-    @property
-    def status(self) -> str: ...
-    @property
-    def log_errors(self) -> dict[str, float]: ...
-    @property
-    def parameters(self) -> tuple[str, ...]: ...
-    @property
-    def covariance(self) -> np.ndarray: ...
-    @property
-    def path(self) -> DarkMatter: ...
-    @property
-    def path_loss(self) -> np.ndarray: ...
-
-
-def write_fit(
-    path: files.PathLike,
-    fit: Descended,
-    runs: Sequence[Descended],
-    before: Comparison,
-    after: Comparison,
-    provenance: dict[str, Any],
-) -> None:
-    """Save a fit atomically. A number that is not finite becomes null."""
-    document = {
-        "format": _FORMAT,
-        "format_version": _SIMPLE,
-        "interaction": fit.best.interaction,
-        "coupling": fit.best.coupling,
-        "targets": fit.best.targets,
-        "annihilation": fit.best.annihilation,
-        "best": _run(fit),
-        "runs": [_run(run) for run in runs],
-        "before": before._asdict(),
-        "after": after._asdict(),
-        "units": UNITS,
-        "provenance": provenance,
-    }
-    _write(path, document)
-
-
-def write_full_fit(
+def write(
     path: files.PathLike,
     dm: DarkMatter,
     best: DarkMatter | None,
     fit: Any,
-    before: FullComparison,
-    after: FullComparison | None,
+    before: Comparison | FullComparison,
+    after: Comparison | FullComparison | None,
     provenance: dict[str, Any],
 ) -> None:
-    """Likewise for the full likelihood. `dm` gives the kind; `fit` is None without a descent."""
+    """Save a fit atomically. A number that is not finite becomes null.
+
+    Args:
+        dm: gives the interaction, the targets and the annihilation.
+        fit: what `jaxsun.fit` returned, or None if there was no descent.
+        best, before, after, provenance: as in `SavedFit`.
+    """
     named, name = isinstance(dm.interaction, str), dm.scattering.strength_name
     point = None
     if fit is not None:
@@ -113,7 +69,8 @@ def write_full_fit(
         point = {"mass": best.mass, name: best.strength, "chi_squared": after.chi_squared}
     document = {
         "format": _FORMAT,
-        "format_version": _FULL,
+        "format_version": _VERSION,
+        "likelihood": "full" if isinstance(before, FullComparison) else "simple",
         "interaction": dm.interaction if named else interaction_files.to_text(dm.scattering),
         "coupling": dm.coupling if named else None,
         "targets": dm.targets,
@@ -124,13 +81,9 @@ def write_full_fit(
         "runs": [] if fit is None else [_run(run) for run in fit.runs],
         "before": before._asdict(),
         "after": None if after is None else after._asdict(),
-        "units": UNITS | _MORE_UNITS | {name: UNITS.get(name, dm.scattering.strength_unit)},
+        "units": {name: dm.scattering.strength_unit} | UNITS,
         "provenance": provenance,
     }
-    _write(path, document)
-
-
-def _write(path: files.PathLike, document: dict[str, Any]) -> None:
     files.write_text(path, json.dumps(_plain(document), indent=1, allow_nan=False) + "\n")
 
 
@@ -145,47 +98,45 @@ def read_fit(path: files.PathLike) -> SavedFit:
         raise ValueError(f"{name} is not a saved fit, or is cut off: {error}") from None
     if not isinstance(document, dict) or document.get("format") != _FORMAT:
         raise ValueError(f"{name} is not a file that `jaxsun fit` wrote")
-    if (version := document.get("format_version")) not in (_SIMPLE, _FULL):
+    if (version := document.get("format_version")) not in range(1, _VERSION + 1):
         raise ValueError(f"{name} has format version {version!r}; a newer jaxsun may read it")
     try:
-        if version == _FULL:
-            return _full_fit(document)
-        best = document["best"]
-        kind = (document[key] for key in ("interaction", "coupling", "targets", "annihilation"))
-        return SavedFit(
-            DarkMatter(best["mass"], best["sigma0"], *kind),
-            best["status"],
-            {key: float(_array(error)) for key, error in best["log_errors"].items()},
-            _comparison(document["before"]),
-            _comparison(document["after"]),
-            document["provenance"],
-        )
+        return _saved_fit(_upgraded(document))
     except KeyError as error:
         raise ValueError(f"{name} is damaged: it lacks {error}") from None
     except (TypeError, ValueError, AttributeError) as error:
         raise ValueError(f"{name} is damaged: {error}") from None
 
 
-def _full_fit(document: dict[str, Any]) -> SavedFit:
-    point, dm = document["best"], None
-    if point is not None:
-        strength, rest = (
-            point[document["strength"]],
-            (document["targets"], document["annihilation"]),
-        )
-        if document["coupling"] is None:
-            own = interaction_files.from_text(document["interaction"]).with_strength(strength)
-            dm = DarkMatter(point["mass"], None, own, "SI", *rest)
-        else:
-            kind = document["interaction"], document["coupling"]
-            dm = DarkMatter(point["mass"], strength, *kind, *rest)
-    errors = {key: float(_array(x)) for key, x in (point or {}).get("log_errors", {}).items()}
-    before = _full_comparison(document["before"])
-    after = None if dm is None else _full_comparison(document["after"])
+def _upgraded(document: dict[str, Any]) -> dict[str, Any]:
+    """Format 1 held only the simple likelihood and σ₀, and format 2 only the full likelihood."""
+    if document["format_version"] == 1:
+        status = document["best"]["status"]
+        return document | {"likelihood": "simple", "strength": "sigma0", "status": status}
+    if document["format_version"] == 2:
+        return document | {"likelihood": "full"}
+    return document
+
+
+def _saved_fit(document: dict[str, Any]) -> SavedFit:
+    comparison = _full_comparison if document["likelihood"] == "full" else _comparison
+    before, point = comparison(document["before"]), document["best"]
+    if point is None:
+        return SavedFit(None, document["status"], {}, before, None, document["provenance"])
+    mass, strength = point["mass"], point[document["strength"]]
+    rest = {key: document[key] for key in ("targets", "annihilation")}
+    if document["coupling"] is None:
+        own = interaction_files.from_text(document["interaction"]).with_strength(strength)
+        dm = DarkMatter(mass, interaction=own, **rest)
+    else:
+        dm = DarkMatter(mass, strength, document["interaction"], document["coupling"], **rest)
+    errors = {key: float(_array(x)) for key, x in point.get("log_errors", {}).items()}
+    after = comparison(document["after"])
     return SavedFit(dm, document["status"], errors, before, after, document["provenance"])
 
 
-def _run(run: Descended) -> dict[str, Any]:
+def _run(run: Any) -> dict[str, Any]:
+    """What the file holds of a `Run`, whose class lies above this layer."""
     name = run.best.scattering.strength_name
     return {
         "mass": run.best.mass,
@@ -224,3 +175,10 @@ def _full_comparison(fields: dict[str, Any]) -> FullComparison:
     found = FullComparison(*(_array(fields[name]) for name in FullComparison._fields))
     used = {name: mask.astype(bool) for name, mask in found.used.items()}
     return found._replace(status=found.status.astype(int), used=used)
+
+
+write_full_fit = write
+
+
+def write_fit(path: files.PathLike, fit: Any, _: Any, *rest: Any) -> None:
+    write(path, fit.best, fit.best, fit, *rest)

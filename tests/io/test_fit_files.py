@@ -2,12 +2,14 @@
 
 import json
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from matplotlib.figure import Figure
 
 import jaxsun as js
+from jaxsun.io import fit_files
 
 VERSION_1 = Path(__file__).parent / "formats" / "version1.json"
 
@@ -61,7 +63,7 @@ def test_the_residuals_are_measured_less_model_in_percent():
     [
         (lambda text: text[:500], "cut off"),
         (lambda text: "[1, 2]", "not a file that `jaxsun fit` wrote"),
-        (lambda text: text.replace('"format_version": 1', '"format_version": 3'), "version 3"),
+        (lambda text: text.replace('"format_version": 1', '"format_version": 9'), "version 9"),
         (lambda text: text.replace('"after"', '"later"'), "lacks 'after'"),
         (lambda text: text.replace('"q2"', '"q3"'), "damaged: unknown interaction"),
     ],
@@ -86,3 +88,28 @@ def test_version_2_opens_whole():
     np.testing.assert_equal(saved.after._asdict(), document["after"])
     ax = js.plot.sound_speed_residuals(saved.before, saved.after, Figure().subplots())
     assert [len(line.get_xdata()) for line in ax.lines[1:]] == [34, 11, 34, 11]
+
+
+def test_a_descent_that_db3e630_saved_opens_whole():
+    """Its Sun was a made-up one, with a particle of 8e-37 cm² in it."""
+    path = VERSION_1.with_name("db3e630_fit.json")
+    saved, document = js.solar.read_fit(path), json.loads(path.read_text())
+    assert (saved.status, saved.best.coupling, saved.best.mass) == ("converged", "SD", 6.0)
+    assert saved.best.sigma0 == document["best"]["sigma0"] == pytest.approx(8e-37, rel=0.01, abs=0)
+    assert saved.log_errors == document["best"]["log_errors"]
+    assert saved.provenance == document["provenance"]
+    np.testing.assert_equal(saved.before._asdict(), document["before"])
+    np.testing.assert_equal(saved.after._asdict(), document["after"])
+
+
+@pytest.mark.parametrize("name", ["version1_plateau.json", "version2.json", "db3e630_fit.json"])
+def test_todays_format_holds_either_likelihood(name, tmp_path):
+    old, path = js.solar.read_fit(VERSION_1.with_name(name)), tmp_path / "fit.json"
+    run = {"best": old.best, "path": old.best, "status": old.status, "log_errors": old.log_errors}
+    fit = SimpleNamespace(**run, loss=1.0, path_loss=[1.0], parameters=(), covariance=[], runs=[])
+    fit_files.write(path, old.best, old.best, fit, old.before, old.after, old.provenance)
+    new = js.solar.read_fit(path)
+    assert repr(new.best) == repr(old.best) and type(new.after) is type(old.after)
+    np.testing.assert_equal(new[1:], old[1:])
+    fit_files.write(path, old.best, None, None, old.before, None, old.provenance)
+    assert js.solar.read_fit(path)[:3] == (None, "not preferred", {})

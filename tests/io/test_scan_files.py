@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from matplotlib.figure import Figure
 
 import jaxsun as js
 from jaxsun.io import scan_files as storage
-from jaxsun.io.provenance import FORMAT_VERSION
 
 AWKWARD = '=1+1,=cmd();@x, -y "a" \\ $\\frac$ #\nsoleil é 太陽 🌞\r\t\u2028,'
 FORMATS = Path(__file__).parent / "formats"
@@ -104,14 +104,35 @@ def test_files_of_format_2_still_open():
     """Never rewrite these either."""
     old, table = (js.read_scan(FORMATS / f"version2{suffix}") for suffix in (".nc", ".csv"))
     xr.testing.assert_identical(old, table)
-    assert (old.attrs["format_version"], old.attrs["model"]) == (FORMAT_VERSION, "kinetic")
+    assert (old.attrs["format_version"], old.attrs["model"]) == (2, "kinetic")
     assert old.caveat_not_converged.dims == old.annihilation_rate.dims == ("mass", "sigma0")
     assert 'kind = "contact"' in old.attrs["interaction_text"]
 
 
-def test_a_new_scan_keeps_the_released_format_names_and_units(dataset):
+@pytest.mark.parametrize("suffix", [".nc", ".csv"])
+@pytest.mark.parametrize("kind", ["paper_scan", "kinetic_scan", "limit", "track", "solar_map"])
+def test_what_db3e630_saved_opens_whole(kind, suffix):
+    """Against what xarray alone finds in the netCDF file."""
+    expected = xr.load_dataset(FORMATS / f"db3e630_{kind}.nc")
+    xr.testing.assert_identical(js.read_scan(FORMATS / f"db3e630_{kind}{suffix}"), expected)
+
+
+@pytest.mark.parametrize(
+    ("kind", "plot"),
+    [
+        ("paper_scan", "depletion"),
+        ("kinetic_scan", "depletion"),
+        ("limit", "limit"),
+        ("track", "history"),
+    ],
+)
+def test_what_db3e630_saved_can_be_drawn(kind, plot):
+    data, ax = js.read_scan(FORMATS / f"db3e630_{kind}.nc").squeeze(), Figure().subplots()
+    assert getattr(js.plot, plot)(data, ax=ax).has_data()
+
+
+def test_a_new_scan_keeps_the_released_names_and_units(dataset):
     old = js.read_scan(FORMATS / "version1.nc")
-    assert dataset.attrs["format_version"] == 1
     assert set(old.attrs) <= set(dataset.attrs)
     for name, variable in old.variables.items():
         assert dataset[name].attrs.get("units") == variable.attrs.get("units")

@@ -92,7 +92,6 @@ def test_the_star_and_the_halo_are_used_and_recorded():
     dataset = scan(star=star, halo=halo)
     assert_same(dataset, direct(star=star, halo=halo))
     expected = {
-        "format_version": 1,
         "model": "paper",
         "jaxsun_version": js.__version__,
         "star": "GS98",
