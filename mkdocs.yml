@@ -4,41 +4,40 @@ theme:
   navigation_depth: 3
 use_directory_urls: false # so that site/index.html opens without a server
 exclude_docs: hooks/
-watch: [jaxsun, README.md]
+watch: [jaxsun, README.md, CHANGELOG.md]
 
 nav:
   - Overview: index.md
   - tutorial.md
-  - Using it:
-      - api.md
+  - conventions.md
+  - How to:
       - command-line.md
+      - scans.md
+      - limits.md
       - interactions.md
       - stars.md
       - tracks.md
-      - scans.md
-      - limits.md
       - figures.md
       - fitting.md
-  - The models:
-      - physics.md
-      - paper.md
-      - kinetic.md
-      - caveats.md
-  - The Sun:
-      - solar.md
-      - oscillations.md
-      - solar-likelihood.md
       - solar-fits.md
-  - Measurements:
-      - accuracy.md
-      - performance.md
+  - Physics:
+      - kinetic.md
+      - paper.md
+      - solar.md
+      - caveats.md
+  - Evidence:
+      - validation.md
+      - peers.md
+      - speed.md
       - data/README.md
   - Reference:
       - reference/jaxsun.md
       - reference/jaxsun.solar.md
       - reference/jaxsun.plot.md
       - reference/jaxsun.literal.md
+      - reference/commands.md
   - contributing.md
+  - CHANGELOG.md
 
 validation:
   omitted_files: warn

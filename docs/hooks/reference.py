@@ -1,8 +1,11 @@
-"""A MkDocs hook that writes the reference: a page for each public module, from its `__all__`."""
+"""A MkDocs hook that writes the reference: a page for each public module, and the commands."""
 
 import importlib
 import inspect
+import io
+import re
 from collections.abc import Iterator
+from contextlib import redirect_stdout, suppress
 from types import ModuleType
 
 from mkdocs.config.defaults import MkDocsConfig
@@ -28,6 +31,19 @@ def on_files(files: Files, config: MkDocsConfig) -> None:
     for module in (package, *filter(inspect.ismodule, public(package).values())):
         text = "\n\n".join(paragraphs(module))
         files.append(File.generated(config, f"reference/{module.__name__}.md", content=text))
+    files.append(File.generated(config, "reference/commands.md", content="\n\n".join(commands())))
+
+
+def commands() -> Iterator[str]:
+    yield "# Commands"
+    for name in re.findall(r"^    (\w+)  ", help_text(), re.MULTILINE):
+        yield f"## jaxsun {name}\n\n```text\n{help_text(name)}```"
+
+
+def help_text(*command: str) -> str:
+    with redirect_stdout(io.StringIO()) as printed, suppress(SystemExit):
+        importlib.import_module("jaxsun.cli").main([*command, "--help"])
+    return printed.getvalue()
 
 
 def public(module: ModuleType) -> dict[str, object]:

@@ -12,7 +12,7 @@ from mkdocs.structure.files import File, Files
 from mkdocs.structure.pages import Page
 
 ROOT = Path(__file__).parents[2]
-OUTSIDE = ("README.md", "LICENSE", "CITATION.cff", "data/*.*", "notebooks/*.*", "benchmarks/*.*")
+OUTSIDE = ("README.md", "CHANGELOG.md", "LICENSE", "CITATION.cff", "data/*.*", "notebooks/*.*")
 RELATIVE_LINK = re.compile(r"(?<=\]\()[\w./-]+(?=[#)])")
 
 
