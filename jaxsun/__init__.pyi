@@ -48,12 +48,15 @@ from .api.tracks import population_history as population_history
 from .api.transport import heat_transport as heat_transport
 from .bodies.nuclei import SPECIES as SPECIES
 from .bodies.nuclei import Target as Target
+from .bodies.planets import earth as earth
+from .bodies.planets import jupiter as jupiter
 from .bodies.star import Star as Star
 from .bodies.suns import sun as sun
 from .bodies.track import Track as Track
 from .core.caveat_names import CAVEATS as CAVEATS
 from .core.warning import CaveatWarning as CaveatWarning
 from .halos.maxwellian import Halo as Halo
+from .halos.maxwellian import halo as halo
 from .halos.planet import PlanetHalo as PlanetHalo
 from .halos.tabulated import TabulatedHalo as TabulatedHalo
 from .io.interaction_files import read_interaction as read_interaction

@@ -6,11 +6,12 @@ import argparse
 import math
 import os
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any
 
 import jaxsun as js
 from jaxsun.cli.terminal import UsageError
+from jaxsun.halos.names import HALOS
 from jaxsun.io import notation
 from jaxsun.particles.power_laws import COUPLINGS, INTERACTIONS
 
@@ -24,6 +25,7 @@ if TYPE_CHECKING:
     from jaxsun.particles.interaction import Interaction
 
 SUNS = ("AGSS09ph", "GS98", "B16-AGSS09met", "B16-GS98")
+PLANETS = ("Earth", "Jupiter")
 NO_ANNIHILATION = (
     "the depletion factor counts evaporation alone; the population includes annihilation"
 )
@@ -195,8 +197,8 @@ def add_star(parser: argparse.ArgumentParser) -> None:
         "--star",
         default=SUNS[0],
         metavar="NAME_OR_FILE",
-        help=f"{', '.join(SUNS)}, or a solar table, MESA profile, FGONG or CSV file "
-        f"(default: {SUNS[0]})",
+        help=f"{', '.join(SUNS + PLANETS)}, or a solar table, MESA profile, FGONG or CSV file "
+        f"(default: {SUNS[0]}); for a planet, see --sun-distance",
     )
     group.add_argument(
         "--star-age",
@@ -224,8 +226,15 @@ def add_star_file(group: argparse._ActionsContainer) -> None:
 
 
 def add_halo(parser: argparse.ArgumentParser) -> None:
-    """--halo-density, and --halo or the speeds of a Maxwellian."""
+    """--halo, and the numbers that change it."""
     group = parser.add_argument_group("halo")
+    group.add_argument(
+        "--halo",
+        default="paper",
+        metavar="NAME_OR_FILE",
+        help="paper, which has the defaults below; experiments, the one that direct searches "
+        "assume (arXiv:2105.00599); or a tabulated speed distribution (default: paper)",
+    )
     for flag, kind, metavar, text in (
         ("--halo-density", positive, "GEV/CM3", "[GeV/cm^3] (default: 0.4)"),
         ("--v-star", non_negative, "KM/S", "the star's speed in the halo [km/s] (default: 220)"),
@@ -234,9 +243,6 @@ def add_halo(parser: argparse.ArgumentParser) -> None:
         ("--sun-distance", positive, "AU", "of a planet, whose halo falls through the Sun's well"),
     ):
         group.add_argument(flag, type=kind, metavar=metavar, help=text)
-    group.add_argument(
-        "--halo", metavar="FILE", help="a tabulated speed distribution, in place of the Maxwellian"
-    )
 
 
 def add_quadrature(parser: argparse.ArgumentParser) -> None:
@@ -285,10 +291,10 @@ def with_interaction(
     args: argparse.Namespace, mass: Numbers, scattering: Interaction | float
 ) -> DarkMatter:
     """The `DarkMatter` of `add_interaction`, for a σ₀ [cm²] or the result of `interaction_file`."""
-    rest = targets(args), args.annihilation
+    rest = {"targets": targets(args), "annihilation": args.annihilation}
     if isinstance(scattering, float):
-        return js.DarkMatter(mass, scattering, args.interaction, args.coupling, *rest)
-    return js.DarkMatter(mass, None, scattering, "SI", *rest)
+        return js.DarkMatter(mass, scattering, args.interaction, args.coupling, **rest)
+    return js.DarkMatter(mass, interaction=scattering, **rest)
 
 
 def interaction_file(args: argparse.Namespace) -> Interaction | None:
@@ -322,14 +328,19 @@ def model(args: argparse.Namespace) -> Model:
 def star(args: argparse.Namespace) -> Star:
     """The `Star` of `add_star`. A built-in name wins over a file of that name."""
     supplied = star_file_options(args)
-    if args.star in SUNS:
+    if args.star in SUNS or args.star.capitalize() in PLANETS:
         if supplied:
             raise UsageError(f"--star-{next(iter(supplied))} is for a star from a file")
-        sun = js.sun(args.star)
-        return sun if args.star_age is None else sun.replace(age=args.star_age, name=sun.name)
-    if not os.path.lexists(os.path.expanduser(args.star)):
-        raise ValueError(f"--star {args.star!r} is neither a file nor one of {', '.join(SUNS)}")
-    return js.read_star(os.path.expanduser(args.star), age=args.star_age, **supplied)
+        body = js.sun(args.star) if args.star in SUNS else getattr(js, args.star.lower())()
+        return body if args.star_age is None else body.replace(age=args.star_age, name=body.name)
+    return js.read_star(_file("--star", args.star, SUNS + PLANETS), age=args.star_age, **supplied)
+
+
+def _file(flag: str, given: str, names: Iterable[str]) -> str:
+    """The path in an option that takes a built-in name or a file."""
+    if not os.path.lexists(path := os.path.expanduser(given)):
+        raise ValueError(f"{flag} {given!r} is neither a file nor one of {', '.join(names)}")
+    return path
 
 
 def star_file_options(args: argparse.Namespace) -> dict[str, Any]:
@@ -347,17 +358,17 @@ def halo(args: argparse.Namespace) -> AnyHalo:
 def _galactic_halo(args: argparse.Namespace) -> AnyHalo:
     density = {} if args.halo_density is None else {"density": args.halo_density}
     speeds = {name: speed for name in _MAXWELLIAN if (speed := getattr(args, name)) is not None}
-    if args.halo is None:
-        return js.Halo(**density, **speeds)
+    if args.halo in HALOS:
+        return js.Halo(**HALOS[args.halo] | density | speeds)
     if speeds:
         flags = " and ".join("--" + name.replace("_", "-") for name in speeds)
         raise ValueError(f"--halo gives the whole speed distribution, so {flags} cannot be used")
-    return js.read_halo(os.path.expanduser(args.halo), **density)
+    return js.read_halo(_file("--halo", args.halo, HALOS), **density)
 
 
-def quadrature(args: argparse.Namespace) -> Quadrature:
-    """The `Quadrature` of `add_quadrature`."""
-    return js.Quadrature().doubled() if args.double_quadrature else js.Quadrature()
+def quadrature(args: argparse.Namespace) -> Quadrature | None:
+    """The `Quadrature` of `add_quadrature`, or None for the model's own."""
+    return js.Quadrature().doubled() if args.double_quadrature else None
 
 
 def input_files(args: argparse.Namespace) -> list[str]:

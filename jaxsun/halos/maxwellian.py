@@ -13,6 +13,7 @@ from jaxsun.core.broadcasting import aligned
 from jaxsun.core.pytree import leaf, register
 from jaxsun.core.types import Number
 from jaxsun.halos.halo import AnyHalo, Integrand
+from jaxsun.halos.names import HALOS
 from jaxsun.numerics.quadrature import gauss_legendre, integrate
 from jaxsun.numerics.special import decay_moment
 
@@ -108,3 +109,16 @@ class Halo(AnyHalo):
 
 
 register(Halo)
+
+
+def halo(name: str = "paper") -> Halo:
+    """A standard halo: "paper", which is the default of every function, or "experiments".
+
+    The second is the one that direct searches assume (Baxter et al., arXiv:2105.00599), so use it
+    beside their limits. It has 0.3 GeV/cm³, a most probable speed of 238 km/s, a Sun that moves at
+    250.6 km/s, and a cut-off at 544 km/s.
+
+    >>> float(halo("experiments").density)
+    0.3
+    """
+    return Halo(**HALOS[checks.choice("halo", name, HALOS)])

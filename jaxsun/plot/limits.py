@@ -32,6 +32,7 @@ def limit(
     table = table.sortby("mass")
     names = ["sigma0", "sigma_total"][:: -1 if total else 1] if "sigma0" in table else ["strength"]
     mass, values = table.mass.values, table[names[0]]
+    values = values.where(np.isfinite(values))
     ax = style.axis(ax)
     style.label(ax.xaxis, "mass")
     style.label_from(ax.yaxis, values)

@@ -16,7 +16,7 @@ import jaxsun
 from jaxsun.core import checks
 from jaxsun.io import files
 from jaxsun.particles.power_laws import LAWS
-from jaxsun.plot import curves, legends, limits, maps, style
+from jaxsun.plot import curves, legends, limits, maps, style, titles
 from jaxsun.plot.overlays import Hatching, Overlay, Overlays
 from jaxsun.plot.selection import each, scanned
 from jaxsun.plot.solar import solar_exclusion
@@ -52,7 +52,7 @@ FIGURES = (*_BY_COUPLING, *_SINGLE, "capture", "evaporation_si", "evaporation_sd
 def paper_figure(name: str, data: xr.Dataset, *, footer: bool = True) -> Figure:
     """A figure of the paper, from its entry in `paper_data` or from its saved numbers.
 
-    The footer names the star, the convention and the version.
+    The footer names the star, the convention and the version. The halo is stated even without it.
     """
     checks.choice("figure", name, FIGURES)
     if name in _SINGLE:
@@ -178,11 +178,17 @@ def _page(
             left = columns - len(row) + 2 * j
             draw(part, figure.add_subplot(grid[i, left : left + 2]))
     legends.gather(figure)
+    for ax in figure.axes:
+        titles.drop_halo(ax)
+    halo = titles.halo_lines(data, width)
     if footer:
         star = style.legible(str(data.attrs.get("star", "")), width=int(16 * width) - 62)
         parts = [star, f"jaxsun {data.attrs.get('jaxsun_version', jaxsun.__version__)}"]
         if "sigma0" in data.variables or "interaction" in data.coords:
             parts.insert(1, "total constant cross-section = 2σ₀")
-        credit = "  |  ".join(parts)
-        figure.supxlabel(credit, fontsize=7, color=style.GREY, parse_math=False, usetex=False)
+        figure.supxlabel("\n".join(["  |  ".join(parts), *halo]), **titles.SMALL_PRINT)
+    elif halo:
+        strip = titles.LINE_HEIGHT * (len(halo) + 0.5) / 72 / figure.get_figheight()
+        figure.set_layout_engine("constrained", rect=(0, strip, 1, 1 - strip))
+        figure.text(0.5, strip / 2, "\n".join(halo), ha="center", va="center", **titles.SMALL_PRINT)
     return figure

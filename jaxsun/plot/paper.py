@@ -99,10 +99,12 @@ def _planes(fixed: Subject, progress: bool) -> xr.Dataset:
     # a star with its own panels, whose costly rays the masses share.
     groups = list(_ALL_MASSES) if fixed.star.edges is None else [_ALL_MASSES[:, None]]
 
-    def of_type(dm: DarkMatter) -> tuple[np.ndarray, float]:
+    def of_type(dm: DarkMatter) -> tuple[dict[str, np.ndarray], float]:
         rows = (dm.replace(mass=masses, sigma0=_SIGMAS) for masses in groups)
-        plane = np.stack([js.rates(row, fixed.star, fixed.halo) for row in rows], axis=1)
-        return plane.reshape(-1, _ALL_MASSES.size, _SIGMAS.size), _saturation(dm, fixed)
+        rates = [js.rates(row, fixed.star, fixed.halo, model="paper") for row in rows]
+        planes = np.stack([list(row) for row in rates], axis=1)
+        planes = planes.reshape(-1, _ALL_MASSES.size, _SIGMAS.size)
+        return dict(zip(rates[0]._asdict(), planes, strict=True)), _saturation(dm, fixed)
 
     # Nearly all the time goes on compiling, and XLA does that outside Python's lock.
     pool = ThreadPoolExecutor(min(os.cpu_count() or 1, _THREADS))
@@ -115,11 +117,14 @@ def _planes(fixed: Subject, progress: bool) -> xr.Dataset:
     finally:
         pool.shutdown(cancel_futures=True)
     types, shape = tuple(fixed.labels), tuple(map(len, fixed.labels.values()))
-    planes, limits = (np.reshape(x, shape + np.shape(x[0])) for x in zip(*found, strict=True))
-    fields = zip(js.Rates._fields, np.moveaxis(planes, len(shape), 0), strict=True)
-    variables = {name: ((*types, "mass", "sigma0"), x) for name, x in fields}
+    planes, limits = zip(*found, strict=True)
+    whole = (*shape, _ALL_MASSES.size, _SIGMAS.size)
+    variables: dict[str, tuple] = {
+        name: ((*types, "mass", "sigma0"), np.reshape([plane[name] for plane in planes], whole))
+        for name in planes[0]
+    }
     return xr.Dataset(
-        variables | {"capture_saturation": (types, limits)},
+        variables | {"capture_saturation": (types, np.reshape(limits, shape))},
         coords={**fixed.labels, "mass": _ALL_MASSES, "sigma0": _SIGMAS},
         attrs=provenance.describe(fixed.particles, fixed.star, fixed.halo),
     )

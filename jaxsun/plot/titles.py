@@ -1,12 +1,16 @@
-"""What a panel shows, in words: the type, the reference scales that matter, and the model."""
+"""What a panel shows, in words: the type, the scales that matter, the model and the halo."""
 
+import re
+import textwrap
 import tomllib
 from typing import Any
 
 import xarray as xr
 from matplotlib.axes import Axes
+from matplotlib.offsetbox import AnchoredText
 
 from jaxsun.core.constants import REFERENCE_MOMENTUM, REFERENCE_SPEED
+from jaxsun.io.halo_words import halo_in_words
 from jaxsun.particles.power_laws import LAWS
 from jaxsun.plot import style
 
@@ -15,10 +19,19 @@ _SCALES = {
     "q": rf"$q_0$ = {1e3 * REFERENCE_MOMENTUM:g} MeV",
 }
 _LONGEST_LINE = 44  # characters, without those of the mathematics' markup
+# The look of the small print, how many of its letters fit in an inch, and a line's height [points].
+SMALL_PRINT: dict[str, Any] = {
+    "fontsize": 7,
+    "color": style.GREY,
+    "parse_math": False,
+    "usetex": False,
+}
+_LETTERS, LINE_HEIGHT = 18, 9
+_HALO = "halo"
 
 
 def put(ax: Axes, data: xr.Dataset) -> None:
-    """Give `ax` the title of `data`, on as many lines as a narrow panel needs."""
+    """Give `ax` the title of `data` over its halo, on as many lines as a narrow panel needs."""
     lines: list[str] = []
     for phrase in _phrases(data):
         joined = f"{lines[-1]}, {phrase}" if lines else ""
@@ -26,7 +39,30 @@ def put(ax: Axes, data: xr.Dataset) -> None:
             lines[-1] = joined
         else:
             lines.append(phrase)
-    ax.set_title(",\n".join(lines), fontsize="medium", usetex=False)
+    drop_halo(ax)
+    below, room = halo_lines(data, ax.bbox.width / ax.figure.dpi), None
+    if below:
+        place = {"bbox_to_anchor": (0.5, 1), "bbox_transform": ax.transAxes, "borderpad": 0}
+        look = SMALL_PRINT | {"multialignment": "center"}
+        note = AnchoredText("\n".join(below), "lower center", prop=look, frameon=False, **place)
+        ax.add_artist(note).set_gid(_HALO)
+        room = LINE_HEIGHT * (len(below) + 1)
+    ax.set_title(",\n".join(lines), fontsize="medium", usetex=False, pad=room)
+
+
+def drop_halo(ax: Axes) -> None:
+    """Take the halo from under a title, as a page does that states it once for all its panels."""
+    for note in [artist for artist in ax.artists if artist.get_gid() == _HALO]:
+        note.remove()
+        ax.set_title(ax.get_title(), fontsize="medium", usetex=False)
+
+
+def halo_lines(data: xr.Dataset, width: float) -> list[str]:
+    """The halo of `data`, in lines of `SMALL_PRINT` that fit `width` [inches]."""
+    # A line breaks only between the numbers.
+    words = re.sub("(?<![,:]) ", "~", halo_in_words(data.attrs).replace("cm^3", "cm³"))
+    lines = textwrap.wrap(words, max(int(_LETTERS * width), 45), break_long_words=False)
+    return [line.replace("~", " ") for line in lines]
 
 
 def _phrases(data: xr.Dataset) -> list[str]:

@@ -7,9 +7,11 @@ import pytest
 import xarray as xr
 from matplotlib.contour import ContourSet
 from matplotlib.figure import Figure
+from matplotlib.text import Text
 from numpy.testing import assert_allclose
 
 import jaxsun as js
+from jaxsun.io import provenance
 from jaxsun.io.interaction_files import to_text
 from jaxsun.plot import pages
 
@@ -40,6 +42,24 @@ def test_a_total_cross_section_keeps_its_place_among_the_data(scan, total, facto
     assert_allclose(ax.get_ylim(), 2 * factor * np.array([1e-44, 1e-34]))
     assert ("total" in ax.get_ylabel()) == total
     assert "$q_0$ = 40 MeV" in ax.get_title()
+
+
+@pytest.mark.parametrize(
+    ("halo", "words"),
+    [
+        (js.Halo(), "the paper's halo: 0.4 GeV/cm³, star 220 km/s, rms 270 km/s"),
+        (js.halo("experiments"), "2105.00599): 0.3 GeV/cm³, star 250.6 km/s, rms 291.5 km/s, esc"),
+        (js.PlanetHalo(5.2, js.Halo(0.5)), "Maxwellian halo: 0.5 GeV/cm³, star 220 km/s, rms 270"),
+    ],
+)
+def test_every_figure_states_its_halo_once_and_inside_its_edges(scan, halo, words):
+    scan.attrs = provenance.describe([js.DarkMatter(1.0, 1e-40)], js.sun(), halo)
+    own = js.plot.depletion(scan, Figure(layout="constrained").subplots()).figure
+    for figure in own, pages.scan(scan), pages.scan(scan, footer=False):
+        figure.savefig(io.BytesIO(), dpi=figure.dpi)
+        (text,) = [x for x in figure.findobj(Text) if "halo" in x.get_text()]
+        assert words in text.get_text().replace("\n", " ")
+        assert figure.bbox.count_contains(text.get_window_extent().corners()) == 4
 
 
 def test_a_caveat_is_hatched_where_it_holds_unless_it_is_harmless(scan):
