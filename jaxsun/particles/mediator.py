@@ -1,5 +1,6 @@
 """Spin-independent scattering through a mediator of any mass."""
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,7 +10,7 @@ from jaxsun.bodies import nuclei
 from jaxsun.bodies.nuclei import Target
 from jaxsun.core import checks
 from jaxsun.core.broadcasting import aligned
-from jaxsun.core.constants import REFERENCE_MOMENTUM
+from jaxsun.core.constants import CM_PER_INVERSE_GEV, PROTON_MASS, REFERENCE_MOMENTUM
 from jaxsun.core.pytree import leaf, register, static, unchecked
 from jaxsun.core.types import Number, Real
 from jaxsun.particles.contact import Contact
@@ -18,12 +19,14 @@ from jaxsun.particles.interaction import Interaction, Selection, Terms
 
 @dataclass(frozen=True, eq=False)
 class Mediator(Interaction):
-    """dσ/dcosθ = σ₀ [(q₀² + M²)/(q² + M² + k_D²)]² on a proton; k_D is the Debye momentum.
+    """dσ/dcosθ = σ₀ [(q₀² + M²)/(q² + M² + k²)]² on a proton, where k is the matter's screening.
 
-    A heavy mediator gives `Contact(sigma0)`. Nuclei have the same Helm form factor as there.
+    The plasma or the atoms screen a force on charge. One on nucleons has k = 0, so a light mediator
+    also gives the whole star a potential: see the caveat `long_range_force`. A heavy mediator gives
+    `Contact(sigma0)`. Nuclei have the same Helm form factor as there.
 
     Args:
-        sigma0: σ₀ [cm²]: dσ/dcosθ at q = q₀, outside the plasma.
+        sigma0: σ₀ [cm²]: dσ/dcosθ at q = q₀, without screening.
         mediator_mass: M [GeV]. It may be 0.
         coupling: "nucleons", for an amplitude that goes as A, or "charge", as Z.
         reference_momentum: q₀ [GeV]. With 0, σ₀ is the value at no momentum transfer.
@@ -47,7 +50,7 @@ class Mediator(Interaction):
 
     @property
     def screened(self) -> bool:
-        return True
+        return self.coupling == "charge"
 
     @property
     def long_range(self) -> bool:
@@ -55,6 +58,15 @@ class Mediator(Interaction):
 
     def largest_q2(self, target: Target) -> float:
         return nuclei.helm_reach(target.mass)
+
+    def mean_potential(self, mass: Real | float, target: Target, q2: Real) -> Real | float:
+        if self.screened or not self.species((target.name,)):
+            return 0.0
+        # In the Born approximation, dσ/dcosθ = μ² |V(q)|²/2π.
+        reduced, squared = mass * PROTON_MASS / (mass + PROTON_MASS), self.mediator_mass**2
+        at_reference = (2 * math.pi * self.sigma0) ** 0.5 / (CM_PER_INVERSE_GEV * reduced)
+        propagator = (self.reference_momentum**2 + squared) / (q2 + squared)
+        return target.mass_number * at_reference * propagator
 
     def _consistent(self) -> Any:
         mass, momentum = aligned(self.mediator_mass, self.reference_momentum)
@@ -65,8 +77,8 @@ class Mediator(Interaction):
     ) -> Terms:
         neutron = float(self.coupling == "nucleons")
         heavy = unchecked(Contact, sigma0=self.sigma0, law="const", coupling="SI", neutron=neutron)
-        squared = self.mediator_mass**2
-        propagator = (self.reference_momentum**2 + squared) / (q2 + squared + screening)
+        squared, shield = self.mediator_mass**2, screening if self.screened else 0.0
+        propagator = (self.reference_momentum**2 + squared) / (q2 + squared + shield)
         return {0: heavy._terms(mass, target, q2, screening)[0] * propagator**2}
 
 

@@ -1,7 +1,7 @@
 """A neutral fermion of spin ½ that meets the photon through an electromagnetic moment.
 
 The charge is e = √(4πα). A nucleus has its charge Z and its measured magnetic moment, both with
-the Helm form factor.
+the Helm form factor. The plasma or the atoms screen the charge to Z q²/(q² + k²).
 """
 
 import abc
@@ -29,6 +29,10 @@ class _Moment(Interaction):
     def __post_init__(self) -> None:
         self._check_numbers()
         self.__dict__["targets"] = self._selected(self.targets)
+
+    @property
+    def screened(self) -> bool:
+        return True
 
     def largest_q2(self, target: Target) -> float:
         return nuclei.helm_reach(target.mass)
@@ -66,7 +70,8 @@ def _magnetic(target: Target) -> float:
 class Anapole(_Moment):
     """A Majorana fermion with ℒ = (a/2) χ̄γ^μγ⁵χ ∂^νF_μν.
 
-    dσ/dcosθ = 2α a² μ² |F|² [Z² v⊥² + q² λ² (J + 1)/(6J m_p²)], with v⊥² = v² − q²/4μ².
+    dσ/dcosθ = 2α a² μ² |F|² [Z² v⊥² + q² λ² (J + 1)/(6J m_p²)], with v⊥² = v² − q²/4μ². Matter
+    screens Z.
 
     Args:
         moment: a [GeV⁻²], often written g/Λ².
@@ -84,7 +89,9 @@ class Anapole(_Moment):
         q2: jax.Array,
         screening: Real | float,
     ) -> dict[int, Real | float]:
-        squared, charge = self.moment**2, target.charge**2
+        # Without screening, the charge is whole at q = 0 too.
+        hidden = screening / jnp.where(screening > 0, q2 + screening, 1.0)
+        squared, charge = self.moment**2, (target.charge * (1 - hidden)) ** 2
         return {
             0: squared * (_magnetic(target) - charge / (4 * reduced**2)) * q2,
             1: squared * charge,
@@ -95,8 +102,7 @@ class Anapole(_Moment):
 class MagneticDipole(_Moment):
     """A Dirac fermion with ℒ = (μ_χ/2) χ̄σ^μνχ F_μν.
 
-    dσ/dcosθ = 2α μ_χ² μ² |F|² [Z² (v⊥²/q² + 1/4m²) + λ² (J + 1)/(6J m_p²)]. The plasma screens
-    the charge to Z q²/(q² + k_D²).
+    dσ/dcosθ = 2α μ_χ² μ² |F|² [Z² (v⊥²/q² + 1/4m²) + λ² (J + 1)/(6J m_p²)]. Matter screens Z.
 
     Args:
         moment: μ_χ in Bohr magnetons, of 296.3 GeV⁻¹.
@@ -105,10 +111,6 @@ class MagneticDipole(_Moment):
 
     moment: Number = leaf("μ_B")
     targets: Selection = static(default=None)
-
-    @property
-    def screened(self) -> bool:
-        return True
 
     def _reduced(
         self,
@@ -128,7 +130,7 @@ class MagneticDipole(_Moment):
 class ElectricDipole(_Moment):
     """A Dirac fermion with ℒ = −(i d/2) χ̄σ^μνγ⁵χ F_μν.
 
-    dσ/dcosθ = 2α d² μ² |F|² Z²/q². The plasma screens the charge to Z q²/(q² + k_D²).
+    dσ/dcosθ = 2α d² μ² |F|² Z²/q². Matter screens Z.
 
     Args:
         moment: d [e cm]; 1 e cm is 1.535e13 GeV⁻¹.
@@ -137,10 +139,6 @@ class ElectricDipole(_Moment):
 
     moment: Number = leaf("e cm")
     targets: Selection = static(default=None)
-
-    @property
-    def screened(self) -> bool:
-        return True
 
     def _reduced(
         self,
