@@ -83,15 +83,15 @@ _SOLAR = (
     _element("Ca", 20, 40.078),
     _element("Sc", 21, 44.955908, 3.5, 0.0, 0.0, 4.7565),
     _element("Ti", 22, 47.867),
-    _element("V", 23, 50.9415, 3.5, 0.0, 0.0, 5.1487),
+    _element("V", 23, 50.9415, 3.5, 0.36, 0.0, 5.1487),
     _element("Cr", 24, 51.9961),
-    _element("Mn", 25, 54.938044, 2.5, 0.0, 0.0, 3.4687),
+    _element("Mn", 25, 54.938044, 2.5, 0.264, 0.0, 3.4687),
     _element("Fe", 26, 55.845),
-    _element("Co", 27, 58.933194, 3.5, 0.0, 0.0, 4.627),
+    _element("Co", 27, 58.933194, 3.5, 0.25, 0.0, 4.627),
     _element("Ni", 28, 58.6934),
 )
 # Nuclei that the standard solar models lack: the other elements, by Z and atomic weight, and the
-# isotopes that MESA's usual networks make in bulk. Only fluorine has a spin tabulated.
+# isotopes that MESA's usual networks make in bulk.
 _ELEMENTS = """
     Li 3 6.94  Be 4 9.0122  B 5 10.81  Cu 29 63.546  Zn 30 65.38  Ga 31 69.723  Ge 32 72.63
     As 33 74.922  Se 34 78.971  Br 35 79.904  Kr 36 83.798  Rb 37 85.468  Sr 38 87.62
@@ -103,9 +103,31 @@ _ELEMENTS = """
     Ir 77 192.22  Pt 78 195.08  Au 79 196.97  Hg 80 200.59  Tl 81 204.38  Pb 82 207.2  Bi 83 208.98
     Th 90 232.04  U 92 238.03
 """
+# J, ⟨S_p⟩, ⟨S_n⟩ and the magnetic moment, from the same sources, of those elements that have four
+# fifths of their nuclei or more in one isotope with a tabulated spin.
+_SPINS = {
+    "Li": (1.5, 0.497, 0.004, 3.2564),
+    "Be": (1.5, 0.007, 0.415, -1.1774),
+    "B": (1.5, 0.292, 0.008, 2.6886),
+    "As": (1.5, -0.01, 0.0, 1.4395),
+    "Nb": (4.5, 0.48, 0.04, 6.1705),
+    "I": (2.5, 0.342, 0.031, 2.8133),
+    "Cs": (3.5, -0.225, 0.002, 2.5820),
+    "La": (3.5, -0.16, 0.0, 2.7830),
+    "Bi": (4.5, -0.085, 0.0, 4.1103),
+    # These have two isotopes of one J, and take the root mean square.
+    "Ga": (1.5, 0.168, 0.0, 2.250),
+    "Br": (1.5, 0.151, 0.0, 2.189),
+    "Ag": (0.5, -0.135, 0.0, -0.122),
+    "Ir": (1.5, -0.293, 0.0, 0.159),
+    "Tl": (0.5, 0.247, 0.0, 1.633),
+}
 _OTHERS = (
     _element("F", 9, 18.998403, 0.5, 0.478, -0.002, 2.6289),
-    *(_element(x, int(z), float(a)) for x, z, a in np.reshape(_ELEMENTS.split(), (-1, 3)).tolist()),
+    *(
+        _element(name, int(charge), float(weight), *_SPINS.get(name, ()))
+        for name, charge, weight in np.reshape(_ELEMENTS.split(), (-1, 3)).tolist()
+    ),
     _isotope("Y89", 39, 88.905840),  # in a file, Y is helium
     _isotope("Ne22", 10, 21.991385),
     _isotope("Mg26", 12, 25.982593),

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import ClassVar, Self, TypeAlias
 
 import jax
+import numpy as np
 from jaxtyping import Array, Float
 
 from jaxsun.bodies import nuclei
@@ -20,6 +21,9 @@ from jaxsun.core.types import Numbers, Real
 Terms: TypeAlias = dict[int, Float[Array, "*q"]]
 # Names of nuclei, "all", or None for the interaction's own default.
 Selection: TypeAlias = Sequence[str] | str | None
+# By its unit, the largest strength that is no slip of the pen. A rate may be asked for per unit
+# strength, and 1000 GeV⁻² stands for a mediator that is lighter than the momenta of a collision.
+_STRONGEST = {"cm²": 10.0, "μ_B": 10.0, "e cm": 10.0, "GeV⁻²": 1e3}
 
 
 class Interaction(Pytree, abc.ABC):
@@ -41,7 +45,8 @@ class Interaction(Pytree, abc.ABC):
             mass: of the dark matter [GeV], a scalar.
             target: the nucleus.
             q2: the squared momentum transfer [GeV²]. Each gₖ has its shape.
-            screening: the plasma's squared Debye momentum [GeV²], a scalar or of `q2`'s rank.
+            screening: k² [GeV²], where the matter screens a charge Z to Z q²/(q² + k²). It is a
+                scalar, or of `q2`'s rank.
         """
         if not self.species((target.name,)):
             return {}
@@ -71,6 +76,10 @@ class Interaction(Pytree, abc.ABC):
     def largest_q2(self, target: Target) -> float:
         """The q² [GeV²] beyond which the form factor leaves nothing; infinite if there is none."""
         return math.inf
+
+    def mean_potential(self, mass: Real | float, target: Target, q2: Real) -> Real | float:
+        """|V(q)| [GeV⁻²] of a potential that adds up over a star's nuclei; 0 if there is none."""
+        return 0.0
 
     @property
     def strength(self) -> Real:
@@ -118,6 +127,21 @@ class Interaction(Pytree, abc.ABC):
         self, mass: Real | float, target: Target, q2: jax.Array, screening: Real | float
     ) -> Terms:
         """`terms`, for one of `species`."""
+
+    def _check_numbers(self) -> None:
+        super()._check_numbers()
+        if checks.is_traced(self) or not self.numbers():
+            return
+        name, unit, largest = (
+            self.strength_name,
+            self.strength_unit,
+            np.max(self.strength, initial=0),
+        )
+        if largest >= _STRONGEST.get(unit, math.inf):
+            raise ValueError(
+                f"{name} must be below {_STRONGEST[unit]:g} {unit}; got {largest:g}. Has its "
+                "exponent lost a minus sign?"
+            )
 
     def _reaches(self, target: Target) -> bool:
         """Whether it can scatter on this nucleus."""
@@ -174,6 +198,9 @@ class Sum(Interaction):
         parts = (part for part in self.parts if part._reaches(target))
         return max((part.largest_q2(target) for part in parts), default=0.0)
 
+    def mean_potential(self, mass: Real | float, target: Target, q2: Real) -> Real | float:
+        return sum(part.mean_potential(mass, target, q2) for part in self.parts)
+
     @property
     def strength(self) -> Real:
         return self.parts[0].strength
@@ -199,10 +226,11 @@ class Sum(Interaction):
 
     def on(self, targets: Selection) -> Self:
         chosen = self._selected(targets)
-        if chosen is None or isinstance(chosen, str):
-            return unchecked(type(self), parts=tuple(part.on(chosen) for part in self.parts))
-        # Each part keeps to its own nuclei.
-        shares = ((part, part.species(tuple(chosen))) for part in self.parts)
+        if chosen is None:
+            return unchecked(type(self), parts=tuple(part.on(None) for part in self.parts))
+        if isinstance(chosen, str):
+            return unchecked(type(self), parts=tuple(map(_widest, self.parts)))
+        shares = ((part, _widest(part).species(tuple(chosen))) for part in self.parts)
         return unchecked(type(self), parts=tuple(part.on(names) for part, names in shares if names))
 
     def _terms(
@@ -215,7 +243,12 @@ class Sum(Interaction):
         return total
 
     def _reaches(self, target: Target) -> bool:
-        return bool(self.species((target.name,)))
+        return any(_widest(part).species((target.name,)) for part in self.parts)
+
+
+def _widest(part: Interaction) -> Interaction:
+    """A part of a sum on every nucleus that it reaches, unless it has a list of its own."""
+    return part.on("all") if part.targets is None else part
 
 
 register(Sum)

@@ -57,6 +57,7 @@ def test_a_file_as_a_user_writes_it(tmp_path):
         ('kind = "anapole"\nmoment = 1e-6\nmass = 5', "anapole key 'mass'; choose from moment"),
         ('kind = "anapole"\nmoment = "1e-6"', "moment must be.*plain number"),
         ('kind = "anapole"\nmoment = true', "moment must be.*plain number"),
+        ('kind = "contact"\nsigma0 = 1e42', "sigma0 must be below.*minus sign"),
         ('kind = "operators"\nproton = 1e-8', "proton must be a dict"),
         ('[[interaction]]\nkind = "operators"\nproton.2 = 1', "interaction 1: unknown operator 2"),
         ('spin = 1\n[[interaction]]\nkind = "anapole"', "'spin' stands outside"),

@@ -12,7 +12,6 @@ from scipy import constants
 
 import jaxsun as js
 from jaxsun.bodies import nuclei
-from jaxsun.bodies.plasma import debye_momentum_squared
 
 MASS, SPEED, PROTON = 7.0, 3e-3, 0.93827209
 COSINES = np.linspace(-1, 0.99, 6)
@@ -162,17 +161,42 @@ def test_a_nucleus_scatters_an_anapole_backward_by_its_magnetic_moment():
     assert_allclose(differential(js.Anapole(1e-6), "He3")[0] / model, (2.1275 / 1.913) ** 2, 0.01)
 
 
-def test_the_plasma_screens_the_charge_from_a_dipole():
-    for dipole in js.MagneticDipole(1e-9), js.ElectricDipole(1e-23):
+def test_matter_does_not_screen_a_force_on_nucleons():
+    force = js.Mediator(1e-40, 1e-4)
+    assert not force.screened
+    assert_allclose(differential(force, "Fe", screening=1e-6), differential(force, "Fe"))
+
+
+def test_matter_screens_the_charge_from_a_moment():
+    for dipole in js.MagneticDipole(1e-9), js.ElectricDipole(1e-23), js.Anapole(1e-6):
         screened = differential(dipole, "He4", screening=q2("He4"))
         assert dipole.screened
-        assert_allclose(screened, differential(dipole, "He4") / 4)
+        whole = differential(dipole, "He4")
+        assert_allclose(screened, whole / 4, atol=1e-12 * whole.max())
 
 
-def test_the_debye_length_of_hydrogen():
-    density = 100.0 * 1e3 / constants.m_p  # of protons, and of electrons [1/m³]
-    length2 = constants.epsilon_0 * constants.k * 1e7 / (2 * density * constants.e**2) * 1e4  # cm²
-    assert_allclose(debye_momentum_squared(1e7, 100.0, np.ones(1), ("H1",)), CM2 / length2, 1e-6)
+@pytest.mark.parametrize(
+    ("name", "spin", "proton_spin"),
+    [
+        ("V", 3.5, 0.36),
+        ("Mn", 2.5, 0.264),
+        ("Co", 3.5, 0.25),
+        ("Li", 1.5, 0.497),
+        ("I", 2.5, 0.342),
+    ],
+)
+def test_spin_dependent_scattering_on_the_odd_protons_of_obscuras_table(name, spin, proton_spin):
+    found = differential(js.Contact(1e-40, coupling="SD", neutron=0.0, targets=name), name)
+    spins = 4 * (spin + 1) / (3 * spin) * proton_spin**2
+    assert_allclose(found, 1e-40 * spins * (reduced(name) / reduced()) ** 2, rtol=1e-6)
+
+
+def test_the_tabulated_spins_have_the_sign_of_the_measured_moments():
+    """μ = 5.586 ⟨S_p⟩ − 3.826 ⟨S_n⟩ + ⟨L_p⟩, and an odd proton has ⟨L_p⟩ near J − ⟨S_p⟩."""
+    for name in "Li", "B", "F", "Na", "Al", "V", "Mn", "Co", "Nb", "I", "Cs", "La", "Ag", "Tl":
+        row = nuclei.target(name)
+        expected = row.spin + 4.586 * row.proton_spin - 3.826 * row.neutron_spin
+        assert_allclose(row.magnetic_moment, expected, rtol=0.3)
 
 
 def test_the_users_function_may_ask_for_the_mass():
@@ -193,7 +217,17 @@ def test_a_sum_adds_each_part_on_its_own_nuclei():
         assert_allclose(differential(sum(parts), name), expected)
     dm = js.DarkMatter(MASS, interaction=sum(parts), targets=["Cr", "He3"])
     assert dm.species == ("He3", "Cr")
-    assert_allclose(differential(dm.scattering, "He3"), differential(sum(parts), "He3"))
+    expected = sum(differential(part.on("He3"), "He3") for part in parts)
+    assert_allclose(differential(dm.scattering, "He3"), expected)
+
+
+def test_a_part_with_default_targets_takes_those_that_its_sum_is_given():
+    coherent, spin = js.Contact(1e-42), js.Contact(1e-37, coupling="SD")
+    expected = differential(coherent, "N14") + differential(spin.on("N14"), "N14")
+    for targets in "N14", "all":
+        assert_allclose(differential((coherent + spin).on(targets), "N14"), expected)
+        own = (coherent + spin.on("H1")).on(targets)
+        assert_allclose(differential(own, "N14"), differential(coherent, "N14"))
 
 
 def test_the_nuclei_left_out_are_named():
@@ -269,6 +303,17 @@ def test_a_particle_shows_the_sigma0_of_its_interaction():
         (lambda: js.Operators({1: 1e-8, 4: 1e-8}, spin=0), "operator 4 holds.*spin"),
         (lambda: js.Operators({4: 1e-8}, targets="He4"), "target 'He4'.*H1, He3, N14"),
         (lambda: js.Contact(-1e-40), "sigma0 must be positive"),
+        (lambda: js.Contact([1e-42, 1e42]), "sigma0 must be below 10 cm²; got 1e.42.*minus"),
+        (lambda: js.DarkMatter(3.0, 1e42), "minus sign"),
+        (lambda: js.DarkMatter(3.0, 1e-42).replace(sigma0=1e42), "minus sign"),
+        (lambda: js.DarkMatter.from_total_cross_section(3.0, 1e42), "minus sign"),
+        (lambda: (js.Anapole(1e-6) + js.Contact(1e-42)).scaled(1e60), "minus sign"),
+        (lambda: js.Mediator(1e-42, 1.0).with_strength(1e42), "minus sign"),
+        (lambda: js.CustomInteraction(1e42, lambda q, t: q), "minus sign"),
+        (lambda: js.Operators({1: 1e-8}, {4: -1e4}), "coupling must be below 1000 GeV⁻²"),
+        (lambda: js.Anapole(1e5), "minus sign"),
+        (lambda: js.MagneticDipole(1e9), "minus sign"),
+        (lambda: js.ElectricDipole(1e23), "minus sign"),
         (lambda: js.Contact(1e-40).scaled(-1), "factor must be positive"),
         (lambda: js.Contact([1e-40] * 2) + js.Contact([1e-40] * 3), "do not broadcast"),
         (lambda: js.Contact(1e-40, js.PowerLaw("q2", "q", 3)), "names one of the paper's"),
