@@ -6,6 +6,7 @@ The names in `__all__` are the public interface. Importing the package turns on 
 import lazy_loader as _lazy
 
 from jaxsun.core import precision as _precision
+from jaxsun.core import source as _source  # noqa: F401  (notes the files before any is edited)
 
 __version__ = "0.1.0"
 

@@ -83,6 +83,7 @@ class _Kernel:
 
     def __init__(self, function: Callable[..., Any], numbers: dict, sequential: bool) -> None:
         self.function, self.numbers, self.sequential = function, numbers, sequential
+        self.recipe = function, numbers, sequential
 
         def everywhere(call: _Call, arguments: Arguments) -> Any:
             return self._everywhere(call, arguments)
@@ -137,9 +138,7 @@ class _Call(NamedTuple):
 
 def _evaluate(call: _Call, arguments: Arguments) -> Any:
     """Derivatives and maps are taken outside the program, so that it often gets known numbers."""
-    if checks.is_traced(arguments):
-        return _differentiable(call, arguments)
-    return call.kernel.program.known(call, arguments)
+    return call.kernel.program.known_or(_differentiable, call, arguments)
 
 
 @functools.partial(jax.custom_jvp, nondiff_argnums=(0,))

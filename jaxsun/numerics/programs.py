@@ -1,13 +1,15 @@
 """Compiling with options of our own, and into fewer kernels."""
 
 from collections.abc import Callable
-from functools import cache, cached_property, wraps
+from functools import cache, wraps
 from typing import Any, TypeVar
 
 import jax
+import numpy as np
 from jax.experimental.xla_metadata import set_xla_metadata
+from jax.stages import Compiled
 
-from jaxsun.core import checks
+from jaxsun.numerics import executables, loaded
 
 Result = TypeVar("Result")
 
@@ -53,23 +55,87 @@ def one_kernel(function: Callable[..., Result]) -> Callable[..., Result]:
 
 
 class Program:
-    """`function` under `jax.jit`, with `options` wherever its arguments are known.
+    """`function` under `jax.jit`. For known arguments, its machine code is kept for later runs.
 
-    JAX allows them only outside every transformation.
+    Only then does it get `options`, which JAX allows only outside every transformation.
+
+    Args:
+        function: of positional arguments.
+        static_argnums: as for `jax.jit`.
+        shardings: `in_shardings` and `out_shardings`, each one sharding for all the arrays.
     """
 
-    def __init__(self, function: Callable[..., Any], **settings: Any) -> None:
-        self._function, self._settings = function, settings
-        self.traced = jax.jit(function, **settings)
+    def __init__(
+        self,
+        function: Callable[..., Any],
+        static_argnums: int | tuple[int, ...] = (),
+        **shardings: jax.sharding.Sharding,
+    ) -> None:
+        self._function, self._shardings = function, shardings
+        self._static = (static_argnums,) if isinstance(static_argnums, int) else static_argnums
+        self.recipe = function, self._static
+
+        @wraps(function)
+        def with_room(*arguments: Any) -> Any:
+            loaded.make_room()  # what is traced is about to be compiled
+            return function(*arguments)
+
+        self.traced = jax.jit(with_room, static_argnums=self._static, **shardings)  # type: ignore[call-overload]
 
     def __call__(self, *arguments: Any) -> Any:
-        return (self.traced if checks.is_traced(arguments) else self.known)(*arguments)
+        return self.known_or(self.traced, *arguments)
 
     def known(self, *arguments: Any) -> Any:
         """The result for arguments that hold no tracer. It is computed at once, even in a `jit`."""
-        with jax.core.eval_context():
-            return self._tuned(*arguments)
+        return self(*arguments)
 
-    @cached_property
-    def _tuned(self) -> Callable[..., Any]:
-        return jax.jit(self._function, compiler_options=options(), **self._settings)
+    def known_or(self, otherwise: Callable[..., Any], *arguments: Any) -> Any:
+        """`known`, or `otherwise`(*arguments) if they hold a tracer."""
+        static = tuple([(i, x) for i, x in enumerate(arguments) if i in self._static])
+        leaves, tree = jax.tree.flatten([x for i, x in enumerate(arguments) if i not in self._static])
+        if any(isinstance(leaf, jax.core.Tracer) for leaf in leaves):
+            return otherwise(*arguments)
+        config: Any = jax.config
+        if config.jax_disable_jit or config.jax_debug_nans or config.jax_debug_infs:
+            with jax.core.eval_context():
+                return self.traced(*arguments)
+        setting = (
+            tuple(map(_kind, leaves)),
+            config.jax_enable_x64,
+            config.jax_default_device,
+            config.jax_default_matmul_precision,
+            jax.sharding.get_abstract_mesh(),
+        )
+        key = self, static, tree, setting
+        if (executable := loaded.find(key)) is None:
+            loaded.make_room()
+            with jax.core.eval_context():
+                executable = self._executable(static, tree, leaves, setting)
+            loaded.hold(key, executable)
+        return executable(*leaves)
+
+    def _executable(self, static: tuple, tree: Any, leaves: list, setting: tuple) -> Compiled:
+        # JAX keeps what it compiles for as long as the function lives, so each gets its own.
+        def flat(*leaves: Any) -> Any:
+            arguments = jax.tree.unflatten(tree, leaves)
+            for place, value in static:
+                arguments.insert(place, value)
+            return self._function(*arguments)
+
+        flat.__name__ = getattr(self._function, "__name__", "program")
+        described = repr((setting, _CPU_OPTIONS, self._shardings))
+        return executables.executable(flat, leaves, (self, static, tree), described, self._jit)
+
+    def _jit(self, function: Callable[..., Any]) -> Any:
+        return jax.jit(function, compiler_options=options(), **self._shardings)  # type: ignore[call-overload]
+
+
+def _kind(leaf: Any) -> tuple:
+    """What an executable needs to be the same in an argument: its type, and a device it is tied to."""
+    if isinstance(leaf, np.ndarray | np.generic) and type(leaf).__module__ == "numpy":
+        return leaf.shape, leaf.dtype, False, None
+    if isinstance(leaf, jax.Array):
+        aval = leaf.aval  # type: ignore[attr-defined]
+        return aval.shape, aval.dtype, aval.weak_type, leaf.sharding if leaf.committed else None
+    aval = jax.typeof(leaf)
+    return aval.shape, aval.dtype, aval.weak_type, None
