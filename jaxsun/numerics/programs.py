@@ -92,15 +92,18 @@ class Program:
     def known_or(self, otherwise: Callable[..., Any], *arguments: Any) -> Any:
         """`known`, or `otherwise`(*arguments) if they hold a tracer."""
         static = tuple([(i, x) for i, x in enumerate(arguments) if i in self._static])
-        leaves, tree = jax.tree.flatten([x for i, x in enumerate(arguments) if i not in self._static])
-        if any(isinstance(leaf, jax.core.Tracer) for leaf in leaves):
+        leaves, tree = jax.tree.flatten(
+            [x for i, x in enumerate(arguments) if i not in self._static]
+        )
+        kinds = tuple([_describer(type(leaf))(leaf) for leaf in leaves])  # type: ignore[arg-type]
+        if None in kinds:
             return otherwise(*arguments)
         config: Any = jax.config
         if config.jax_disable_jit or config.jax_debug_nans or config.jax_debug_infs:
             with jax.core.eval_context():
                 return self.traced(*arguments)
         setting = (
-            tuple(map(_kind, leaves)),
+            kinds,
             config.jax_enable_x64,
             config.jax_default_device,
             config.jax_default_matmul_precision,
@@ -130,12 +133,23 @@ class Program:
         return jax.jit(function, compiler_options=options(), **self._shardings)  # type: ignore[call-overload]
 
 
-def _kind(leaf: Any) -> tuple:
-    """What an executable needs to be the same in an argument: its type, and a device it is tied to."""
-    if isinstance(leaf, np.ndarray | np.generic) and type(leaf).__module__ == "numpy":
-        return leaf.shape, leaf.dtype, False, None
-    if isinstance(leaf, jax.Array):
-        aval = leaf.aval  # type: ignore[attr-defined]
-        return aval.shape, aval.dtype, aval.weak_type, leaf.sharding if leaf.committed else None
-    aval = jax.typeof(leaf)
-    return aval.shape, aval.dtype, aval.weak_type, None
+@cache
+def _describer(cls: type) -> Callable[[Any], tuple | None]:
+    """For an argument of this class: its shape and type, and any device that it is tied to.
+
+    None for a tracer. Asking each argument with `isinstance` would slow the quickest calls.
+    """
+
+    def on_device(leaf: Any) -> tuple:
+        aval = leaf.aval
+        return aval.shape, aval.dtype, aval.weak_type, leaf.committed and leaf.sharding
+
+    def other(leaf: Any) -> tuple:
+        aval = jax.typeof(leaf)
+        return aval.shape, aval.dtype, aval.weak_type, False
+
+    if issubclass(cls, jax.core.Tracer):
+        return lambda _: None
+    if cls in (np.ndarray, np.float64):
+        return lambda leaf: (leaf.shape, leaf.dtype, False, False)
+    return on_device if hasattr(cls, "committed") else other

@@ -12,6 +12,7 @@ import jax
 import platformdirs
 
 MAX_BYTES = 500 * 10**6
+_BLOCK = 4096  # the least that a file takes of a disk [bytes]
 _SUFFIX = ".jaxsun"
 
 
@@ -23,7 +24,7 @@ def folder() -> Path | None:
     if not chosen and not jax.config.jax_enable_compilation_cache:  # type: ignore[attr-defined]
         return None
     try:
-        default = platformdirs.user_cache_path("jaxsun", appauthor=False) / "programs"
+        default = platformdirs.user_cache_path("jaxsun", appauthor=False) / "compiled"
         path = Path(chosen).expanduser() if chosen else default
         path.mkdir(mode=0o700, parents=True, exist_ok=True)
     except (OSError, RuntimeError):  # RuntimeError: no home folder
@@ -63,18 +64,24 @@ def write(key: str, value: Any) -> None:
             os.replace(unfinished, place / (key + _SUFFIX))
         finally:
             Path(unfinished).unlink(missing_ok=True)
-            _trim(place)
+            trim(place)
 
 
-def _trim(place: Path) -> None:
-    """Keep the entries that were used last, up to `MAX_BYTES`."""
-    entries = []
-    for path in place.glob("*" + _SUFFIX):
-        with contextlib.suppress(OSError):  # another process has just removed it
-            status = path.stat()
-            entries.append((status.st_mtime, max(status.st_size, 4096), path))  # a disk's block
+def trim(place: Path, *endings: str) -> None:
+    """Keep what was used last, up to `MAX_BYTES`, of our entries and files with these `endings`."""
     total = 0
-    for _, size, path in sorted(entries, reverse=True):
-        if (total := total + size) > MAX_BYTES:
+    found = entries(place, _SUFFIX, *endings)
+    for path, status in sorted(found, key=lambda x: -max(x[1].st_atime, x[1].st_mtime)):
+        if (total := total + max(status.st_size, _BLOCK)) > MAX_BYTES:
             with contextlib.suppress(OSError):
                 path.unlink()
+
+
+def entries(place: Path, *endings: str) -> list[tuple[Path, os.stat_result]]:
+    """The files with these `endings`."""
+    found = []
+    for path in place.glob("*"):
+        with contextlib.suppress(OSError):  # another process has just removed it
+            if path.name.endswith(endings):
+                found.append((path, path.stat()))
+    return found

@@ -8,6 +8,7 @@ import platformdirs
 import pytest
 
 from jaxsun.cli import cache
+from jaxsun.numerics import store
 
 RATES = "rates --mass 3 --sigma0 1e-37 --coupling SD"
 TIMING_IMPORTS = ("-X", "importtime", "-m", "jaxsun")
@@ -29,32 +30,35 @@ def test_help_needs_no_jax(start, finish, words):
 def test_a_second_run_is_light_and_a_damaged_cache_heals(start, finish, cache_home):
     first = finish(start(RATES))
     assert (first.status, first.err) == (0, "")
-    entries = list(cache_home.glob("**/jaxsun/compiled/*rates*"))
+    entries = list(cache_home.glob("**/jaxsun/compiled/*.jaxsun"))
     assert entries
 
     second = finish(start(RATES, {"JAX_LOG_COMPILES": "1"}, TIMING_IMPORTS))
     assert second.out == first.out
-    assert "Persistent compilation cache hit" in second.err
+    assert "_stored" not in second.err  # no `Program` is traced or compiled
     assert "jax" in imported(second.err)
     assert not imported(second.err) & {"xarray", "pandas", "matplotlib", "interpax"}
 
     for entry in entries:
         entry.write_bytes(entry.read_bytes()[:100])
     assert finish(start(RATES)) == first
-    assert not [entry for entry in entries if entry.exists() and entry.stat().st_size == 100]
+    assert [entry for entry in entries if entry.stat().st_size > 100]
 
 
-def test_the_cache_keeps_what_was_used_last(tmp_path):
-    for name, used, written in (("old", 2, 2), ("favourite", 4, 1), ("new", 3, 3)):
-        (entry := tmp_path / f"{name}-cache").write_bytes(bytes(100))
-        os.utime(entry, (used, written))
-    cache.trim(tmp_path, 250)
-    assert {entry.name for entry in tmp_path.iterdir()} == {"favourite-cache", "new-cache"}
+def test_a_cut_entry_of_jaxs_cache_is_removed(tmp_path):
+    from jax._src.compilation_cache import compress_executable
+
+    whole = compress_executable(os.urandom(1000))
+    (tmp_path / "whole-cache").write_bytes(whole)
+    (tmp_path / "cut-cache").write_bytes(whole[:100])
+    cache.remove_damaged(tmp_path, store.entries(tmp_path, "-cache"))
+    assert [entry.name for entry in tmp_path.glob("*-cache")] == ["whole-cache"]
 
 
 def test_an_unusable_cache_folder_is_no_error(monkeypatch, tmp_path):
     (tmp_path / "file").touch()
     monkeypatch.delenv("JAX_COMPILATION_CACHE_DIR", raising=False)
+    monkeypatch.delenv("JAXSUN_STORE", raising=False)
     monkeypatch.setattr(platformdirs, "user_cache_path", lambda *_, **__: tmp_path / "file")
     earlier = jax.config.jax_compilation_cache_dir
     with cache.enabled():
