@@ -4,6 +4,9 @@ from collections.abc import Callable
 from typing import Any
 
 import jax
+
+# interpax imports this late, and in JAX 0.12 that would invalidate every program compiled so far.
+import jax.extend
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Float
 

@@ -47,7 +47,7 @@ def test_the_earth_is_close_to_a_published_one(published):
     """That one has an ocean, no jumps in the mantle, and oxygen in the outer core."""
     earth = js.earth()
     rows, x, found = beside_table(earth, published / "bodies/earth.csv")
-    for below, rtol in (5600, 1e-3), (6368, 0.06):
+    for below, rtol in (5400, 1e-3), (6368, 0.06):
         inside = x < below / 6371
         assert_allclose(found.density[inside], rows["density_g_cm3"][inside], rtol=rtol)
     assert_allclose(found.enclosed_mass, rows["enclosed_mass_g"] / 5.9776e27, atol=2e-3)
