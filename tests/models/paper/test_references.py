@@ -22,9 +22,10 @@ BOUNDS = {
 }
 
 
-@pytest.mark.optimised
 @every_type
-def test_whole_sun(interaction, coupling):
+@pytest.mark.parametrize("code", ["quick", pytest.param("optimised", marks=pytest.mark.optimised)])
+def test_whole_sun(interaction, coupling, code):
+    """With the code that compiles soonest, and with the code that users get."""
     table = reference("sun", interaction=interaction, coupling=coupling)
     out = rates_at(table, interaction, coupling)
     for name, bound in BOUNDS.items():
