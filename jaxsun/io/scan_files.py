@@ -1,7 +1,6 @@
 """Scans on disk, as netCDF or CSV."""
 
 import io
-import numbers
 import os
 from pathlib import Path
 from typing import BinaryIO
@@ -68,6 +67,13 @@ def read_scan(path: files.PathLike) -> xr.Dataset:
     return dataset
 
 
+def is_scan(path: files.PathLike) -> bool:
+    """Whether the file begins like one that `write_scan` wrote."""
+    with open(Path(path).expanduser(), "rb") as file:
+        start = file.read(64)
+    return start.startswith(b"CDF") or saved_tables.SIGNATURE.encode() in start
+
+
 def check_output(path: files.PathLike, points: int) -> None:
     """Raise `ValueError` unless the name of `path` gives a format that holds so many points."""
     if Path(path).suffix.lower() not in (".nc", ".csv"):
@@ -104,16 +110,26 @@ def _check_netcdf(dataset: xr.Dataset, path: files.PathLike) -> None:
         if isinstance(name, str) and max(name, default="") > "\xff":
             raise ValueError(f"{refusal} the name {name!r} cannot be stored; rename it in ASCII")
     for name, value in attributes:
-        if isinstance(value, list | tuple | np.ndarray | complex):
-            items = np.atleast_1d(np.array(value, dtype=object))
-            if items.ndim > 1 or not all(isinstance(item, numbers.Real) for item in items):
-                raise ValueError(
-                    f"{refusal} an attribute is one text, or one list of real numbers, and "
-                    f"{name!r} is {value!r}; join a list of texts into one, or write CSV"
-                )
-    for name, variable in dataset.variables.items():
-        if variable.dtype.kind == "c":
+        if isinstance(value, str | bytes):
+            continue
+        items = list(value) if isinstance(value, list | tuple) else np.atleast_1d(value)
+        if not all(
+            isinstance(item, int | float | np.integer | np.floating | np.bool_) for item in items
+        ):
+            raise ValueError(
+                f"{refusal} an attribute is one text, or one list of real numbers, and "
+                f"{name!r} is {value!r}; join a list of texts into one, or write CSV"
+            )
+    arrays = [(name, variable.values) for name, variable in dataset.variables.items()]
+    for name, values in arrays + [(name, np.asarray(value)) for name, value in attributes]:
+        if values.dtype.kind == "c":
             raise ValueError(f"{refusal} {name!r} cannot be complex; save its two parts")
+        is_whole = values.dtype.kind in "iu" or (values.size and type(values.flat[0]) is int)
+        if is_whole and not ((values >= -(2**31)) & (values < 2**31)).all():
+            raise ValueError(
+                f"{refusal} a whole number has 32 bits, and {name!r} needs more; make it a float "
+                "or a text, or write CSV"
+            )
 
 
 def _read_table(file: BinaryIO, encoding: str) -> xr.Dataset:
