@@ -9,10 +9,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 import jaxsun as js
-from jaxsun.cli import options, pictures, terminal
+from jaxsun.cli import curves, options, pictures, terminal
 from jaxsun.core.caveat_names import CAVEATS
 from jaxsun.core.text import printable
 from jaxsun.io import files
+from jaxsun.io.halo_words import halo_in_words
 from jaxsun.particles.power_laws import CONVENTION
 
 if TYPE_CHECKING:
@@ -33,6 +34,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument(
         "--column", metavar="NAME_OR_NUMBER", help="the limit's, if the table has several"
+    )
+    parser.add_argument(
+        "--block", metavar="TITLE_OR_NUMBER", help="of rows, if the table has several; or all"
     )
     parser.add_argument(
         "-o",
@@ -57,7 +61,8 @@ def run(args: argparse.Namespace) -> None:
 
     if not args.annihilation:
         raise terminal.UsageError("--annihilation must be positive: nothing else gives a limit")
-    given = js.read_rate_limit(args.file, args.column)
+    chosen = {"column": args.column, "block": args.block}
+    given = curves.read_one(js.read_rate_limit, args.file, chosen, "--")
     # The search does not depend on the strength that it is given.
     dm = options.with_interaction(args, given.mass, options.interaction_file(args) or 1e-40)
     model, star, halo = options.model(args), options.star(args), options.halo(args)
@@ -103,6 +108,7 @@ def _lines(table: xr.Dataset, from_file: bool) -> list[str]:
     rows = [list(columns), *zip(*cells, strict=True)]
     lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
     lines += ["", f"{table.model} model, annihilation {table.annihilation_cm3_s:g} cm^3/s"]
+    lines.append(halo_in_words(table.attrs))
     if from_file:
         lines.append(f"nuclei left out: {table.left_out.partition(': ')[2]}")
     return lines + ([CONVENTION] if "sigma0" in table else [])

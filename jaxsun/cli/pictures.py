@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
 import jaxsun as js
-from jaxsun.cli import terminal
+from jaxsun.cli import curves, terminal
 from jaxsun.core.caveat_names import CAVEATS
 from jaxsun.io import files
 
@@ -57,7 +57,8 @@ def add_arguments(parser: argparse.ArgumentParser, *, scan: bool = False) -> Non
         action="extend",
         default=[],
         metavar="FILE",
-        help="draw curves of mass [GeV] and total cross-section [cm^2], named after their files",
+        help="draw curves of mass [GeV] and total cross-section [cm^2], named after their files. "
+        f"{curves.CHOOSING}, and label=TEXT names it",
     )
     group.add_argument(
         "--total", action="store_true", help="show the total cross-section, 2 sigma0, for sigma0"
@@ -72,15 +73,17 @@ def add_arguments(parser: argparse.ArgumentParser, *, scan: bool = False) -> Non
         )
         group.add_argument(
             "--exclude",
+            nargs="+",
             metavar="FILE",
-            help="map what this table of mass and limit on the annihilation rate excludes",
+            help="map what this table of mass and limit on the annihilation rate excludes. "
+            + curves.CHOOSING,
         )
 
 
 def input_files(args: argparse.Namespace) -> list[str]:
     """The files that the picture's options name."""
-    names = (*args.overlay, getattr(args, "exclude", None))
-    return [os.path.expanduser(name) for name in names if name is not None]
+    words = [*args.overlay, *(getattr(args, "exclude", None) or [])]
+    return [os.path.expanduser(name) for name in curves.paths(words)]
 
 
 def request(
@@ -103,21 +106,23 @@ def request(
     every = {suffix: Path(output).expanduser().with_suffix(f".{suffix}") for suffix in FORMATS}
     wanted = [] if args.no_plot else dict.fromkeys(args.format)
     paths = [files.check_writable(every.pop(suffix), inputs=inputs) for suffix in wanted]
-    curves = overlays.loaded(args.overlay)
+    drawn = overlays.loaded(curves.read("--overlay", args.overlay, js.read_curve))
     if axis is not None:
         if args.total and axis[0] != "sigma0":
             raise terminal.UsageError(f"--total needs a cross-section, and the axis is {axis[0]}")
-        for curve in curves:
+        for curve in drawn:
             overlays.on_axis(curve, *axis)
     excluded = None
     if getattr(args, "exclude", None) is not None:
         if not args.annihilation:
             raise terminal.UsageError("--exclude needs --annihilation, such as 3e-26")
-        excluded = js.read_rate_limit(args.exclude)
+        if len(curves.paths(args.exclude)) > 1:
+            raise terminal.UsageError("--exclude takes one file")
+        (excluded,) = curves.read("--exclude", args.exclude, js.read_rate_limit)
     names = getattr(args, "hatch", None)
     hatch = names or names is not None
     others = list(every.values())
-    return Request(paths, others, curves, excluded, args.total, hatch, not args.no_footer)
+    return Request(paths, others, drawn, excluded, args.total, hatch, not args.no_footer)
 
 
 def write_scan(wanted: Request, dataset: xr.Dataset) -> None:

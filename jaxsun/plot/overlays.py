@@ -63,7 +63,7 @@ def on_axis(curve: Curve, name: str, unit: str) -> np.ndarray:
         raise ValueError(
             f"the curve {curve.label!r} is in {curve.unit}, and the axis shows {name} [{unit}]"
         )
-    if is_sigma and not curve.unit and (curve.values > LARGEST_CROSS_SECTION).any():
+    if is_sigma and not curve.unit and not (curve.values <= LARGEST_CROSS_SECTION).any():
         raise ValueError(
             f"the curve {curve.label!r} reaches {np.nanmax(curve.values):g}, which is no "
             "cross-section in cm²; give its unit in a heading, as in 'mass [GeV], sigma [pb]'"

@@ -39,12 +39,20 @@ class Block:
         column = [row[position] for row in self.rows]
         return numbers(self.text, self.indices, column, name)
 
-    def headings(self) -> list[tuple[int, list[str]]]:
+    def filled(self, position: int) -> np.ndarray:
+        """Whether each row has a cell in this column."""
+        return np.array([bool(row[position]) for row in self.rows])
+
+    def where(self, kept: np.ndarray) -> "Block":
+        """With only these rows."""
+        return Block(self.text, self.indices[kept], [self.rows[i] for i in np.flatnonzero(kept)])
+
+    def headings(self, start: int = 0) -> list[tuple[int, list[str]]]:
         """The readings of the lines above the rows as column names, nearest first.
 
         The cells of a row of units are joined to the names above them, as in "radius [km]".
         """
-        above = range(self.indices[0] - 1, max(self.indices[0] - 100, -1), -1)
+        above = range(self.indices[0] - 1, max(self.indices[0] - 100, start - 1), -1)
         lines = ((i, names) for i in above for names in cells.split_names(self.text.lines[i]))
         readings = [(i, names) for i, names in lines if names and not cells.mostly_numbers(names)]
         for index, units in readings:
@@ -88,7 +96,7 @@ def split_lines(text: Text, start: int) -> dict[int, list[str]]:
 
 def find_block(text: Text, start: int = 0) -> Block:
     """The rows from line `start` on, or `ValueError` at the first one that is damaged."""
-    lines = _with_one_delimiter(text, split_lines(text, start))
+    lines = delimited_lines(text, start)
     numeric = {i: row for i, row in lines.items() if cells.mostly_numbers(row)}
     numeric = {i: row for i, row in numeric.items() if not _counts_columns(row)}
     if not numeric:
@@ -127,8 +135,9 @@ def check_last_cell(text: Text, index: int, column: list[str]) -> None:
         raise text.error(f"the file is cut off inside the number {column[-1]!r}", index)
 
 
-def _with_one_delimiter(text: Text, lines: dict[int, list[str]]) -> dict[int, list[str]]:
-    """Where commas separate the cells of other rows, "100,3 618" is not 100.3 and 618."""
+def delimited_lines(text: Text, start: int = 0) -> dict[int, list[str]]:
+    """`split_lines`, but among rows of commas, "100,3 618" is not 100.3 and 618."""
+    lines = split_lines(text, start)
     commas = {i: cells.uncommented(text.lines[i]) for i in lines if "," in text.lines[i]}
     spaced = [i for i, line in commas.items() if "," in line and cells.delimiter(line) is None]
     if spaced and any(
