@@ -1,10 +1,12 @@
 """What tells a damaged row from a real jump, in a table whose own panels would follow either.
 
-A real profile may be steep, have a kink, or jump for good. It does not jump and jump back, and its
-temperature does not jump alone.
+A real profile may be steep, have a kink, or jump for good. Its temperature does not jump alone,
+and it jumps and jumps back only at a burning front, where the pressure stays level.
 """
 
 from typing import Any
+
+import numpy as np
 
 from jaxsun.bodies.rows import interfaces
 
@@ -12,6 +14,8 @@ from jaxsun.bodies.rows import interfaces
 _LEEWAY = 1.3
 # A jump that is undone within this many rows is a spike.
 _SPIKE_ROWS = 3
+# At one pressure, −Δln ρ/Δln T is 1 in an ideal gas. Degeneracy lowers it, and radiation raises it.
+_EXPANSION = 0.1, 10.0
 
 
 def jumps(x: Any, values: Any, xp: Any) -> Any:
@@ -25,6 +29,12 @@ def jumps(x: Any, values: Any, xp: Any) -> Any:
     beside = _LEEWAY * xp.stack([slopes[:-2] * gaps, slopes[2:] * gaps, xp.zeros_like(gaps)])
     excess = rises - xp.clip(rises, beside.min(axis=0), beside.max(axis=0))
     return xp.append(excess[:-1], xp.maximum(excess[-1], 0.0))
+
+
+def balanced(density: Any, temperature: Any, xp: Any) -> Any:
+    """For each gap, whether the `jumps` of ln ρ and ln T can leave the pressure level."""
+    ratio = -density / xp.where(temperature == 0, np.inf, temperature)
+    return (ratio > _EXPANSION[0]) & (ratio < _EXPANSION[1])
 
 
 def stand_out(columns: Any, factor: float, xp: Any) -> Any:

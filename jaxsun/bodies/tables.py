@@ -35,6 +35,9 @@ MAX_MISFIT = {"temperature": (0.02, 0.5), "density": (0.15, 1.0)}
 MAX_CORE_MISFIT = 6e-4
 # The r/R of that panel, and the spike in ln T that would make such a misfit.
 _CORE, _CORE_SPIKE = 0.05, 5e-3
+# Helium and heavier fuels burn above this [K], and this share of the pressure is degeneracy's where
+# the density hardly answers.
+_FLAME, _DEGENERATE = 8e7, 0.75
 # A jump in ln ρ or in a mass fraction that can take one in T with it.
 _CHANGE = 0.02
 # Spin-dependent rates follow the hydrogen, so its misfit must be small beside what is left of it.
@@ -277,6 +280,13 @@ def _check_damage(table: Table, species: tuple[str, ...], verdict: _Verdict) -> 
     _check_repeats(table, verdict, damage.stand_out(columns, 2.0, xp))
 
     steps = {name: damage.jumps(x, values, xp) for name, values in logs.items()}
+    # Heat lowers the density at a burning front, unless degenerate electrons bear the pressure.
+    matter = table.density, table.mass_fractions, species
+    cold = pressure.ionised(0.0, *matter) / pressure.ionised(table.temperature, *matter)
+    flame = (table.temperature > _FLAME) & (cold > _DEGENERATE)
+    front = damage.balanced(steps["density"], steps["temperature"], xp)
+    steps["density"] = xp.where(front, 0.0, steps["density"])
+    steps["temperature"] = xp.where(front | (flame[1:] & flame[:-1]), 0.0, steps["temperature"])
     for name in MAX_MISFIT:
         size, allowed = damage.spikes(steps[name], xp), _allowed(name, x, xp)
         if name == "temperature":

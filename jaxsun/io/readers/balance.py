@@ -54,9 +54,12 @@ def first_fault(
     return None
 
 
-def first_inversion(x: np.ndarray, density: np.ndarray) -> tuple[str, int] | None:
+def first_inversion(
+    x: np.ndarray, density: np.ndarray, temperature: np.ndarray
+) -> tuple[str, int] | None:
     """The cause and the row, if the density jumps upward below the envelope. `x` is r/R."""
     rises = damage.jumps(x, np.log(density), np)
+    rises[damage.balanced(rises, damage.jumps(x, np.log(temperature), np), np)] = 0.0
     for gap in np.flatnonzero((rises > MAX_INVERSION) & (x[1:] < ENVELOPE))[:1]:
         cause = f"the density jumps upward by a factor {np.exp(rises[gap]):.3g}"
         return f"{cause}, which no body in balance does: a damaged row", gap + 1

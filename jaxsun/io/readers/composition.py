@@ -21,7 +21,7 @@ _BURNT = 0.02
 # Of a MESA profile, the listed isotopes stand in for this much of the mass that it leaves out.
 _MINOR = 0.05
 
-_SUPPLY = (
+SUPPLY = (
     'say what it is made of, as in composition={"C12": 0.3, "O16": 0.7} or '
     "--star-composition C12=0.3,O16=0.7"
 )
@@ -123,11 +123,11 @@ def _unnamed(share: float, is_whole: bool) -> str:
     if is_whole:
         return (
             f'the file does not name its metals, or "heavy" part: up to {share:.1%} of the mass, '
-            f"too much to fill in from a solar mixture. Check its columns, or {_SUPPLY}"
+            f"too much to fill in from a solar mixture. Check its columns, or {SUPPLY}"
         )
     return (
         "the composition is missing: it takes two of the columns X (or H1), Y (or He4) and Z, or "
-        f"mass fractions that add up to 1. For the {share:.1%} of the mass that is left, {_SUPPLY}"
+        f"mass fractions that add up to 1. For the {share:.1%} of the mass that is left, {SUPPLY}"
     )
 
 
@@ -173,12 +173,13 @@ def _ashes(
     }
     if rest[0] > SUM_TOLERANCE and (known := sum(central.values())) > 0.9 * rest[0]:
         shares = {name: share / known for name, share in central.items()}
-    elif rest.max() <= MAX_FILLED_Z and "C12" not in listed:
-        shares = {"C12": 1.0}  # the first ash of helium
+    elif rest[0] <= MAX_FILLED_Z and not {"C12", "O16"} <= listed.keys():
+        # Helium has only begun to burn, or burns off the centre. Its first ash is carbon.
+        shares = {"O16" if "C12" in listed else "C12": 1.0}
     else:
         return None
     taken = ", ".join(f"{share:.0%} {name}" for name, share in shares.items() if share > 0.005)
-    notes.append(f"{part}; taken as the ashes of helium, {taken}. Otherwise, {_SUPPLY}")
+    notes.append(f"{part}; taken as the ashes of helium, {taken}. Otherwise, {SUPPLY}")
     return shares
 
 

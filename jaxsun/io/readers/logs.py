@@ -15,6 +15,10 @@ from jaxsun.io.readers.text import read_text
 INDEX = "profiles.index"
 # An archive that cannot be read matches too, so that it is refused and not overlooked.
 _PROFILE = re.compile(r"([^.].*?)(\d+)\.data(?:\.(?:gz|bz2|xz|zip|zst))?", re.IGNORECASE)
+# What may be a profile under another name. Beside each, MESA may write its FGONG or GYRE twin.
+_ALIKE = re.compile(
+    r"(?!\.|.*history|.*\.(?:fgong|gyre|osc|gsm|index))(.*\.data|.*profile.*\d)", re.I
+)
 _CELL = re.compile(r'"[^"]*"|[^\s,;]+')
 
 
@@ -87,9 +91,12 @@ def _numbered(folder: Path) -> dict[int, Path]:
         firsts = named(family[0][1] for family in families.values())
         raise ValueError(f"{folder} holds several series of files, as in {firsts}; give a list")
     chosen = families.pop("profile" if "profile" in families else next(iter(families)))
-    if families:
-        others = named(path for family in families.values() for _, path in family)
-        checks.warn(f"{folder}: left out {others}, which are not named like the profiles")
+    unused = sorted({*folder.iterdir()} - {path for _, path in chosen})
+    if others := [path for path in unused if _ALIKE.match(path.name)]:
+        checks.warn(
+            f"{folder}: left out {named(others)}, which are not named like the profiles. To use "
+            "them, give the profiles as a list of files"
+        )
     files: dict[int, Path] = {}
     for number, path in chosen:
         twin = files.setdefault(number, path)

@@ -10,6 +10,7 @@ from jaxsun.io.readers import cells
 from jaxsun.io.readers.block import Block, find_block, numbers
 from jaxsun.io.readers.columns import Columns, is_element
 from jaxsun.io.readers.composition import METALS, Origin
+from jaxsun.io.readers.cores import Core
 from jaxsun.io.readers.model import Model, outward_order
 from jaxsun.io.readers.text import MAX_LINES, Text
 
@@ -18,7 +19,7 @@ NOMINAL_SOLAR_RADIUS = 6.957e10  # cm, IAU 2015
 
 _USED = {"num_zones", "rsun", "msun", "photosphere_r", "star_mass", "star_age", "initial_z"}
 _ASHES = {"center_c12": "C12", "center_o16": "O16", "center_ne20": "Ne"}
-_USED |= {*_ASHES, "center_h1", "center_he4"}
+_USED |= {*_ASHES, "center_h1", "center_he4", "m_center", "r_center"}
 # Helium burns above this [K].
 _HELIUM_IGNITION = 9e7
 _HEADER = re.compile(r"\bmodel_number\b.*\b(num_zones|star_age)\b", re.IGNORECASE)
@@ -32,7 +33,7 @@ def find(text: Text) -> int | None:
 def read(text: Text, start: int, supplied: float | None = None) -> Model:
     """The profile whose header begins at line `start`, with its rows at the cells' centres.
 
-    The `supplied` temperature [K] stands in for a missing column.
+    The `supplied` temperature [K] stands in for a missing column, or is that of an inert core.
     """
     header, end = _header(text, start)
     block = find_block(text, end + 1)
@@ -66,10 +67,15 @@ def read(text: Text, start: int, supplied: float | None = None) -> Model:
     order = outward_order(text, block.indices, columns.required(face), face)
     zones = int(header.get("num_zones", len(block.rows)))
     kept, note = _cells_kept(block, names, order, zones)
-    radius, mass = _faces(columns, face, order, kept)
-    if note and radius[kept[0] + 1] > 0.8 * radius[kept[1] + 1]:  # not the cell at the centre
+    core = _core(text, end, header, scales, supplied)
+    radius, mass = _faces(columns, face, order, kept, core or Core(0.0, 0.0))
+    first, second = radius[kept[:2] + 1] - radius[0]
+    if note and first > 0.8 * second:  # not the innermost cell
         raise _miscounted(block, zones)
-    temperature = columns.temperature(supplied, order[0] == 0)[order]
+    if core and not (core.radius < radius[1] and core.mass <= mass[1] * (1 + 1e-6)):
+        raise text.error("M_center and R_center must lie inside the innermost cell", end)
+    is_for_core = core and "temperature" in columns.found
+    temperature = columns.temperature(None if is_for_core else supplied, order[0] == 0)[order]
     pressure = columns.optional("pressure")
     # Z stays what it was at birth until helium burns.
     unburnt = header.get("center_h1", 1) + header.get("center_he4", 1) > 0.85
@@ -94,7 +100,23 @@ def read(text: Text, start: int, supplied: float | None = None) -> Model:
         note=note,
         origin=Origin(header.get("initial_z", 0.0), central),
         supplied="temperature" not in columns.found,
+        core=core,
     )
+
+
+def _core(
+    text: Text, line: int, header: dict[str, float], scales: dict, temperature: float | None
+) -> Core | None:
+    """What lies below the innermost cell, if the run left it out."""
+    mass, radius = header.get("m_center", 0.0), header.get("r_center", 0.0)
+    if mass == radius == 0:
+        return None
+    if min(mass, radius) <= 0:
+        raise text.error("an inert core needs a positive M_center and R_center", line)
+    # MESA holds them in g and cm, and its history in M☉ and R☉. No core is as small as 1e4 of cgs.
+    mass *= scales["Msun"] if mass < 1e4 else 1.0
+    radius *= scales["Rsun"] if radius < 1e4 else 1.0
+    return Core(mass, radius, temperature)
 
 
 def _header(text: Text, start: int) -> tuple[dict[str, float], int]:
@@ -145,9 +167,9 @@ def _miscounted(block: Block, zones: int) -> ValueError:
 
 
 def _faces(
-    columns: Columns, face: str, order: np.ndarray, kept: np.ndarray
+    columns: Columns, face: str, order: np.ndarray, kept: np.ndarray, core: Core
 ) -> tuple[np.ndarray, np.ndarray]:
-    """r [cm] and m [g] at the centre and at the outer face of each cell, kept or not.
+    """r [cm] and m [g] at the `core`, and at the outer face of each cell, kept or not.
 
     A cell's mass is its density times its volume, so the column `face` alone gives both.
     """
@@ -162,14 +184,14 @@ def _faces(
 
     def at_faces(name: str, power: int) -> np.ndarray:
         """The `power`-th root is smooth at the centre."""
-        roots = np.append(0.0, columns.required(name)[order]) ** (1 / power)
+        roots = np.append(getattr(core, name), columns.required(name)[order]) ** (1 / power)
         return filled(np.append(-1, kept), roots, np.append(-1, every)) ** power
 
     per_cube = 4 * np.pi / 3 * filled(kept, columns.required("density")[order], every)
     if face == "mass":
         mass = at_faces("mass", 3)
-        return np.cbrt(np.append(0.0, np.cumsum(np.diff(mass) / per_cube))), mass
+        return np.cbrt(np.cumsum(np.append(core.radius**3, np.diff(mass) / per_cube))), mass
     radius = at_faces("radius", 1)
     if "mass" in columns.found:
         return radius, at_faces("mass", 3)
-    return radius, np.append(0.0, np.cumsum(np.diff(radius**3) * per_cube))
+    return radius, np.cumsum(np.append(core.mass, np.diff(radius**3) * per_cube))

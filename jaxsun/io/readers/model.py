@@ -12,6 +12,7 @@ from jaxsun.bodies.tables import MIN_ROWS
 from jaxsun.core.constants import GRAVITATIONAL_CONSTANT, SOLAR_AGE, SOLAR_MASS, SOLAR_RADIUS
 from jaxsun.core.constants import SOLAR_SURFACE_TEMPERATURE as SURFACE_TEMPERATURE
 from jaxsun.io.readers import balance, composition
+from jaxsun.io.readers.cores import Core
 from jaxsun.io.readers.text import Text
 
 # kT/m_p over GM/R is 2.5e-4 at the Sun's photosphere, and near that along the main sequence.
@@ -27,6 +28,8 @@ MIN_TEMPERATURE, MIN_PEAK_TEMPERATURE = 2.7, 10.0
 USUAL_REACH = 0.98
 # dT/d(R/r) in the outer convection zone of the solar tables [K].
 SOLAR_ENVELOPE_SLOPE = 4.8e6
+# A star's age must be positive, and a run may save its first model at 0. This stands for it [yr].
+BIRTH = 1e-10
 
 
 @dataclasses.dataclass(frozen=True)
@@ -49,6 +52,7 @@ class Model:
         note: a warning about what the reader had to assume.
         origin: what a stellar-evolution code says of the star's metals; None for a plain table.
         supplied: whether `temperature` is the user's, up to the surface.
+        core: what lies below the rows, if they do not begin at the centre.
     """
 
     text: Text
@@ -66,6 +70,7 @@ class Model:
     note: str | None = None
     origin: composition.Origin | None = None
     supplied: bool = False
+    core: Core | None = None
 
     def take(self, rows: np.ndarray) -> Self:
         """The model with only these rows, in this order."""
@@ -93,7 +98,8 @@ class Model:
     ) -> tuple[Table, tuple[str, ...], list[str]]:
         """The table of an `outward` model, its species, and the warnings to give.
 
-        `mixture` is what the part of the mass is made of that the file leaves unnamed.
+        `mixture` is what the part of the mass is made of that the file leaves unnamed. The rows of
+        any `core` come first.
         """
         species, fractions, notes = composition.complete(
             self.text, self.indices, self.abundances, mixture, self.origin
@@ -116,6 +122,11 @@ class Model:
             notes.append(self.note)
         if self.age is None:
             notes.append(f"the file gives no age; using the Sun's, {SOLAR_AGE:.3g} yr")
+        elif self.age == 0:
+            notes.append(
+                f"the age is 0; taken as {BIRTH:g} yr, in which next to nothing is captured. Give "
+                "another as in age=1e9 or --star-age 1Gyr"
+            )
         table = Table(
             fractional_radius=self.radius / radius,
             temperature=self.temperature,
@@ -124,9 +135,12 @@ class Model:
             enclosed_mass=self.mass / mass,
             mass=mass / SOLAR_MASS,
             radius=radius,
-            age=SOLAR_AGE if self.age is None else self.age,
+            age=SOLAR_AGE if self.age is None else self.age or BIRTH,
             surface_temperature=self.surface_temperature,
         )
+        if self.core:
+            table, species, note = self.core.beneath(table, species, mixture, self.text)
+            notes.append(note)
         return table, species, notes
 
     def refuse(self, fault: tuple[str, int] | None) -> None:

@@ -7,6 +7,8 @@ import warnings
 from collections.abc import Mapping
 from pathlib import Path
 
+import numpy as np
+
 from jaxsun.bodies.nuclei import SPECIES, targets
 from jaxsun.bodies.star import Star
 from jaxsun.bodies.tables import RowError
@@ -15,6 +17,8 @@ from jaxsun.io.readers import balance, fgong, foreign, mesa, plain
 from jaxsun.io.readers.composition import MAX_FILLED_Z, checked_mixture
 from jaxsun.io.readers.model import Model
 from jaxsun.io.readers.text import read_text
+
+TOO_YOUNG = "the star's age is"  # how `Star` warns of an age that may be in another unit
 
 
 def read_star(
@@ -33,10 +37,11 @@ def read_star(
     Args:
         path: the file.
         age: [yr], in place of the file's.
-        temperature: [K], for a file without that column, or for a core whose rows have T = 0.
+        temperature: [K], for a file without that column, for a core whose rows have T = 0, or for
+            MESA's inert core.
         composition: what the mass that the file leaves unnamed is made of: a nucleus such as
             "C12", or a dict of mass fractions. "metals" is the solar mixture. In MESA and FGONG
-            files it applies to the ashes of helium burning alone.
+            files it applies only to an inert core and to the ashes of helium burning.
         panels: "auto" takes the Sun's radial panels if they resolve the body, and "own" never does.
 
     Raises:
@@ -70,6 +75,8 @@ def _scalar(name: str, value: float, unit: str) -> float:
 def _star(model: Model, mixture: Mapping[str, float] | None, panels: str) -> tuple[Star, list[str]]:
     """The star of an `outward` model, and the warnings to give."""
     table, species, notes = model.table(mixture)
+    in_core = len(table.density) - len(model.indices)
+    model = dataclasses.replace(model, indices=np.pad(model.indices, (in_core, 0), "edge"))
     # The Sun's panels are checked for hydrogen alone, and not for layers of other elements.
     metals = table.mass_fractions @ (targets(species).charge > 2)
     if species != SPECIES or metals.max() > MAX_FILLED_Z:
@@ -84,8 +91,11 @@ def _star(model: Model, mixture: Mapping[str, float] | None, panels: str) -> tup
     except ValueError as error:
         raise model.text.error(str(error)) from None
     if star.edges is not None:
-        model.refuse(balance.first_inversion(table.fractional_radius, table.density))
-    return star, [*notes, *(str(doubt.message) for doubt in doubts)]
+        model.refuse(
+            balance.first_inversion(table.fractional_radius, table.density, table.temperature)
+        )
+    said = [str(doubt.message) for doubt in doubts]
+    return star, notes + [doubt for doubt in said if model.age != 0 or TOO_YOUNG not in doubt]
 
 
 def read_model(path: str | os.PathLike[str]) -> Model:

@@ -20,11 +20,8 @@ from jaxsun.core.text import printable
 from jaxsun.core.types import Numbers
 from jaxsun.io.files import PathLike
 from jaxsun.io.readers import logs
-from jaxsun.io.readers.stars import read_star
-
-# A star's age must be positive, and a run may save its first model at 0. This stands for it [yr].
-_BIRTH = 1e-10
-_TOO_YOUNG = "the star's age is"
+from jaxsun.io.readers.model import BIRTH
+from jaxsun.io.readers.stars import TOO_YOUNG, read_star
 
 
 def read_track(
@@ -132,7 +129,7 @@ def _read(
             with warnings.catch_warnings(record=True) as doubts:
                 warnings.simplefilter("always")
                 entry = logs.header(path)
-                years = _BIRTH if age is None and entry.age == 0 else age
+                years = BIRTH if age is None and entry.age == 0 else age
                 star = read_star(path, age=years, **options)
         except (ValueError, OSError) as error:
             cause = f"{path}: {error.strerror}" if isinstance(error, OSError) else str(error)
@@ -141,7 +138,7 @@ def _read(
         found.append((entry._replace(age=float(star.age)), star))
         for doubt in map(str, (doubt.message for doubt in doubts)):
             # MESA's ages are in years for certain, and a run starts young.
-            if entry.age is None or age is not None or _TOO_YOUNG not in doubt:
+            if entry.age is None or age is not None or TOO_YOUNG not in doubt:
                 notes[re.sub(r"\d[\d.e+-]*", "", doubt.replace(str(path), ""))].append(doubt)
     if failures:
         first, *others = failures
