@@ -185,6 +185,3 @@ def helm_reach(mass: float) -> float:
     """The q² [GeV²] at which the Helm form factor has fallen by 30 e-folds."""
     slope = float(helm_slope(mass))
     return 30 / slope if slope else np.inf
-
-
-MASSES = targets(SPECIES).mass

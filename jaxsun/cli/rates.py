@@ -114,6 +114,7 @@ def _rows(dm: DarkMatter, values: dict[str, float]) -> list[str]:
 def _notes(caveats: list[str]) -> list[str]:
     lines = []
     for name in caveats:
-        meaning, advice, harmless = CAVEATS[name]
-        lines.append(f"{'note' if harmless else 'caveat':<11} {name}: {meaning}; {advice}")
+        caveat = CAVEATS[name]
+        label = "note" if caveat.harmless else "caveat"
+        lines.append(f"{label:<11} {name}: {caveat.meaning}; {caveat.advice}")
     return ["", *lines] if lines else []

@@ -7,66 +7,93 @@ class Caveat(NamedTuple):
     """An approximation that fails.
 
     Attributes:
-        meaning: what cannot be trusted, and why.
+        meaning: what cannot be trusted, why, and how large the error is.
         advice: what to do about it.
-        harmless: whether C, the depletion and the population are right all the same.
+        harmless: whether the capture rate and the number of particles can be used all the same.
+        spoils: which of "capture", "evaporation", "cloud" (its density, and so annihilation) and
+            "heat" (the flow that it carries) are in doubt.
     """
 
     meaning: str
     advice: str
     harmless: bool = False
+    spoils: tuple[str, ...] = ("capture", "evaporation", "cloud", "heat")
 
 
 _KINETIC = 'use model="kinetic" (--model kinetic)'
+_ALL_BUT_CAPTURE = ("evaporation", "cloud", "heat")
 
 # A scan packs its flags by their places here, so a new one goes last.
 CAVEATS: dict[str, Caveat] = {
     "one_scattering": Caveat(
-        "C counts only a particle's first collision, and later ones matter", _KINETIC
+        "the paper's capture rate counts only a particle's first collision, so it is 10% or more "
+        "off, and up to thousands of times too low for heavy particles",
+        _KINETIC,
+        spoils=("capture",),
     ),
     "nuclei_at_rest": Caveat(
-        "C takes the nuclei to be at rest, and their thermal motion matters", _KINETIC
+        "the paper's capture rate ignores that the nuclei are hot, so it is from 10% to a factor "
+        "of several off",
+        _KINETIC,
+        spoils=("capture",),
     ),
     "undepleted_tail": Caveat(
-        "E takes the cloud to be Maxwellian up to the escape speed, and is mostly too high",
+        "the paper's evaporation rate ignores that the fastest particles have already left, so it "
+        "is typically 2 to 40 times too high",
         _KINETIC,
+        spoils=("evaporation",),
     ),
     "thick_evaporation": Caveat(
-        "E ignores that fast particles cool on their way out, and can be far off", _KINETIC
+        "the paper's evaporation rate ignores that fast particles cool on their way out, so it is "
+        "typically 3 to 20 times too high, and up to 1e14 times for a cross-section that rises "
+        "with the speed or the momentum",
+        _KINETIC,
+        spoils=("evaporation",),
     ),
     "not_settled": Caveat(
-        "captured particles do not settle into the cloud within the star's age",
-        "C holds, but do not rely on E, the density, the annihilation or the heat flow",
+        "captured particles do not sink into a thermal cloud within the star's age, so the central "
+        "density and the annihilation rate may be too high by orders of magnitude",
+        "use the capture rate, which holds, but not evaporation, the density or the heat flow",
+        spoils=_ALL_BUT_CAPTURE,
     ),
     "leaves_early": Caveat(
-        "particles evaporate before they settle, so C and E are not two separate rates",
-        "take C, E and the population as estimates",
+        "particles evaporate before they settle, so capture and evaporation are not separate "
+        "rates; where this was simulated, they were 5% to 16% off",
+        "take both rates and the number of particles as estimates",
     ),
     "not_converged": Caveat(
-        "the grid does not resolve C, or an E that matters",
+        "the numerical grid is too coarse: the capture rate is over 3% uncertain, or an "
+        "evaporation rate that matters over 10% (see capture_error and evaporation_error)",
         "refine it with model=Kinetic().refined() (--cells 54)",
     ),
     "unresolved_evaporation": Caveat(
-        "the grid does not resolve E, which is too small to matter",
-        "do not quote E; the other results hold",
+        "the evaporation rate is over 10% uncertain (see evaporation_error), but removes under "
+        "0.1% of the particles",
+        "do not quote it; the other results hold",
         harmless=True,
+        spoils=("evaporation",),
     ),
     "unresolved_heat_flow": Caveat(
-        "the grid does not resolve the heat flow",
+        "the numerical grid leaves the heat flow over 15% uncertain (see luminosity_error)",
         "refine it before using heat_transport; the rates hold",
         harmless=True,
+        spoils=("heat",),
     ),
     "nuclei_not_free": Caveat(
-        "the nuclei are crystallised or degenerate, and are taken to be a free gas",
-        "C holds where a recoil far exceeds their binding; take E and the cloud as estimates",
+        "the nuclei are bound in a solid or a dense liquid, and are taken to be a free gas; the "
+        "error is not measured, but is of order one where a recoil is as small as a vibration",
+        "take the rates as estimates",
     ),
     "relativistic": Caveat(
-        "the escape speed exceeds 0.03 c, and the orbits and collisions are Newtonian",
-        "expect errors of the order of (v_esc/c)²",
+        "orbits and collisions are Newtonian, so the capture rate is off by about (escape "
+        "speed/c)^2, here 0.1% or more, and the evaporation rate by some 30 times that",
+        "allow for that error; a neutron star needs a relativistic code",
     ),
     "unverified_evaporation": Caveat(
-        "E was not compared with simulated particles in a body like this one",
-        "check it against model=Kinetic().refined(), and take it as an estimate",
+        "the evaporation rate was checked against simulations, to about 10%, only in stars like "
+        "the Sun and planets like the Earth and Jupiter; its error in this body is unknown",
+        "compare it with model=Kinetic().refined(), and take it as an estimate",
+        spoils=("evaporation",),
     ),
 }
 """{name: `Caveat`}: the meaning of each flag of `caveats`, and what to do about it."""
