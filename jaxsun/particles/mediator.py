@@ -1,6 +1,7 @@
 """Spin-independent scattering through a mediator of any mass."""
 
 import math
+import operator
 from dataclasses import dataclass
 from typing import Any
 
@@ -16,6 +17,9 @@ from jaxsun.core.types import Number, Real
 from jaxsun.particles.contact import Contact
 from jaxsun.particles.interaction import Interaction, Selection, Terms
 
+# [GeV]. Thin capture by a lighter unscreened one comes from speeds below those that it integrates.
+_LIGHTEST = 1e-9
+
 
 @dataclass(frozen=True, eq=False)
 class Mediator(Interaction):
@@ -27,7 +31,7 @@ class Mediator(Interaction):
 
     Args:
         sigma0: σ₀ [cm²]: dσ/dcosθ at q = q₀, without screening.
-        mediator_mass: M [GeV]. It may be 0.
+        mediator_mass: M [GeV]. On charge it may be 0, and on nucleons it is 1e-9 or more.
         coupling: "nucleons", for an amplitude that goes as A, or "charge", as Z.
         reference_momentum: q₀ [GeV]. With 0, σ₀ is the value at no momentum transfer.
         targets: names from `SPECIES`. The default is all.
@@ -44,8 +48,15 @@ class Mediator(Interaction):
     def __post_init__(self) -> None:
         checks.choice("coupling", self.coupling, ("nucleons", "charge"))
         self._check_numbers()
-        if not checks.is_traced(known := self._consistent()) and not known.all():
+        if not checks.is_traced(known := self._normalised()) and not known.all():
             raise ValueError("a massless mediator needs a reference_momentum above 0")
+        if not checks.is_traced(known := self._consistent()) and not known.all():
+            raise ValueError(
+                f"mediator_mass must be {_LIGHTEST:g} GeV or more for a force on nucleons; got "
+                f"{self.mediator_mass.min():g}. Nothing screens it, so a longer range makes "
+                "capture diverge, and gives the star a potential that holds particles in "
+                '(arXiv:2303.01516). Neither is modelled. For a dark photon, use coupling="charge"'
+            )
         self.__dict__["targets"] = self._selected(self.targets)
 
     @property
@@ -69,6 +80,10 @@ class Mediator(Interaction):
         return target.mass_number * at_reference * propagator
 
     def _consistent(self) -> Any:
+        in_range = self.mediator_mass >= (0.0 if self.screened else _LIGHTEST)
+        return operator.and_(*aligned(self._normalised(), in_range))
+
+    def _normalised(self) -> Any:
         mass, momentum = aligned(self.mediator_mass, self.reference_momentum)
         return mass + momentum > 0
 

@@ -320,6 +320,8 @@ def test_a_particle_shows_the_sigma0_of_its_interaction():
         (lambda: js.PowerLaw("q-4", "q", -2), "-1 or more"),
         (lambda: js.Mediator(1e-40, -1.0), "mediator_mass"),
         (lambda: js.Mediator(1e-40, 0.0, reference_momentum=0.0), "massless"),
+        (lambda: js.Mediator(1e-40, 0.0), "1e-09 GeV or more.*holds particles in"),
+        (lambda: js.Mediator(1e-40, [1.0, 3e-25]), "got 3e-25.*holds particles in"),
         (lambda: js.Mediator(1e-40, 1.0, "SD"), "nucleons, charge"),
         (lambda: js.MagneticDipole(0.0), r"moment must be positive.*\[μ_B\]"),
         (lambda: js.CustomInteraction(1e-40, lambda q, t: 5 - t.charge), "negative.*-1.0 on C12"),
