@@ -16,21 +16,30 @@ from jaxsun.bodies import nuclei
 from jaxsun.bodies.star import Star
 from jaxsun.core.constants import CM_PER_KM, SPEED_OF_LIGHT, THERMAL
 from jaxsun.halos.halo import AnyHalo
+from jaxsun.models.caveats.feedback import Feedback, feedback
 from jaxsun.models.caveats.zones import slower_than, surface_potential, zones
 from jaxsun.numerics.quadrature import unit_rule
 from jaxsun.particles.dark_matter import DarkMatter
 
 _ANGLES = 16
+# The smallest sin(θ/2) that the kinetic model's default nodes resolve. Tuned on a light mediator at
+# 3 GeV, for C to be within 10% of thin capture wherever the force ends above this.
+_SMALLEST_ANGLE = 2e-6
+# A cloud settles if it finds targets within this many kT of the centre's potential, which is out to
+# its rms radius. The orbits that stay inside a larger core without targets are never filled.
+_REACH = 1.5
 
 
 class Settling(NamedTuple):
-    """The stages [s], and two numbers without a unit."""
+    """The stages [s], and what else the flags need that no solution is needed for."""
 
     orbiting: Float[Array, "*batch"]
     cooling: Float[Array, "*batch"]
     sinking: Float[Array, "*batch"]
     depth: Float[Array, "*batch"]  # ∫ Σ nᵢσ_T dr at the escape speed, from the centre outward
     well: Float[Array, "*batch"]  # m v_esc²/2kT at the centre
+    glancing: Float[Array, "*batch"]  # d ln σ_T/d ln θ at the `_SMALLEST_ANGLE`
+    feedback: Feedback
 
     @property
     def time(self) -> Float[Array, "*batch"]:
@@ -39,8 +48,13 @@ class Settling(NamedTuple):
 
     def scaled(self, factor: jax.Array) -> "Settling":
         """For a cross-section that is `factor` times as large."""
-        slow = self.orbiting / factor, self.cooling / factor
-        return Settling(*slow, self.sinking * factor, self.depth * factor, self.well)
+        return self._replace(
+            orbiting=self.orbiting / factor,
+            cooling=self.cooling / factor,
+            sinking=self.sinking * factor,
+            depth=self.depth * factor,
+            feedback=self.feedback.scaled(factor),
+        )
 
 
 def settling(dm: DarkMatter, star: Star, halo: AnyHalo) -> Settling:
@@ -55,10 +69,11 @@ def settling(dm: DarkMatter, star: Star, halo: AnyHalo) -> Settling:
     escape2 = gas.typical(gas.escape2)
     speed2 = jnp.column_stack([thermal2, escape2])
     screening = jnp.append(gas.screening, gas.typical(gas.screening)[0])
-    share, cross_sections = _by_angle(dm, species, speed2, screening)
+    share, cross_sections, smallest = _by_angle(dm, species, speed2, screening)
     transfer = cross_sections @ (2 * share)
     collisions = gas.column * transfer[:, :-1] * jnp.sqrt(thermal2) / length  # [1/s]
-    depths = gas.column @ gas.widths * transfer[:, -1]
+    columns = gas.column @ gas.widths
+    depths = columns * transfer[:, -1]
 
     # The period goes as the binding energy to the power −3/2, so the first orbits take the longest.
     loss2 = 4 * (exchanged * escape2)[:, None] * share[None]
@@ -70,14 +85,20 @@ def settling(dm: DarkMatter, star: Star, halo: AnyHalo) -> Settling:
 
     variance = THERMAL * gas.temperature / dm.mass
     well = gas.escape2[0] / (2 * variance[0])
-    drag = (reduced / dm.mass) @ collisions
+    drag, exchange = (reduced / dm.mass) @ collisions, exchanged @ collisions
+    climb = gas.gravity * gas.widths
+    reached = jnp.cumsum(climb) - climb <= _REACH * variance[0]
+    # A NaN must not be left out.
+    fastest = jnp.max(reached.astype(float) * exchange)
     return Settling(
         orbiting=orbiting,
-        cooling=jnp.log(math.e + well) / (exchanged @ collisions[:, 0]),
+        cooling=jnp.log(math.e + well) / fastest,
         # Gravity moves a particle down to the cloud's radius, and diffusion inside it.
         sinking=length**2 * gas.widths @ (drag / (gas.gravity + 3 * variance / gas.radius)),
         depth=depths.sum(),
         well=well,
+        glancing=columns @ smallest[:, -1] / depths.sum(),
+        feedback=feedback(dm, star, gas, exchange, jnp.sum(gas.column * transfer[:, :-1], axis=0)),
     )
 
 
@@ -86,13 +107,17 @@ def _by_angle(
     species: tuple[str, ...],
     speed2: Float[Array, "target speed"],
     screening: Float[Array, " speed"],
-) -> tuple[np.ndarray, Float[Array, "target speed angle"]]:
-    """sin²(θ/2) at nodes that crowd towards small angles, and the cross-section [cm²] of each."""
+) -> tuple[np.ndarray, Float[Array, "target speed angle"], Float[Array, "target speed"]]:
+    """sin²(θ/2) at nodes that crowd towards small angles, and the cross-section [cm²] of each.
+
+    The last is dσ_T/d ln θ at the `_SMALLEST_ANGLE`.
+    """
     t, weights = unit_rule(_ANGLES)
-    share, rows = t**6, []
+    share, rows = np.append(t**6, _SMALLEST_ANGLE**2), []
     for name, v2 in zip(species, speed2[..., None] / SPEED_OF_LIGHT**2, strict=True):
         target = nuclei.target(name)
         q2 = (2 * dm.mass * target.mass / (dm.mass + target.mass)) ** 2 * v2 * share[None]
         terms = dm.scattering.terms(dm.mass, target, q2, screening[:, None])
         rows.append(sum(g * v2**k for k, g in terms.items()))
-    return share, jnp.stack(rows) * (12 * t**5 * weights)[None, None]
+    parts = jnp.stack(rows) * np.append(12 * t**5 * weights, 8 * share[-1] ** 2)[None, None]
+    return share[:-1], parts[..., :-1], parts[..., -1]

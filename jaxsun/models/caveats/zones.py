@@ -25,7 +25,7 @@ class Zones(NamedTuple):
     temperature: Float[Array, " shell"]  # [K]
     gravity: Float[Array, " shell"]  # dφ/d(r/R) [(km/s)²]
     escape2: Float[Array, " shell"]  # v_esc² [(km/s)²]
-    screening: Float[Array, " shell"]  # k_D² [GeV²]
+    screening: Float[Array, " shell"]  # k² [GeV²]
     column: Float[Array, "target shell"]  # nᵢR [1/cm²]
 
     @property
