@@ -52,7 +52,9 @@ def read_blocks(text: Text) -> list[Table]:
     for index, line in enumerate(text.lines[: max(lines) + 1]):
         if index in lines:
             runs[-1][1][index] = lines[index]
-        elif any(map(str.isalpha, line)) and not _is_row("", cells.split(line.lstrip("#!% "))):
+        elif any(map(str.isalpha, line)) and not cells.mostly_numbers(
+            cells.split(line.lstrip("#!% "))
+        ):
             runs += [([], {})] if runs[-1][1] else []
             runs[-1][0].append(index)
     tables: list[Table] = []
@@ -62,12 +64,13 @@ def read_blocks(text: Text) -> list[Table]:
 
 
 def _is_row(line: str, row: list[str]) -> bool:
-    """Half of a row may be damaged, but "Table 1" is a title."""
+    """Half of a row may be damaged, and words may follow it, but "Table 1" is a title."""
     given = [cell for cell in row if not _BLANK.fullmatch(cell)]
     if not (numbers := "".join(filter(is_number, given))) or _STATEMENT.match(line):
         return False
     spare = 2 * sum(map(is_number, given)) - len(given)
-    return spare > 0 or (spare == 0 and (is_number(row[0]) or not numbers.isdigit()))
+    is_half = spare == 0 and (is_number(row[0]) or not numbers.isdigit())
+    return spare > 0 or is_half or all(map(is_number, row[:2]))
 
 
 def _table(text: Text, lines: dict[int, list[str]], above: list[int], last: Table | None) -> Table:

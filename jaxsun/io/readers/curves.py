@@ -123,7 +123,7 @@ def _read(path: str | os.PathLike[str], column: Pick, block: Pick, wanted: str) 
     if block not in (None, "all"):
         found = _picked(found, block, "number", "title")
     if column is not None and not re.fullmatch(r"\d+:\d+", str(column)):
-        found = _picked(found, column, "column", "name", "title")
+        found = _picked(found, column, "column", "name", *["title"] * (len(tables) > 1))
     # Contours with no words between them are the islands of one region.
     islands = (
         x.above == tables[0].above and {1, -1} <= {*np.sign(np.diff(x.as_masses()))} for x in tables
@@ -171,7 +171,8 @@ def _default(choices: list[_Choice], wanted: str) -> list[_Choice]:
 def _picked(choices: list[_Choice], pick: Pick, number: str, *texts: str) -> list[_Choice]:
     """Those with the pick in the field `number`; or else as one of `texts`, or as a word of it."""
     word = re.escape(str(pick).strip().lower())
-    for field in [number] if word.isdecimal() else texts:
+    # A year is no position.
+    for field in [number, *texts * (len(word) > 3)] if word.isdecimal() else texts:
         for pattern in f"^{word}$", rf"(?<![^\W_]){word}(?![^\W_])":
             if found := [x for x in choices if re.search(pattern, str(getattr(x, field)).lower())]:
                 return found

@@ -187,6 +187,7 @@ def test_a_row_that_is_left_out_is_named(name, chosen, mass, first, message):
         ("5 9e22\n50 9e21\n500 9e20\n\n20 3e24\n100 5e22\n1000 2e20\n", {"block": 2}),
         ("5 9e22\n50 9e21\n500 9e20\n20 3e24\n100 5e22\n1000 2e20\n", {"block": 2}),
         ("m[TeV] rate\n# bb\n.001 9e22\n# WW\n.02 3e24\n.1 5e22\n1 2e20\n", {"block": "WW"}),
+        ("# 2016 data\n5 9e22\n# 2022 data\n20 3e24\n100 5e22\n1000 2e20\n", {"block": "2022"}),
         ("m,kind,rate\n20,bb,9e24\n20,WW,3e24\n100,WW,5e22\n1e3,WW,2e20\n", {"block": "WW"}),
         ("5,9e22,20,3e24\n50,9e21,100,5e22\n,,1000,2e20\n", {"column": "3:4"}),
         ("m_bb;bb;m_WW;WW\n5;9e22;20;3e24\n;;100;5e22\n;;1000;2e20\n", {"column": "WW"}),
@@ -217,6 +218,16 @@ def test_one_curve_stays_whole(saved, text):
 def test_a_column_of_numbers_that_may_be_masses_is_asked_about(saved):
     with pytest.raises(ValueError, match="column=1:4, column=3:4"):
         js.read_rate_limit(saved("5,9e22,20,3e24\n50,9e21,100,5e22\n"), 4)
+
+
+def test_an_empty_dataset_is_not_replaced_by_its_neighbour(saved):
+    with pytest.raises(ValueError, match="no one limit is 'WW'"):
+        js.read_rate_limit(saved("bb,,WW,\nX,Y,X,Y\n10,2e24,100,\n"), "WW")
+
+
+def test_a_last_row_with_a_remark_is_not_dropped(saved):
+    with pytest.raises(ValueError, match="cells where other rows have"):
+        js.read_rate_limit(saved("20 3e24\n100 5e22\n1000 2e20 from the figure\n"))
 
 
 def test_a_title_that_contradicts_an_earlier_heading_is_refused(saved):
