@@ -12,8 +12,8 @@ from jaxsun.core.text import printable
 from jaxsun.io import files, saved_tables
 from jaxsun.io import scan_tables as table
 from jaxsun.io.datasets import require_plain
+from jaxsun.io.decoding import decode
 from jaxsun.io.provenance import FORMAT_VERSION
-from jaxsun.io.readers.text import wide_encoding
 
 _NETCDF_VALUES = (2**31 - 4) // 8  # the most that SciPy writes in one variable
 
@@ -49,17 +49,12 @@ def read_scan(path: files.PathLike) -> xr.Dataset:
     "paper".
     """
     with open(Path(path).expanduser(), "rb") as file:
-        start = file.read(64)
-        file.seek(0)
         try:
-            if start.startswith(b"CDF"):
+            if file.peek(3).startswith(b"CDF"):
                 dataset = _read_netcdf(file)
                 _check_version(dataset.attrs)
             else:
-                try:
-                    dataset = _read_table(file, wide_encoding(start) or "utf-8-sig")
-                except UnicodeDecodeError:  # Excel's plain CSV is in the code page of Windows
-                    dataset = _read_table(file, "cp1252")
+                dataset = _read_table(file)
         except ValueError as error:
             raise ValueError(f"cannot read the scan {os.fspath(path)!r}: {error}") from error
     if dataset.attrs["format_version"] == 1:
@@ -132,15 +127,12 @@ def _check_netcdf(dataset: xr.Dataset, path: files.PathLike) -> None:
             )
 
 
-def _read_table(file: BinaryIO, encoding: str) -> xr.Dataset:
-    file.seek(0)
-    text = io.TextIOWrapper(file, encoding, errors="replace" if encoding == "cp1252" else "strict")
-    try:
-        head = saved_tables.read_head(text)
-        _check_version(head.header.get("attributes", {}))
-        return table.read(head, text)
-    finally:
-        text.detach()
+def _read_table(file: BinaryIO) -> xr.Dataset:
+    # A StringIO would take four bytes for each character of a large scan.
+    text = io.TextIOWrapper(io.BytesIO(decode(file.read()).encode()), "utf-8")
+    head = saved_tables.read_head(text)
+    _check_version(head.header.get("attributes", {}))
+    return table.read(head, text)
 
 
 def _read_netcdf(file: BinaryIO) -> xr.Dataset:

@@ -1,6 +1,5 @@
 """A file as lines of text, however it was compressed and encoded."""
 
-import codecs
 import gzip
 import os
 import re
@@ -8,23 +7,20 @@ import zlib
 from dataclasses import dataclass
 from pathlib import Path
 
+from jaxsun.io.decoding import decode
+
 # The largest MESA profiles, with thousands of zones and hundreds of columns, are near 40 MB.
 MAX_BYTES = 128 * 10**6
 MAX_LINES = 500_000
 MAX_LINE_LENGTH = 100_000
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),  # before UTF-16, whose mark it begins with
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 _BINARY = {
     b"\x89HDF": "HDF5, such as GYRE's GSM; give a MESA profile, FGONG or CSV",
     b"CDF\x01": "netCDF; save the rows as CSV",
     b"CDF\x02": "netCDF; save the rows as CSV, or open a scan with read_scan",
     b"SIMPLE  =": "FITS; save the rows as CSV",
     b"\x93NUMPY": "a NumPy array; save the rows as CSV",
+    b"PK\x03\x04": "an archive or a workbook; unpack it, or save the sheet as CSV",
     b"BZh9": "compressed with bzip2; unpack it first",
     b"\xfd7zXZ": "compressed with xz; unpack it first",
 }
@@ -69,7 +65,7 @@ def read_text(path: str | os.PathLike[str]) -> Text:
     for signature, kind in _BINARY.items():
         if data.startswith(signature):
             raise text.error(f"it is not text, but {kind}")
-    content = _decode(data, text)
+    content = decode(data)
     for stand_in, plain in _STAND_INS.items():
         content = content.replace(stand_in, plain)
     if re.search("[\x00-\x08]", content[:4096]):
@@ -86,24 +82,3 @@ def read_text(path: str | os.PathLike[str]) -> Text:
         if len(line) > MAX_LINE_LENGTH:
             raise text.error(f"it is longer than the limit of {MAX_LINE_LENGTH} characters", index)
     return text
-
-
-def wide_encoding(start: bytes) -> str | None:
-    """UTF-16 or UTF-32, if a file that begins with these bytes is in one of them."""
-    encoding = next((name for mark, name in _MARKS if start.startswith(mark)), None)
-    if encoding is None:  # without its mark, UTF-16 shows as a zero in every other byte
-        for offset, name in ((1, "utf-16-le"), (0, "utf-16-be")):
-            if start[offset:64:2].count(0) > 24 > start[1 - offset : 64 : 2].count(0):
-                encoding = name
-    return encoding
-
-
-def _decode(data: bytes, text: Text) -> str:
-    encoding = wide_encoding(data[:64])
-    try:
-        return data.decode(encoding or "utf-8")
-    except UnicodeDecodeError:
-        if encoding:
-            raise text.error(f"its {encoding.upper()} text is cut off or damaged") from None
-        # Digits are the same in every code page, so a wrong guess can garble only the comments.
-        return data.decode("latin-1")
