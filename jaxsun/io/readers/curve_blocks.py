@@ -15,7 +15,7 @@ _BLANK = re.compile(r"[-–—.?]*|#?n/?a|nan|none|null|[+-]?inf(inity)?", re.IG
 _STATEMENT = re.compile(r"\W*[a-z_][\w -]*[:=]", re.IGNORECASE)  # as in "label_y: 2e-45"
 # Where a name of several words ends, as in "WIMP mass (GeV) annihilation rate".
 _NAME_END = re.compile(r"(?:(?<=[\])])|(?<=eV)|(?<=mass)|\s)\s+(?![\s\[(]|in |.eV)", re.IGNORECASE)
-# A run of this many rising masses is a curve, and not a few rows out of order.
+# A run of this many masses in order is a curve, and not a few rows out of order.
 _SHORTEST_RUN = 3
 
 
@@ -50,11 +50,10 @@ def read_blocks(text: Text) -> list[Table]:
     check_last_cell(text, max(lines), [row[-1] for row in lines.values()])
     runs: list[tuple[list[int], dict[int, list[str]]]] = [([], {})]
     for index, line in enumerate(text.lines[: max(lines) + 1]):
+        bare = line.lstrip("#!% ")  # a row that is commented out parts nothing
         if index in lines:
             runs[-1][1][index] = lines[index]
-        elif any(map(str.isalpha, line)) and not cells.mostly_numbers(
-            cells.split(line.lstrip("#!% "))
-        ):
+        elif any(map(str.isalpha, bare)) and not cells.mostly_numbers(cells.split(bare)):
             runs += [([], {})] if runs[-1][1] else []
             runs[-1][0].append(index)
     tables: list[Table] = []
@@ -107,20 +106,17 @@ def _table(text: Text, lines: dict[int, list[str]], above: list[int], last: Tabl
 def _parts(table: Table) -> list[Table]:
     """Unless its masses run on, it parts by the words in its rows, blank lines or a fresh start."""
     block, masses = table.block, table.as_masses()
-    if abs(np.sign(np.diff(masses)).sum()) == len(masses) - 1:
+    steps = np.sign(np.diff(masses))
+    if abs(steps.sum()) == len(steps):
         return [table]
     worded = sorted({*range(block.width)} - {*table.numeric()})
     labels = np.array([" ".join(row[i] for i in worded).strip() for row in block.rows])
     lines = block.text.lines[block.indices[0] : block.indices[-1] + 1]
     blanks = np.cumsum([not x.strip(' \t,;"') for x in lines])[block.indices - block.indices[0]]
     keys = [labels, np.cumsum(np.append(0, np.diff(blanks) > np.diff(blanks).min()))]
-    starts = np.cumsum(np.append(0, np.diff(masses) < 0))
+    starts = np.cumsum(np.append(0, steps * steps.sum() < 0))
     is_open = len(masses) == len(labels) and masses[0] != masses[-1]
     keys += [starts] if is_open and np.bincount(starts).min() >= _SHORTEST_RUN else []
     key = next((x for x in keys if len(set(x)) > 1), labels)
-    return [
-        table._replace(
-            block=block.where(key == x), title=str(x) if key is labels and x else table.title
-        )
-        for x in dict.fromkeys(key)
-    ]
+    titles = {x: str(x) if key is labels and x else table.title for x in key}
+    return [table._replace(block=block.where(key == x), title=titles[x]) for x in titles]

@@ -107,7 +107,8 @@ def read_curve(
         values = table.get("sigma_total", table.get("strength"))
         if values is None or values.dims != ("mass",):
             raise ValueError(f"{os.fspath(path)}: it is a scan, and not a limit against the mass")
-        curve = Curve(table.mass.values, values.values, Path(path).stem, values.units)
+        found = values.where(values < np.inf).values  # a mass without a limit is a gap
+        curve = Curve(table.mass.values, found, Path(path).stem, values.units)
     else:
         curve = _read(path, column, block, CROSS_SECTION)
     return curve if label is None else curve._replace(label=label)

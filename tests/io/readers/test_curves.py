@@ -2,6 +2,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import xarray as xr
 from numpy.testing import assert_allclose
 
 import jaxsun as js
@@ -188,6 +189,7 @@ def test_a_row_that_is_left_out_is_named(name, chosen, mass, first, message):
         ("5 9e22\n50 9e21\n500 9e20\n20 3e24\n100 5e22\n1000 2e20\n", {"block": 2}),
         ("m[TeV] rate\n# bb\n.001 9e22\n# WW\n.02 3e24\n.1 5e22\n1 2e20\n", {"block": "WW"}),
         ("# 2016 data\n5 9e22\n# 2022 data\n20 3e24\n100 5e22\n1000 2e20\n", {"block": "2022"}),
+        ("500 9e20\n50 9e21\n5 9e22\n1000 2e20\n100 5e22\n20 3e24\n", {"block": 2}),
         ("m,kind,rate\n20,bb,9e24\n20,WW,3e24\n100,WW,5e22\n1e3,WW,2e20\n", {"block": "WW"}),
         ("5,9e22,20,3e24\n50,9e21,100,5e22\n,,1000,2e20\n", {"column": "3:4"}),
         ("m_bb;bb;m_WW;WW\n5;9e22;20;3e24\n;;100;5e22\n;;1000;2e20\n", {"column": "WW"}),
@@ -245,3 +247,9 @@ def test_islands_are_not_joined():
 @pytest.mark.parametrize(("name", "unit"), [("g_GeV-2", "gev-2"), ("g [1/GeV]", "gev-1")])
 def test_a_strength_keeps_its_unit(table, name, unit):
     assert js.read_curve(table(f"mass,{name}", MASS, 1 / RATE)).unit == unit
+
+
+def test_a_saved_limit_has_a_gap_where_it_is_never_reached(tmp_path):
+    sigma = "mass", [1e-40, np.inf, np.nan], {"units": "cm^2"}
+    js.write_scan(xr.Dataset({"sigma_total": sigma}, {"mass": MASS}), tmp_path / "limit.csv")
+    assert_allclose(js.read_curve(tmp_path / "limit.csv").values, [1e-40, np.nan, np.nan])
