@@ -13,6 +13,7 @@ import numpy as np
 
 from jaxsun.core import checks
 from jaxsun.core.text import printable
+from jaxsun.io.decoding import decode
 from jaxsun.particles.contact import Contact
 from jaxsun.particles.custom import CustomInteraction
 from jaxsun.particles.interaction import Interaction, Sum
@@ -50,9 +51,7 @@ def read_interaction(
     """
     name = printable(os.fspath(path))
     try:
-        return from_text(Path(path).read_text("utf-8-sig"), functions)
-    except UnicodeDecodeError:
-        raise ValueError(f"{name}: not a TOML file, which is UTF-8 text") from None
+        return from_text(decode(Path(path).read_bytes()), functions)
     except ValueError as error:
         raise ValueError(f"{name}: {error}") from None
 

@@ -47,7 +47,9 @@ def limit(
     shown = [values.values]
     for curve in curves:
         among = (curve.mass >= mass[0] / margin) & (curve.mass <= mass[-1] * margin)
-        shown.append(overlays.on_axis(curve, names[0], values.attrs.get("units", ""))[among])
+        own = overlays.on_axis(curve, names[0], values.attrs.get("units", ""))[among]
+        # A table may be padded with a huge cross-section where it has no limit.
+        shown.append(own[own <= overlays.LARGEST_CROSS_SECTION] if "sigma0" in table else own)
     heights = np.concatenate(shown)
     if np.isfinite(heights).any():
         ax.set_ylim(np.nanmin(heights) / 3, np.nanmax(heights) * 3)

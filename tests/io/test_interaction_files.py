@@ -39,10 +39,11 @@ def test_a_function_is_recorded_and_never_run():
         from_text(text)
 
 
-def test_a_file_as_a_user_writes_it(tmp_path):
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+def test_a_file_as_a_user_writes_it(tmp_path, encoding):
     text = '[[interaction]]\nkind = "operators"  # GeV⁻²\nproton.4 = 1e-6\nspin = 1\n\n'
     text += '[[interaction]]\nkind = "contact"\nsigma0 = 1e-42\n'
-    (tmp_path / "model.toml").write_text(text, "utf-8-sig", newline="\r\n")
+    (tmp_path / "model.toml").write_text(text, encoding, newline="\r\n")
     expected = js.Operators({4: 1e-6}, spin=1) + js.Contact(1e-42)
     assert to_text(js.read_interaction(tmp_path / "model.toml")) == to_text(expected)
 
@@ -62,7 +63,7 @@ def test_a_file_as_a_user_writes_it(tmp_path):
         ('[[interaction]]\nkind = "operators"\nproton.2 = 1', "interaction 1: unknown operator 2"),
         ('spin = 1\n[[interaction]]\nkind = "anapole"', "'spin' stands outside"),
         ('interaction = "q2"', r"under a heading \[\[interaction"),
-        ("\udcff", "UTF-8"),
+        ("\udcff", "not valid TOML"),
     ],
 )
 def test_a_bad_file_names_itself_and_the_cause(tmp_path, text, message):
