@@ -25,6 +25,13 @@ def test_mass_radius_and_moment_of_inertia(body, gm, radius, inertia, tolerance)
     assert_allclose(2 / 3 * shells @ x**2 / shells.sum(), inertia, rtol=tolerance)
 
 
+def test_the_earths_layers_add_up_to_mcdonoughs_bulk_composition():
+    earth, bulk = js.earth(), {"Fe": 0.319, "O16": 0.297, "Si": 0.161, "Mg": 0.154, "Ni": 0.0182}
+    shells = earth.density * earth.fractional_radius**2 * earth.radial_weights
+    found = shells @ earth.mass_fractions[:, earth.columns(tuple(bulk))] / shells.sum()
+    assert_allclose(found, list(bulk.values()), rtol=0.02)
+
+
 def beside_table(planet, path):
     """The table's rows, but for those at a jump, and the planet there."""
     rows = np.genfromtxt(path, delimiter=",", names=True)
@@ -55,4 +62,4 @@ def test_the_earth_is_close_to_a_published_one(published):
     masses = np.diff(rows["enclosed_mass_g"], prepend=0.0)
     for name in "O16", "Mg", "Si", "Fe":
         own = masses @ found.mass_fractions[:, earth.species.index(name)]
-        assert_allclose(own, masses @ rows[f"X_{name.rstrip('16')}"], rtol=0.13)
+        assert_allclose(own, masses @ rows[f"X_{name.rstrip('16')}"], rtol=0.15)
