@@ -15,7 +15,6 @@ from pathlib import Path
 import numpy as np
 
 import jaxsun as js
-from jaxsun.api import kinetic
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 from walk.cases import BODY_TABLE, Case, simulated
@@ -108,7 +107,7 @@ def compare(model: js.Kinetic) -> None:
     """Print each row, and the largest differences for each body."""
     worst: dict[tuple[str, str], list[float]] = {}
     for case, row in simulated(BODY_TABLE).items():
-        cloud, cells = kinetic.solved(*case.objects(), model), []
+        cloud, cells = model.solve(*case.objects()).cloud, []
         for name in (x for x in ("capture", "evaporation") if x in row):
             difference = float(getattr(cloud, name)) / row[name] - 1
             worst.setdefault((case.star, name), []).append(difference)

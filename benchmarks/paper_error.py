@@ -12,16 +12,14 @@ import sys
 from collections.abc import Callable, Iterator
 from functools import cache
 from pathlib import Path
-from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
+from jaxsun.models.paper.evaporation_mass import HALF_DEPLETED
 
 import jaxsun as js
-from jaxsun.api import kinetic
-from jaxsun.api.caveats import flags, settling_estimates
 from jaxsun.core.constants import SECONDS_PER_YEAR
-from jaxsun.models.paper.evaporation_mass import HALF_DEPLETED
+from jaxsun.models.caveats.checking import settling_estimates
 from jaxsun.models.population import depletion_after
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
@@ -69,7 +67,7 @@ def paper(row: Row) -> Row:
 
 
 def solved(row: Row) -> Row:
-    cloud = kinetic.solved(*objects(row), MODEL)
+    cloud = MODEL.solve(*objects(row)).cloud
     return {f"kinetic_{name}": float(getattr(cloud, name)) for name in KINETIC}
 
 
@@ -161,7 +159,8 @@ def error_table(rows: list[Row]) -> None:
 def verdict(row: Row) -> Row:
     """The paper's errors, and whether each is flagged."""
     dm, star, halo = objects(row)
-    found = flags(dm, star, halo, "paper", SimpleNamespace(**row))  # type: ignore[arg-type]
+    known = js.Solution(row["capture"], row["evaporation"], 0.0, {"population": row["population"]})
+    found = js.Paper().caveats(dm, star, halo, known)
     rates = np.array([row["evaporation"], row["kinetic_evaporation"]])
     left = np.asarray(depletion_after(star.age * SECONDS_PER_YEAR, rates))
     return {

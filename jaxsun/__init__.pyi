@@ -69,10 +69,13 @@ from .io.readers.tracks import read_track as read_track
 from .io.scan_files import read_scan as read_scan
 from .io.scan_files import write_scan as write_scan
 from .models.history import History as History
-from .models.kinetic.cloud import KineticRates as KineticRates
-from .models.kinetic.options import Kinetic as Kinetic
+from .models.kinetic.model import Kinetic as Kinetic
+from .models.model import Model as Model
+from .models.paper.model import Paper as Paper
 from .models.population import Annihilation as Annihilation
-from .models.population import Rates as Rates
+from .models.solution import KineticRates as KineticRates
+from .models.solution import Rates as Rates
+from .models.solution import Solution as Solution
 from .numerics.quadrature import Quadrature as Quadrature
 from .particles.contact import Contact as Contact
 from .particles.custom import CustomInteraction as CustomInteraction

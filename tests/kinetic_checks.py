@@ -3,12 +3,12 @@
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jaxsun.models.profiles import heat
 from support import reference
 
 import jaxsun as js
-from jaxsun.api import kinetic
 from jaxsun.models.kinetic.cloud import logarithm
-from jaxsun.models.kinetic.profiles import heat
+from jaxsun.models.kinetic.model import profile
 
 RADII = np.linspace(0.0, 1.0, 801) ** 3
 BOUNDS = {"evaporation": 0.10, "capture": 0.03, "peak_luminosity": 0.05, "rms_radius": 0.01}
@@ -17,8 +17,8 @@ BOUNDS = {"evaporation": 0.10, "capture": 0.03, "peak_luminosity": 0.05, "rms_ra
 def point(dm, star=None, halo=None, model=None):
     """E, C, the peak of L and the rms radius from one solve, with the estimated errors."""
     star = star or js.sun()
-    cloud = kinetic.solved(dm, star, halo, model or js.Kinetic())
-    luminosity = kinetic.profile(heat, cloud, star, RADII, mass=dm.mass)[0]
+    cloud = (model or js.Kinetic()).solve(dm, star, halo).cloud
+    luminosity = profile(heat, cloud, star, RADII, mass=dm.mass)[0]
     found = {name: float(x) for name, x in cloud._asdict().items() if not isinstance(x, tuple)}
     return found | {"peak_luminosity": float(np.max(luminosity))}
 
@@ -57,8 +57,8 @@ def logarithms(steps, dm, model):
     dm = dm.replace(mass=dm.mass * factors[0]).scaled(factors[1])
     halo = js.Halo(v_star=220.0 * factors[2])
     star = sun.replace(temperature=sun.temperature * factors[3])
-    cloud = kinetic.solved(dm, star, halo, model)
-    luminosity = kinetic.profile(heat, cloud, star, np.array([0.07]), mass=dm.mass)[0][0]
+    cloud = model.solve(dm, star, halo).cloud
+    luminosity = profile(heat, cloud, star, np.array([0.07]), mass=dm.mass)[0][0]
     return logarithm(jnp.stack([cloud.capture, cloud.evaporation, luminosity]))
 
 

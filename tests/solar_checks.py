@@ -6,9 +6,10 @@ from scipy.interpolate import CubicSpline
 
 import jaxsun as js
 from jaxsun.core.constants import SECONDS_PER_YEAR, SOLAR_AGE
-from jaxsun.solar import opacity_change
+from jaxsun.numerics.loops import Loops
+from jaxsun.solar import coupling, opacity_change
 from jaxsun.solar.burning import burning
-from jaxsun.solar.coupling import Case, coupled_life
+from jaxsun.solar.coupling import Case
 from jaxsun.solar.evolution import moment_ages, standard_sun
 from jaxsun.solar.kinetic_response import checked_setup
 from jaxsun.solar.snapshots import snapshot
@@ -30,7 +31,8 @@ def heat_flows(dm):
     third is the same in the Sun of today without dark matter.
     """
     case = Case(dm, np.zeros(()), js.Halo(), np.float64(SOLAR_AGE), opacity_change.linearised(None))
-    life = coupled_life(checked_setup(), case)
+    setup = checked_setup()
+    life = coupling._iterate(setup, Loops(known=True), case, coupling._start(setup)).life
     star, gas = at_moment(life, 12)
     burnt = burning(gas.density, gas.temperature, gas.hydrogen, gas.metals, np.float64(SECONDS))
     inside = np.cumsum(burnt.heat * gas.mass) - SOLAR_LUMINOSITY * life.history.local[-1, 2]

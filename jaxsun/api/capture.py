@@ -1,38 +1,24 @@
 """The parts and the limits of the capture rate."""
 
-import jax
 import numpy as np
 from jaxtyping import Array, Float
 
-from jaxsun.api.arguments import SPEED, resolve
-from jaxsun.api.calls import pointwise
-from jaxsun.api.prepare import for_paper, for_target, for_thin_capture, on_grid
-from jaxsun.bodies import nuclei
+from jaxsun.api.models import ModelChoice, chosen, posed
 from jaxsun.bodies.star import Star
 from jaxsun.core import checks
 from jaxsun.core.types import Numbers
 from jaxsun.halos.halo import AnyHalo
+from jaxsun.models import bounds
+from jaxsun.models.arguments import SPEED
+from jaxsun.models.calls import pointwise
 from jaxsun.models.paper import capture, saturation
-from jaxsun.models.thin import thin_capture, thin_capture_by_species
+from jaxsun.models.paper.prepare import for_paper, for_target
 from jaxsun.numerics.quadrature import Quadrature
-from jaxsun.particles.contact import Contact
 from jaxsun.particles.dark_matter import DarkMatter
 from jaxsun.scattering.cross_sections import targets
 
 _omega_minus = pointwise(speed=SPEED, escape_speed=SPEED)(capture.omega_minus)
-_thin = on_grid(capture.thin_capture_rate)
-_by_species = on_grid(capture.by_species)
-_geometric = pointwise()(capture.geometric)
 _saturation = pointwise()(saturation.saturation_capture_rate)
-# These take any interaction, by quadrature where the paper has closed forms.
-_any_thin = pointwise()(thin_capture)
-
-
-@pointwise()
-def _any_by_species(
-    dm: DarkMatter, star: Star, halo: AnyHalo, quadrature: Quadrature
-) -> list[jax.Array]:
-    return list(thin_capture_by_species(dm, star, halo, quadrature))
 
 
 def omega_minus(
@@ -40,7 +26,7 @@ def omega_minus(
 ) -> Float[Array, "*batch"]:
     """Ω⁻(w)/nᵢ [cm³/s]: the rate at which nuclei at rest slow a particle to below v_esc.
 
-    Eq. C.22.
+    It is the paper's eq. C.22.
 
     Args:
         speed: the particle's w [km/s]. Below v_esc every collision counts, which for q⁻² diverges.
@@ -61,9 +47,7 @@ def thin_capture_rate(
 
     It takes any interaction.
     """
-    if not isinstance(resolve("dm", dm).scattering, Contact):
-        return _any_thin(dm, star, halo, quadrature)
-    return _thin(*for_thin_capture(dm, star, quadrature), halo)
+    return bounds.thin_and_geometric(dm, star, halo, quadrature)[0]
 
 
 def capture_by_species(
@@ -72,15 +56,23 @@ def capture_by_species(
     halo: AnyHalo | None = None,
     *,
     thin: bool = False,
+    model: ModelChoice = None,
     quadrature: Quadrature | None = None,
 ) -> dict[str, Float[Array, "*batch"]]:
-    """Each target's part of `capture_rate`, or with `thin` of `thin_capture_rate` [1/s]."""
-    if thin and not isinstance(resolve("dm", dm).scattering, Contact):
-        names = dm.scattering.species(resolve("star", star).species)
-        return dict(zip(names, _any_by_species(dm, star, halo, quadrature), strict=True))
-    dm, inside = (for_thin_capture if thin else for_paper)(dm, star, quadrature)
-    parts = _by_species(dm, inside, halo, bool(thin))
-    return dict(zip(dm.scattering.species(nuclei.KNOWN), parts, strict=True))
+    """Each target's part of `capture_rate`, or with `thin` of `thin_capture_rate` [1/s].
+
+    In the kinetic model a particle may strike many nuclei before it stays. Its C is shared out as
+    thin capture is, which counts the nucleus at rest that a single collision would capture on.
+    Thin capture has no `model`, and takes any `quadrature`.
+    """
+    if thin:
+        chosen(model)  # a name that is wrong is an error all the same
+        return bounds.thin_by_species(dm, star, halo, quadrature)
+    problem = posed(dm, star, halo, model, quadrature=quadrature)
+    solution = problem.solve([])
+    parts = problem.model.capture_by_species(problem.dm, problem.star, problem.halo, solution)
+    problem.warn(solution, ["capture"])
+    return parts
 
 
 def geometric_capture_rate(
@@ -91,7 +83,7 @@ def geometric_capture_rate(
     quadrature: Quadrature | None = None,
 ) -> Float[Array, "*batch"]:
     """πR² ∫ du f(u) w²/u [1/s]: every particle that hits the star (eq. A.16)."""
-    return _geometric(dm, star, halo, quadrature)
+    return bounds.geometric(dm, star, halo, quadrature)
 
 
 def saturation_capture_rate(
@@ -104,7 +96,7 @@ def saturation_capture_rate(
 ) -> Float[Array, "*batch"]:
     """C_sat = πR² ∫ du f(u) (w/u) Σ Ωᵢ⁻(w) / Σ nᵢ⟨σᵢ⟩ [1/s], all at the surface.
 
-    It is what `capture_rate` tends to as σ₀ → ∞, so it does not depend on `dm.sigma0`, and it is
+    It is what the paper's C tends to as σ₀ → ∞, so it does not depend on `dm.sigma0`, and it is
     at most the geometric limit.
 
     Args:

@@ -2,12 +2,12 @@
 
 from jaxtyping import Array, Float
 
-from jaxsun.api.arguments import RADIUS
-from jaxsun.api.calls import pointwise
-from jaxsun.api.prepare import for_paper
 from jaxsun.bodies.star import Star
 from jaxsun.core.types import Numbers
+from jaxsun.models.arguments import RADIUS
+from jaxsun.models.calls import pointwise
 from jaxsun.models.paper import equilibrium
+from jaxsun.models.paper.prepare import for_paper
 from jaxsun.numerics.quadrature import Quadrature
 from jaxsun.particles.dark_matter import DarkMatter
 
@@ -32,14 +32,14 @@ def escape_speed(
 
 
 def scale_radius(dm: DarkMatter, star: Star | None = None) -> Float[Array, "*batch"]:
-    """r_χ = √(3T_c/(2πGρ_c m)) [cm] (eq. 2.24)."""
+    """The paper's r_χ = √(3T_c/(2πGρ_c m)) [cm] (eq. 2.24)."""
     return _scale_radius(dm, star)
 
 
 def dark_matter_temperature(
     dm: DarkMatter, star: Star | None = None, *, quadrature: Quadrature | None = None
 ) -> Float[Array, "*batch"]:
-    """T_χ [K]: the gas temperature, averaged over the collisions of a cloud that is at T_χ.
+    """The paper's T_χ [K]: the gas temperature, averaged over the collisions of a cloud at T_χ.
 
     Eq. 2.20. The fixed point is differentiated implicitly, and is NaN if it does not converge.
     """
@@ -49,21 +49,21 @@ def dark_matter_temperature(
 def knudsen_number(
     dm: DarkMatter, star: Star | None = None, *, quadrature: Quadrature | None = None
 ) -> Float[Array, "*batch"]:
-    """K = λ/r_χ (eq. 2.23), with the mean free path λ = 1/Σ nᵢ⟨σᵢ⟩(T_χ, T_c) at the centre."""
+    """The paper's K = λ/r_χ (eq. 2.23), with λ = 1/Σ nᵢ⟨σᵢ⟩(T_χ, T_c) at the centre."""
     return _knudsen_number(*for_paper(dm, star, quadrature))
 
 
 def lte_fraction(
     dm: DarkMatter, star: Star | None = None, *, quadrature: Quadrature | None = None
 ) -> Float[Array, "*batch"]:
-    """𝔣(K) = 1/(1 + (K/0.4)²): the part of the cloud in local thermal equilibrium (eq. 2.22)."""
+    """The paper's 𝔣(K) = 1/(1 + (K/0.4)²): the share in local thermal equilibrium (eq. 2.22)."""
     return _lte_fraction(*for_paper(dm, star, quadrature))
 
 
 def knudsen_transition(
     dm: DarkMatter, star: Star | None = None, *, quadrature: Quadrature | None = None
 ) -> Float[Array, "*batch"]:
-    """The σ₀ [cm²] at which 𝔣(K) = 0.5. It does not depend on `dm.sigma0`."""
+    """The σ₀ [cm²] at which the paper's 𝔣(K) = 0.5. It does not depend on `dm.sigma0`."""
     return _knudsen_transition(*for_paper(dm, star, quadrature))
 
 
@@ -74,7 +74,7 @@ def isothermal_density(
     *,
     quadrature: Quadrature | None = None,
 ) -> Float[Array, "*batch"]:
-    """n_iso ∝ exp(−mφ/T_χ) [1/cm³] at r/R = `radius`, for one particle (eq. 2.26)."""
+    """The paper's n_iso ∝ exp(−mφ/T_χ) [1/cm³] at r/R = `radius`, for one particle (eq. 2.26)."""
     return _density(*for_paper(dm, star, quadrature), radius, lte=False)
 
 
@@ -85,7 +85,7 @@ def lte_density(
     *,
     quadrature: Quadrature | None = None,
 ) -> Float[Array, "*batch"]:
-    """n_LTE ∝ T^1.5 exp(−∫(α dT + m dφ)/T) [1/cm³] at r/R = `radius`, for one particle.
+    """The paper's n_LTE ∝ T^1.5 exp(−∫(α dT + m dφ)/T) [1/cm³] at r/R = `radius`, for one particle.
 
     Eq. 2.27. α is the mean of the targets' αᵢ(μᵢ), weighted by nᵢ⟨σᵢ⟩(T, T).
     """

@@ -4,12 +4,12 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from jaxsun.api.arguments import TEMPERATURE
-from jaxsun.api.calls import pointwise
-from jaxsun.api.prepare import for_target
 from jaxsun.core import checks
 from jaxsun.core.constants import CM_PER_KM
 from jaxsun.core.types import Numbers
+from jaxsun.models.arguments import TEMPERATURE
+from jaxsun.models.calls import pointwise
+from jaxsun.models.paper.prepare import for_target
 from jaxsun.particles.dark_matter import DarkMatter
 from jaxsun.scattering.cross_sections import contact, enhancement, target_masses, thermal_average
 

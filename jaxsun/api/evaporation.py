@@ -2,11 +2,11 @@
 
 from jaxtyping import Array, Float
 
-from jaxsun.api.arguments import ANY_SPEED, SPEED, TEMPERATURE, require_speed
-from jaxsun.api.calls import pointwise
-from jaxsun.api.prepare import for_target
 from jaxsun.core.types import Numbers
+from jaxsun.models.arguments import ANY_SPEED, SPEED, TEMPERATURE, require_speed
+from jaxsun.models.calls import pointwise
 from jaxsun.models.paper import evaporation
+from jaxsun.models.paper.prepare import for_target
 from jaxsun.numerics.quadrature import Quadrature
 from jaxsun.particles.dark_matter import DarkMatter
 
@@ -29,7 +29,7 @@ def omega_plus(
 ) -> Float[Array, "*batch"]:
     """Ω⁺(w)/nᵢ [cm³/s]: the rate at which thermal nuclei kick a bound particle to above v_esc.
 
-    Eq. C.33, with the azimuth integrated.
+    It is the paper's eq. C.33, with the azimuth integrated.
 
     Args:
         speed: the particle's w [km/s], at most v_esc.

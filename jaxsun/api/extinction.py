@@ -2,14 +2,14 @@
 
 from jaxtyping import Array, Float
 
-from jaxsun.api.arguments import RADIUS
-from jaxsun.api.calls import pointwise
-from jaxsun.api.prepare import for_paper
 from jaxsun.bodies.star import Star
 from jaxsun.core import checks
 from jaxsun.core.types import Numbers
 from jaxsun.halos.halo import AnyHalo
+from jaxsun.models.arguments import RADIUS
+from jaxsun.models.calls import pointwise
 from jaxsun.models.paper import extinction as paper
+from jaxsun.models.paper.prepare import for_paper
 from jaxsun.numerics.quadrature import Quadrature
 from jaxsun.particles.dark_matter import DarkMatter
 
@@ -27,7 +27,7 @@ def optical_depth(
     process: str = "capture",
     quadrature: Quadrature | None = None,
 ) -> Float[Array, "*batch"]:
-    """τ(r, z) = ∫ dx Σ nᵢ⟨σᵢ⟩ along a straight ray to the surface (eq. 2.29).
+    """The paper's τ(r, z) = ∫ dx Σ nᵢ⟨σᵢ⟩ along a straight ray to the surface (eq. 2.29).
 
     Args:
         radius: r/R where the ray starts.
@@ -46,5 +46,5 @@ def extinction(
     process: str = "capture",
     quadrature: Quadrature | None = None,
 ) -> Float[Array, "*batch"]:
-    """η(r) = ½ ∫ dz exp(−τ(r, z)) (eq. 2.28). The arguments are `optical_depth`'s."""
+    """The paper's η(r) = ½ ∫ dz exp(−τ(r, z)) (eq. 2.28), with `optical_depth`'s arguments."""
     return _extinction(*for_paper(dm, star, quadrature), halo, radius, process)

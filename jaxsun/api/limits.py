@@ -7,18 +7,28 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxsun.api import kinetic
-from jaxsun.api.annihilation import annihilation_rate, require_annihilation
-from jaxsun.api.arguments import resolve
-from jaxsun.api.calls import broadcast_numbers
-from jaxsun.api.capture import geometric_capture_rate, thin_capture_rate
-from jaxsun.api.kinetic import Model
-from jaxsun.api.prepare import for_paper
+from jaxsun.api import warning
+from jaxsun.api.annihilation import require_annihilation
+from jaxsun.api.models import ModelChoice, Problem, chosen, in_range
 from jaxsun.bodies.star import Star
 from jaxsun.core import checks
-from jaxsun.core.types import Numbers
+from jaxsun.core.types import Numbers, Real
 from jaxsun.halos.halo import AnyHalo
-from jaxsun.numerics.crossing import Crossing, Stride, implicit, lowest_crossing
+from jaxsun.models.arguments import resolve
+from jaxsun.models.calls import broadcast_numbers
+from jaxsun.models.points import each_point
+from jaxsun.models.population import ANNIHILATION
+from jaxsun.models.solution import Solution
+from jaxsun.numerics.crossing import (
+    FOUND,
+    NONE,
+    UNKNOWN,
+    Crossing,
+    Stride,
+    implicit,
+    lowest_crossing,
+)
+from jaxsun.numerics.programs import Program
 from jaxsun.numerics.quadrature import Quadrature
 from jaxsun.particles.contact import Contact
 from jaxsun.particles.dark_matter import DarkMatter
@@ -28,28 +38,25 @@ from jaxsun.particles.dark_matter import DarkMatter
 LARGEST_SIGMA0, THICKEST = 1e-26, 1e10
 
 # In ln σ and ln Γ. Γ ∝ C² at most, except where a thick star shuts evaporation off; and there it
-# only rises. The kinetic model's steps are dear, and its rounding is coarser.
-_PAPER = Stride(slope=2.0, feature=0.25, longest=math.log(10), tolerance=1e-11)
-_KINETIC = Stride(slope=2.0, feature=1.0, longest=math.log(100), tolerance=1e-7)
+# only rises. A model that solves each point alone has costly steps, and coarser rounding.
+_SHORT_STEPS = Stride(slope=2.0, feature=0.25, longest=math.log(10), tolerance=1e-11)
+_LONG_STEPS = Stride(slope=2.0, feature=1.0, longest=math.log(100), tolerance=1e-7, narrowest=1e-7)
 
 
-class _Problem(NamedTuple):
-    """The search runs over x = ln(strength^power), which is ln σ up to a constant."""
+class Limit(NamedTuple):
+    """A limit of known numbers, and what holds there.
 
-    dm: DarkMatter
-    rate: Any
-    star: Star
-    halo: AnyHalo
-    model: Model
-    quadrature: Quadrature | None
+    Attributes:
+        particle: as from `cross_section_limit`.
+        outcome: that of the `Crossing`.
+        solution: at the limit, or where a search that found none has ended.
+        caveats: likewise. None applies where no cross-section could capture enough.
+    """
 
-    def excess(self, x: jax.Array) -> jax.Array:
-        """ln(Γ/limit)."""
-        trial = _scaled_to(self.dm, x)
-        rate = annihilation_rate(
-            trial, self.star, self.halo, model=self.model, quadrature=self.quadrature
-        )
-        return _log_ratio(rate, self.rate)
+    particle: DarkMatter
+    outcome: np.ndarray
+    solution: Solution
+    caveats: dict[str, np.ndarray]
 
 
 def cross_section_limit(
@@ -58,15 +65,14 @@ def cross_section_limit(
     star: Star | None = None,
     halo: AnyHalo | None = None,
     *,
-    model: Model = None,
+    model: ModelChoice = None,
     quadrature: Quadrature | None = None,
 ) -> DarkMatter:
     """The same particle, with its interaction scaled until Γ first reaches `rate`.
 
     Read the limit from its `sigma0`, which is half the total cross-section, or its `strength`.
-    They are NaN where Γ never gets there, or where the kinetic model fails to converge on the way.
-    Γ may fall again above the limit: a scan shows the whole excluded region. Derivatives are
-    implicit.
+    They are infinite where Γ never gets there, and NaN where the model fails on the way. Γ may
+    fall again above the limit: a scan shows the whole excluded region. Derivatives are implicit.
 
     Args:
         dm: a particle with an `annihilation`. Its strength does not matter.
@@ -77,87 +83,87 @@ def cross_section_limit(
         quadrature: as in `rates`.
 
     >>> dm = DarkMatter(100.0, 1e-40, coupling="SD", annihilation=3e-26)
-    >>> f"{cross_section_limit(dm, 1e22).sigma0:.0e} cm²"
+    >>> f"{cross_section_limit(dm, 1e22, model='paper').sigma0:.0e} cm²"
     '3e-41 cm²'
     """
-    problem = _posed(dm, rate, star, halo, model, quadrature)
+    problem = posed_limit(dm, star, halo, model, quadrature)
+    rate = checks.number("the limit on the annihilation rate", rate, "1/s")
+    if warning.is_due(problem, rate):
+        with jax.core.eval_context():  # known numbers stay known inside `jit`
+            found = checked_limit(problem, rate)
+        warning.of_caveats(found.caveats, along=(dm.mass, "GeV"))
+        return found.particle
     # A known star stays the object that it is, which keeps its tables.
-    traced = {name: x for name, x in problem._asdict().items() if checks.is_traced(x)}
-    x = implicit(
-        lambda given: _search(problem._replace(**given)).x,
-        lambda x, given: problem._replace(**given).excess(x),
-        traced,
-    )
+    known = problem._asdict() | {"rate": rate}
+    traced = {name: x for name, x in known.items() if checks.is_traced(x)}
+
+    def arguments(traced: dict[str, Any]) -> tuple[Problem, Real]:
+        *fields, rate = (known | traced).values()
+        return Problem(*fields), rate
+
+    x = implicit(lambda y: _search(*arguments(y)).x, lambda x, y: _excess(*arguments(y), x), traced)
     return _scaled_to(dm, x)
 
 
-def limit_and_outcome(
+def posed_limit(
     dm: DarkMatter,
-    rate: Numbers,
     star: Star | None,
     halo: AnyHalo | None,
-    model: Model,
+    model: ModelChoice,
     quadrature: Quadrature | None,
-) -> tuple[DarkMatter, jax.Array]:
-    """`cross_section_limit` of known numbers, and `Crossing.outcome`, which says why it is NaN."""
-    crossing = _search(_posed(dm, rate, star, halo, model, quadrature))
-    return _scaled_to(dm, crossing.x), crossing.outcome
-
-
-def _posed(
-    dm: DarkMatter,
-    rate: Numbers,
-    star: Star | None,
-    halo: AnyHalo | None,
-    model: Model,
-    quadrature: Quadrature | None,
-) -> _Problem:
+) -> Problem:
+    """The problem of a limit, in which the particle's strength does not matter."""
     require_annihilation(dm)
-    rate = checks.number("the limit on the annihilation rate", rate, "1/s")
-    options = kinetic.chosen(model, dm)
-    if options is None:
-        for_paper(dm, star, quadrature)  # refuses an interaction that the paper does not define
-    star, halo = resolve("star", star), resolve("halo", halo)
-    return _Problem(dm, rate, star, halo, options or "paper", quadrature)
+    model, star = chosen(model, quadrature=quadrature), resolve("star", star)
+    model.prepare(dm, star)  # refuses an interaction that the model does not define
+    return Problem(model, in_range(model, dm, ignored=["sigma0"]), star, resolve("halo", halo))
 
 
-def _search(problem: _Problem) -> Crossing:
-    numbers = broadcast_numbers(dm=problem.dm, halo=problem.halo)
-    shape = checks.broadcastable({"rate": problem.rate} | numbers)
-    if problem.model == "paper":
-        return lowest_crossing(problem.excess, *_range(problem), _PAPER)
-    if checks.is_traced(problem) or not shape or 0 in shape:
-        return lowest_crossing(problem.excess, *_range(problem), _KINETIC)
+def checked_limit(problem: Problem, rate: Real) -> Limit:
+    """The limit for known numbers, with its caveats."""
+    x, outcome = jax.device_get(_search(problem, rate))
+    start, top = jax.device_get(_range(problem, rate))
+    at_end = problem._replace(dm=_scaled_to(problem.dm, np.where(outcome == FOUND, x, top)))
+    solution = at_end.solve(ANNIHILATION)
+    searched = (outcome == FOUND) | ((outcome == NONE) & np.isfinite(start))
+    flags = {name: np.asarray(x) & searched for name, x in at_end.caveats(solution).items()}
+    if "not_converged" in flags or np.any(outcome == UNKNOWN):
+        flags["not_converged"] = flags.get("not_converged", False) | (outcome == UNKNOWN)
+    return Limit(_scaled_to(problem.dm, x), outcome, solution, flags)
 
-    def at(index: tuple[int, ...]) -> _Problem:
-        def pick(_: str, x: Any, declared: Any) -> Any:
-            return x if declared.profile else np.broadcast_to(x, shape)[index]
 
-        rate = np.broadcast_to(problem.rate, shape)[index]
-        dm, halo = problem.dm._mapped(pick), problem.halo._mapped(pick)
-        return problem._replace(dm=dm, rate=rate, halo=halo)
+def _excess(problem: Problem, rate: Real, x: jax.Array) -> jax.Array:
+    """ln(Γ/limit) at x = ln(strength^power), which is ln σ up to a constant."""
+    trial = problem._replace(dm=_scaled_to(problem.dm, x))
+    return _log_ratio(trial.solve(ANNIHILATION)["annihilation_rate"], rate)
 
+
+def _search(problem: Problem, rate: Real) -> Crossing:
+    model = problem.model
+    checks.broadcastable({"rate": rate} | broadcast_numbers(dm=problem.dm, halo=problem.halo))
+
+    def search(dm: DarkMatter, star: Star, halo: AnyHalo, rate: Real) -> Crossing:
+        here = Problem(model, dm, star, halo)
+        stride = _SHORT_STEPS if model.shares_work else _LONG_STEPS
+        return lowest_crossing(lambda x: _excess(here, rate, x), *_range(here, rate), stride)
+
+    if model.shares_work:
+        return search(problem.dm, problem.star, problem.halo, rate)
     # One by one, so that no point is solved again while another still searches.
-    points = [_search(at(index)) for index in np.ndindex(shape)]
-    return jax.tree.map(lambda *xs: jnp.stack(xs).reshape(shape), *points)
+    return each_point(search, problem.dm, problem.star, problem.halo, rate=rate)
 
 
-def _range(problem: _Problem) -> tuple[jax.Array, jax.Array]:
+def _range(problem: Problem, rate: Real) -> tuple[jax.Array, jax.Array]:
     """Where the search starts and ends."""
-
-    def capture(halo: AnyHalo | None) -> list[jax.Array]:
-        return [
-            function(problem.dm, problem.star, halo, quadrature=problem.quadrature)
-            for function in (thin_capture_rate, geometric_capture_rate)
-        ]
-
-    standard = None if isinstance(problem.dm.scattering, Contact) else capture(None)
-    return _range_from(problem.dm, problem.rate, capture(problem.halo), standard)
+    model, dm, star, halo = problem
+    is_contact = isinstance(dm.scattering, Contact)
+    standard = None if is_contact else model.bounds(dm, star, resolve("halo", None))
+    return _range_from(dm, rate, model.bounds(dm, star, halo), standard)
 
 
-@jax.jit
+@Program
 def _range_from(
-    dm: DarkMatter, rate: jax.Array, capture: list, standard: list | None
+    dm: DarkMatter, rate: jax.Array, capture: tuple, standard: tuple | None
 ) -> tuple[jax.Array, jax.Array]:
     """Γ ≤ C/2, and C is at most the geometric limit and seldom above the thin rate."""
     thickness = np.float64(1.0) if standard is None else standard[0] / standard[1]
@@ -170,13 +176,19 @@ def _range_from(
     return jnp.where(2 * rate > geometric, jnp.inf, start), top
 
 
-# Traced, the strength may be NaN, which `with_strength` would otherwise refuse.
-@jax.jit
+# Traced, the strength may be infinite or NaN, which `with_strength` would otherwise refuse.
+@Program
 def _scaled_to(dm: DarkMatter, x: jax.Array) -> DarkMatter:
-    return dm.with_strength(jnp.exp(x / dm.scattering.strength_power))
+    scaled = dm.with_strength(jnp.exp(x / dm.scattering.strength_power))
+
+    def kept(old: jax.Array, new: jax.Array) -> jax.Array:
+        """A coupling of 0 stays 0, also beside infinite ones."""
+        return jnp.where((jnp.broadcast_to(old, new.shape) == 0) & jnp.isnan(new), 0.0, new)
+
+    return jax.tree.map(kept, dm, scaled)
 
 
-@jax.jit
+@Program
 def _log_ratio(rate: jax.Array, limit: jax.Array) -> jax.Array:
     rate, limit = jnp.broadcast_arrays(rate, limit)
     return jnp.log(jnp.maximum(rate / limit, 1e-300))

@@ -2,15 +2,15 @@
 
 from jaxtyping import Array, Float
 
-from jaxsun.api.arguments import SPEED, TEMPERATURE, require_speed
-from jaxsun.api.calls import pointwise
-from jaxsun.api.prepare import for_paper, for_target
 from jaxsun.bodies.star import Star
 from jaxsun.core import checks
 from jaxsun.core.types import Numbers
+from jaxsun.models.arguments import SPEED, TEMPERATURE, require_speed
+from jaxsun.models.calls import pointwise
 from jaxsun.models.paper.literal import local, whole_star
 from jaxsun.models.paper.literal.integrals import Method, Orders
 from jaxsun.models.paper.literal.whole_star import Evaporation
+from jaxsun.models.paper.prepare import for_paper, for_target
 from jaxsun.numerics.quadrature import Quadrature
 from jaxsun.particles.dark_matter import DarkMatter
 from jaxsun.scattering.cross_sections import contact, paper_law, target_masses

@@ -1,35 +1,30 @@
 """Where the captured particles are, and how fast they move."""
 
+import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from jaxsun.api import kinetic
-from jaxsun.api.arguments import ANY_SPEED, RADIUS, resolve
-from jaxsun.api.cloud import isothermal_density, lte_density, lte_fraction
-from jaxsun.api.kinetic import Model
+from jaxsun.api.models import ModelChoice, posed
 from jaxsun.bodies.star import Star
 from jaxsun.core import checks
-from jaxsun.core.broadcasting import times
 from jaxsun.core.types import Numbers
-from jaxsun.models.kinetic import profiles
+from jaxsun.models.arguments import ANY_SPEED, RADIUS
 from jaxsun.particles.dark_matter import DarkMatter
 
 
 def cloud_density(
-    dm: DarkMatter, radius: Numbers, star: Star | None = None, *, model: Model = None
+    dm: DarkMatter, radius: Numbers, star: Star | None = None, *, model: ModelChoice = None
 ) -> Float[Array, "*batch"]:
     """n [1/cm³] at r/R = `radius`, for one particle in the star. `model` is as in `rates`.
 
     The paper's is (1 − 𝔣)n_iso + 𝔣n_LTE. The kinetic one is no more than an order of magnitude
     where it has fallen below a millionth of its peak.
     """
-    if options := kinetic.chosen(model, dm):
-        radii, body = checks.number("radius", radius, *RADIUS), resolve("star", star)
-        cloud = kinetic.solved(dm, body, None, options)
-        return kinetic.shaped(dm, kinetic.profile(profiles.density, cloud, body, radius=radii))
-    share = lte_fraction(dm, star)
-    isothermal = times(1 - share, isothermal_density(dm, radius, star))
-    return jnp.add(isothermal, times(share, lte_density(dm, radius, star)))
+    problem, radii = posed(dm, star, None, model), checks.number("radius", radius, *RADIUS)
+    solution = problem.solve([])
+    density = problem.model.density(problem.dm, problem.star, solution, radii)
+    problem.warn(solution, ["cloud"])
+    return _with_annihilation(dm, density)
 
 
 def cloud_speed_distribution(
@@ -38,22 +33,22 @@ def cloud_speed_distribution(
     radius: Numbers,
     star: Star | None = None,
     *,
-    model: Model = "kinetic",
+    model: ModelChoice = None,
 ) -> Float[Array, "*batch"]:
     """The kinetic cloud's probability per unit speed [s/km], at `speed` [km/s] and r/R = `radius`.
 
     It is NaN so far out in the cloud's tail that the bins of energy do not resolve the speeds.
     """
-    options = kinetic.chosen(model or "kinetic", dm)
-    if options is None:
-        raise ValueError(
-            "the paper's model assumes Maxwellian speeds, at dark_matter_temperature or at the "
-            'gas\'s; use model="kinetic"'
-        )
-    numbers = {
-        "speed": checks.number("speed", speed, *ANY_SPEED),
-        "radius": checks.number("radius", radius, *RADIUS),
-    }
-    body = resolve("star", star)
-    cloud = kinetic.solved(dm, body, None, options)
-    return kinetic.shaped(dm, kinetic.profile(profiles.speed_distribution, cloud, body, **numbers))
+    problem = posed(dm, star, None, model)
+    numbers = checks.number("speed", speed, *ANY_SPEED), checks.number("radius", radius, *RADIUS)
+    solution = problem.solve([])
+    chance = problem.model.speed_distribution(problem.dm, problem.star, solution, *numbers)
+    problem.warn(solution, ["cloud"])
+    return _with_annihilation(dm, chance)
+
+
+def _with_annihilation(dm: DarkMatter, value: jax.Array) -> jax.Array:
+    """`value` with the axes of the annihilation too, and NaN where that is not allowed."""
+    if isinstance(dm.annihilation, float | None):
+        return value
+    return checks.nan_unless(*jnp.broadcast_arrays(dm.valid(), value))

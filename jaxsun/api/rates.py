@@ -1,99 +1,56 @@
 """The whole star's rates, and the population that they leave."""
 
 from collections.abc import Sequence
-from typing import Literal, overload
+from dataclasses import replace
 
-import jax.numpy as jnp
+import jax
+import numpy as np
 from jaxtyping import Array, Float
 
-from jaxsun.api import kinetic
-from jaxsun.api.arguments import resolve
-from jaxsun.api.calls import pointwise
-from jaxsun.api.capture import geometric_capture_rate, thin_capture_rate
-from jaxsun.api.kinetic import Model
-from jaxsun.api.prepare import for_paper, on_grid
+from jaxsun.api import warning
+from jaxsun.api.models import ModelChoice, Problem, posed
 from jaxsun.bodies.star import Star
 from jaxsun.core import checks
+from jaxsun.core.constants import SECONDS_PER_YEAR
 from jaxsun.core.types import Numbers
+from jaxsun.core.warning import CaveatWarning
 from jaxsun.halos.halo import AnyHalo
-from jaxsun.models.kinetic.cloud import KineticRates
-from jaxsun.models.kinetic.options import Kinetic
-from jaxsun.models.paper import capture, evaporation
-from jaxsun.models.paper import rates as paper
-from jaxsun.models.paper.evaporation_mass import evaporation_mass as paper_evaporation_mass
-from jaxsun.models.population import Rates
+from jaxsun.models.depletion import HALF_DEPLETED, evaporating_masses
+from jaxsun.models.solution import Rates
 from jaxsun.numerics.quadrature import Quadrature
 from jaxsun.particles.dark_matter import DarkMatter
 from jaxsun.particles.interaction import Interaction
 from jaxsun.particles.power_laws import PowerLaw
 
-_TIME = "yr", checks.NON_NEGATIVE
-
-paper_rates = on_grid(paper.rates)
-_capture_rate = on_grid(capture.capture_rate)
-_evaporation_rate = on_grid(evaporation.evaporation_rate)
-_depletion = on_grid(paper.depletion)
-_population = on_grid(paper.population, time=_TIME)
-paper_annihilation = pointwise()(paper.annihilation_coefficient)
-_evaporation_mass = on_grid(paper_evaporation_mass)
-
-
-@overload
-def rates(
-    dm: DarkMatter,
-    star: Star | None = None,
-    halo: AnyHalo | None = None,
-    *,
-    model: Literal["kinetic"] | Kinetic,
-    quadrature: Quadrature | None = None,
-) -> KineticRates: ...
-
-
-@overload
-def rates(
-    dm: DarkMatter,
-    star: Star | None = None,
-    halo: AnyHalo | None = None,
-    *,
-    model: Literal["paper"] | None = None,
-    quadrature: Quadrature | None = None,
-) -> Rates: ...
-
 
 def rates(
     dm: DarkMatter,
     star: Star | None = None,
     halo: AnyHalo | None = None,
     *,
-    model: Model = None,
+    model: ModelChoice = None,
     quadrature: Quadrature | None = None,
-) -> Rates | KineticRates:
-    """Capture, evaporation and what is left, in one call: see `Rates` and `KineticRates`.
+) -> Rates:
+    """Capture, evaporation and what is left, in one call: see `Rates`.
+
+    Like every function that has a `model`, it gives a `CaveatWarning` where that model fails.
 
     Args:
         dm: the particle. For a plane, give it mass[:, None] and sigma0[None, :]: in the paper's
             model, nearly all the work is then done once for each mass.
         star: the default is `sun()`.
         halo: the default is `Halo()`.
-        model: "paper", or "kinetic" for the Boltzmann equation, or a `Kinetic` with its resolution.
-            The default is "paper" for a type given by name, and "kinetic" for an `Interaction`.
-        quadrature: of the paper's model and of thin capture. The default is `Quadrature()`.
+        model: "kinetic", the default, for the Boltzmann equation; "paper" for the paper's
+            formulae; or a `Kinetic`, a `Paper` or another `Model`, with its options.
+        quadrature: the orders of the integrals, for model="paper" alone.
 
-    >>> out = rates(DarkMatter(mass=3.0, sigma0=1e-40, coupling="SD"))
-    >>> f"{out.capture:.1e} per second, of which {out.depletion:.0%} stay"
-    '9.7e+24 per second, of which 9% stay'
+    >>> out = rates(DarkMatter(mass=8.0, sigma0=1e-40, coupling="SD"), model="paper")
+    >>> f"{out.capture:.0e} per second, of which {out.depletion:.0%} stay"
+    '3e+24 per second, of which 100% stay'
     """
-    if options := kinetic.chosen(model, dm):
-        cloud = kinetic.solved(dm, star, halo, options)
-        remaining, number = kinetic.left(dm, cloud, resolve("star", star).age)
-        fields = {
-            "capture_thin": thin_capture_rate(dm, star, halo, quadrature=quadrature),
-            "capture_geometric": geometric_capture_rate(dm, star, halo, quadrature=quadrature),
-            "depletion": remaining,
-            "population": number,
-        } | cloud._asdict()
-        return KineticRates(*jnp.broadcast_arrays(*(fields[x] for x in KineticRates._fields)))
-    return paper_rates(*for_paper(dm, star, quadrature), halo)
+    problem = posed(dm, star, halo, model, quadrature=quadrature)
+    solution = problem.answer(problem.model.reports)
+    return Rates(**{name: solution[name] for name in problem.model.reports})
 
 
 def capture_rate(
@@ -101,23 +58,21 @@ def capture_rate(
     star: Star | None = None,
     halo: AnyHalo | None = None,
     *,
-    model: Model = None,
+    model: ModelChoice = None,
     quadrature: Quadrature | None = None,
 ) -> Float[Array, "*batch"]:
     """C [1/s]: the rate at which halo particles join the cloud. The arguments are those of `rates`.
 
     The paper's is ∫ dV η ∫ du (w/u) f(u) Σ Ωᵢ⁻(w) (eq. 3.1), at most the geometric limit.
     """
-    if options := kinetic.chosen(model, dm):
-        return kinetic.shaped(dm, kinetic.solved(dm, star, halo, options).capture)
-    return _capture_rate(*for_paper(dm, star, quadrature), halo)
+    return posed(dm, star, halo, model, quadrature=quadrature).answer(["capture"]).capture
 
 
 def evaporation_rate(
     dm: DarkMatter,
     star: Star | None = None,
     *,
-    model: Model = None,
+    model: ModelChoice = None,
     quadrature: Quadrature | None = None,
 ) -> Float[Array, "*batch"]:
     """E [1/s]: the chance per time that a captured particle escapes.
@@ -125,26 +80,21 @@ def evaporation_rate(
     The paper's is (1 − 𝔣)E_iso + 𝔣E_LTE, where each part is ∫ dV η n ∫ dw f(w) Σ Ωᵢ⁺(w) (eqs. 4.1
     and 4.4); `rates` returns them too.
     """
-    if options := kinetic.chosen(model, dm):
-        return kinetic.shaped(dm, kinetic.solved(dm, star, None, options).evaporation)
-    return _evaporation_rate(*for_paper(dm, star, quadrature))
+    return posed(dm, star, None, model, quadrature=quadrature).answer(["evaporation"]).evaporation
 
 
 def depletion(
     dm: DarkMatter,
     star: Star | None = None,
     *,
-    model: Model = None,
+    model: ModelChoice = None,
     quadrature: Quadrature | None = None,
 ) -> Float[Array, "*batch"]:
     """(1 − exp(−Et))/(Et) at the star's age: the share that evaporation leaves (eq. 4.8).
 
     It does not include annihilation; `population` does.
     """
-    if options := kinetic.chosen(model, dm):
-        cloud = kinetic.solved(dm, star, None, options)
-        return kinetic.left(dm, cloud, resolve("star", star).age)[0]
-    return _depletion(*for_paper(dm, star, quadrature))
+    return posed(dm, star, None, model, quadrature=quadrature).answer(["depletion"])["depletion"]
 
 
 def population(
@@ -152,7 +102,7 @@ def population(
     star: Star | None = None,
     halo: AnyHalo | None = None,
     *,
-    model: Model = None,
+    model: ModelChoice = None,
     time: Numbers | None = None,
     quadrature: Quadrature | None = None,
 ) -> Float[Array, "*batch"]:
@@ -161,56 +111,74 @@ def population(
     Args:
         time: t [yr]. The default is the star's age.
     """
-    if options := kinetic.chosen(model, dm):
-        years = resolve("star", star).age if time is None else checks.number("time", time, *_TIME)
-        return kinetic.left(dm, kinetic.solved(dm, star, halo, options), years)[1]
-    return _population(*for_paper(dm, star, quadrature), halo, time)
+    problem = posed(dm, star, halo, model, quadrature=quadrature)
+    return problem.answer(["population"], time)["population"]
 
 
 def annihilation_coefficient(
     dm: DarkMatter,
     star: Star | None = None,
     *,
-    model: Model = None,
+    model: ModelChoice = None,
     quadrature: Quadrature | None = None,
 ) -> Float[Array, "*batch"]:
     """A = ⟨σv⟩ ∫ dV n² [1/s], for the n of `cloud_density`.
 
     There are AN²/2 annihilations per second.
     """
-    if options := kinetic.chosen(model, dm):
-        return kinetic.annihilation_coefficient(dm, kinetic.solved(dm, star, None, options))
-    return paper_annihilation(*for_paper(dm, star, quadrature))
+    problem = posed(dm, star, None, model, quadrature=quadrature)
+    return problem.answer(["annihilation_coefficient"])["annihilation_coefficient"]
 
 
 def evaporation_mass(
     sigma0: Numbers,
     interaction: str | PowerLaw | Interaction = "const",
-    coupling: str = "SI",
+    coupling: str | None = None,
     star: Star | None = None,
     *,
-    model: Model = None,
+    model: ModelChoice = None,
     targets: Sequence[str] | str | None = None,
     quadrature: Quadrature | None = None,
 ) -> Float[Array, "*batch"]:
-    """The largest mass [GeV] at which the depletion factor is 0.5, or NaN if there is none.
+    """The largest mass [GeV] at which the depletion factor is 0.5.
 
-    It is differentiated implicitly. In the Sun, the search covers 0.0007 to 41 GeV for the paper's
-    model, and 0.07 to 8 GeV for the kinetic one. The limits scale with kT_c R/GM, or in a
-    body with its own panels with the highest T over the central v_esc².
+    It is 0 if the factor is larger at every mass of the search, and NaN if the model fails on the
+    way. It is differentiated implicitly. In the Sun, the search goes down to 0.07 GeV, and in the
+    paper's model to 0.0007 GeV. In another body, these scale with kT_c R/GM.
 
     Args:
         sigma0: σ₀ [cm²]. It, `interaction`, `coupling` and `targets` are `DarkMatter`'s. With an
             `Interaction`, it is the strength to which that is scaled.
         model: as in `rates`.
 
-    >>> round(float(evaporation_mass(1e-40, coupling="SD")), 2)
+    >>> round(float(evaporation_mass(1e-40, coupling="SD", model="paper")), 2)
     3.25
     """
     if isinstance(interaction, Interaction):
         dm = DarkMatter(1.0, None, interaction.with_strength(sigma0), coupling, targets)
     else:
         dm = DarkMatter(1.0, sigma0, interaction, coupling, targets)
-    if options := kinetic.chosen(model, dm):
-        return kinetic.evaporation_mass(dm, star, options)
-    return _evaporation_mass(*for_paper(dm, star, quadrature))
+    problem = posed(dm, star, None, model, quadrature=quadrature)
+    mass = problem.model.evaporation_mass(problem.dm, problem.star)
+    if warning.is_due(problem, mass):
+        _warn_of_mass(problem, np.asarray(mass))
+    return mass
+
+
+def _warn_of_mass(problem: Problem, mass: np.ndarray) -> None:
+    """The caveats at the evaporation mass, or where a search that found none has ended."""
+    found, failed = mass > 0, np.isnan(mass)
+    if failed.any():
+        cause = "the model gave no E at a mass of the search, so the evaporation mass is NaN"
+        name = "not_converged"
+        checks.warn(CaveatWarning(f"{name}{warning.where(failed)}: {cause}", name))
+    trial = mass if found.all() else np.where(found, mass, evaporating_masses(problem.star)[0])
+    problem = problem._replace(dm=problem.dm.replace(mass=trial))
+    # E is known there, which spares the paper's model a program.
+    rate = np.where(found, HALF_DEPLETED / (float(problem.star.age) * SECONDS_PER_YEAR), 0.0)
+    flags = problem.caveats(replace(problem.solve([]), evaporation=rate))
+    if not checks.is_traced(flags):
+        kept = {name: flag & ~failed for name, flag in jax.device_get(flags).items()}
+        if failed.any():
+            kept.pop("not_converged", None)
+        warning.of_caveats(kept, ["evaporation"])

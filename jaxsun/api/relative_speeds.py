@@ -4,13 +4,13 @@ import jax
 import numpy as np
 from jaxtyping import Array, Float
 
-from jaxsun.api.arguments import ANY_SPEED, SPEED, TEMPERATURE
-from jaxsun.api.calls import pointwise
 from jaxsun.bodies import nuclei
 from jaxsun.core import checks
 from jaxsun.core.constants import THERMAL
 from jaxsun.core.types import Numbers
 from jaxsun.halos.halo import AnyHalo
+from jaxsun.models.arguments import ANY_SPEED, SPEED, TEMPERATURE
+from jaxsun.models.calls import pointwise
 from jaxsun.models.paper.relative_speeds import (
     blurred,
     capture_distribution,

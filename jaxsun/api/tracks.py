@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -10,20 +11,23 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from jaxsun.api import kinetic
-from jaxsun.api.arguments import resolve
-from jaxsun.api.calls import broadcast_numbers
-from jaxsun.api.kinetic import Model
-from jaxsun.api.rates import annihilation_coefficient, rates
+from jaxsun.api import warning
+from jaxsun.api.models import ModelChoice, Problem, chosen, in_range
 from jaxsun.bodies.star import Star
 from jaxsun.bodies.track import Track, described
 from jaxsun.core import checks
+from jaxsun.core.caveat_names import CAVEATS, Caveat
+from jaxsun.core.constants import SECONDS_PER_YEAR
 from jaxsun.core.pytree import unchecked
 from jaxsun.core.types import Numbers, Real
 from jaxsun.halos.halo import AnyHalo
+from jaxsun.models.arguments import resolve
+from jaxsun.models.calls import broadcast_numbers
+from jaxsun.models.caveats.checking import settling_estimates
 from jaxsun.models.history import History, history
-from jaxsun.models.kinetic.cloud import KineticCloud
-from jaxsun.models.population import Rates
+from jaxsun.models.model import Model, lacks_targets
+from jaxsun.models.solution import Solution
+from jaxsun.numerics.programs import Program
 from jaxsun.numerics.quadrature import Quadrature
 from jaxsun.particles.dark_matter import DarkMatter
 
@@ -31,7 +35,20 @@ from jaxsun.particles.dark_matter import DarkMatter
 COARSE, INHERITED = 0.05, 0.1
 # A time may pass an end of the track by this share, as one from `np.logspace` does.
 _ROUNDING = 1e-12
+# The change of ln R or of ln T at the centre, within the settling time, that counts as fast.
+_FAST = 0.3
 
+TRACK_CAVEATS = {
+    "coarse_track": Caveat(
+        f"the profiles are too far apart for N to {COARSE:.0%}", "save them more often"
+    ),
+    "changes_fast": Caveat(
+        "the star changes faster than captured particles settle",
+        "C holds, but take E, A and the annihilation rate as estimates",
+    ),
+}
+
+_THREE = "capture", "evaporation", "annihilation_coefficient"
 ThreeRates = Float[Array | np.ndarray, "*batch 3"]  # C, E and A [1/s]
 
 
@@ -40,7 +57,7 @@ def population_history(
     track: Track | Sequence[Star],
     halo: AnyHalo | None = None,
     *,
-    model: Model = None,
+    model: ModelChoice = None,
     time: Numbers | None = None,
     initial: Numbers | None = None,
     quadrature: Quadrature | None = None,
@@ -62,7 +79,8 @@ def population_history(
         quadrature: as in `rates`.
 
     >>> from jaxsun import sun
-    >>> life = population_history(DarkMatter(3.0, 1e-40, coupling="SD"), [sun()], time=[1e7, 4e9])
+    >>> dm = DarkMatter(3.0, 1e-40, coupling="SD")
+    >>> life = population_history(dm, [sun()], model="paper", time=[1e7, 4e9])
     >>> [f"{number:.0e}" for number in life.population]
     ['3e+39', '1e+41']
     """
@@ -71,14 +89,17 @@ def population_history(
     shape = checks.broadcastable(broadcast_numbers(dm=dm, halo=halo))
     checks.broadcastable({"the particle": np.broadcast_to(0.0, shape), "initial": initial})
     require_targets(dm, track)
-    model = kinetic.chosen(model, dm) or "paper"
-    found: Sequence[ThreeRates] | ThreeRates
+    model = chosen(model, quadrature=quadrature)
+    dm = in_range(model, dm)
     # Inside `jit` even a constant is traced, and a loop would compile each profile anew.
     if checks.is_traced(dm, track, halo, jax.lax.full((), 0.0)):
-        found = _by_shape(dm, track, halo, model, quadrature)
-    else:
-        found = [at_profile(dm, track, i, halo, model, quadrature)[0] for i in range(len(track))]
-    return integrated(dm, track, found, time, initial)
+        return integrated(dm, track, _by_shape(dm, track, halo, model), time, initial)
+    found, solutions = zip(
+        *(at_profile(dm, track, i, halo, model) for i in range(len(track))), strict=True
+    )
+    if warning.is_due():
+        warn_along(track, caveats_along(dm, track, halo, model, solutions))
+    return integrated(dm, track, list(found), time, initial)
 
 
 def as_track(track: Track | Sequence[Star]) -> Track:
@@ -120,17 +141,9 @@ def _covered(years: Any, ages: Any, initial: Real | None) -> Any:
 
 def require_targets(dm: DarkMatter, track: Track) -> None:
     """Refuse a track on which the particle never scatters."""
-    if all(_is_empty(dm, star) for star in track):
+    if all(lacks_targets(dm, star) for star in track):
         wanted = ", ".join(dm.species)
         raise ValueError(f"no star of the track has any of the particle's targets: {wanted}")
-
-
-def _is_empty(dm: DarkMatter, star: Star) -> bool:
-    """Whether the star is known to have none of the particle's targets."""
-    if not (species := dm.scattering.species(star.species)):
-        return True
-    known = not checks.is_traced(star.mass_fractions)
-    return known and not np.asarray(star.mass_fractions)[:, star.columns(species)].any()
 
 
 def _without_targets(dm: DarkMatter, halo: AnyHalo) -> np.ndarray:
@@ -140,48 +153,47 @@ def _without_targets(dm: DarkMatter, halo: AnyHalo) -> np.ndarray:
 
 
 def at_profile(
-    dm: DarkMatter,
-    track: Track,
-    index: int,
-    halo: AnyHalo,
-    model: Model,
-    quadrature: Quadrature | None,
-) -> tuple[ThreeRates, Rates | KineticCloud | None]:
-    """The rates in one concrete star, and the model's whole result if there are targets."""
-    if _is_empty(dm, track[index]):
+    dm: DarkMatter, track: Track, index: int, halo: AnyHalo, model: Model
+) -> tuple[ThreeRates, Solution | None]:
+    """The rates in one concrete star, and the model's solution if there are targets."""
+    if lacks_targets(dm, track[index]):
         return _without_targets(dm, halo), None
     try:
-        three, whole = _solved(dm, track[index], halo, model, quadrature)
+        solution = Problem(model, dm, track[index], halo).solve(["population"])
     except ValueError as error:
         raise ValueError(f"at {described(track, index)}: {error}") from None
-    return np.stack(np.broadcast_arrays(*three), axis=-1), whole
+    return np.stack([solution[name] for name in _THREE], axis=-1), replace(solution, cloud=None)
 
 
-def _solved(
-    dm: DarkMatter, star: Star, halo: AnyHalo, model: Model, quadrature: Quadrature | None
-) -> tuple[tuple[Any, Any, Any], Rates | KineticCloud]:
-    if options := kinetic.chosen(model, dm):
-        cloud = kinetic.solved(dm, star, halo, options)
-        return (
-            cloud.capture,
-            cloud.evaporation,
-            kinetic.annihilation_coefficient(dm, cloud),
-        ), cloud
-    out = rates(dm, star, halo, model="paper", quadrature=quadrature)
-    if dm.annihilation is None:
-        return (out.capture, out.evaporation, 0.0), out
-    coefficient = annihilation_coefficient(dm, star, model="paper", quadrature=quadrature)
-    return (out.capture, out.evaporation, coefficient), out
+def caveats_along(
+    dm: DarkMatter, track: Track, halo: AnyHalo, model: Model, solutions: Sequence[Solution | None]
+) -> dict[str, np.ndarray]:
+    """The model's flags and "changes_fast", with the profiles along their last axis."""
+    logs = np.log([[float(star.radius), np.asarray(star.temperature)[0]] for star in track])
+    pace = np.append(0.0, np.abs(np.diff(logs, axis=0)).max(axis=1) / np.diff(track.ages))
+    shape = checks.broadcastable(broadcast_numbers(dm=dm, halo=halo))
+    flags: dict[str, np.ndarray] = defaultdict(lambda: np.zeros((*shape, len(track)), bool))
+    for i, (star, solution) in enumerate(zip(track, solutions, strict=True)):
+        if solution is None:
+            continue
+        for name, flag in model.caveats(dm, star, halo, solution).items():
+            flags[name][..., i] = flag
+        settling = jax.device_get(settling_estimates(dm, star, halo)).time / SECONDS_PER_YEAR
+        flags["changes_fast"][..., i] = settling * pace[i] > _FAST
+    return dict(flags)
 
 
-def _by_shape(
-    dm: DarkMatter, track: Track, halo: AnyHalo, model: Model, quadrature: Quadrature | None
-) -> ThreeRates:
+def warn_along(track: Track, flags: dict[str, np.ndarray]) -> None:
+    """Warn of the flags of `caveats_along`, with their ages."""
+    warning.of_caveats(flags, along=(track.ages, "yr"), meanings=CAVEATS | TRACK_CAVEATS)
+
+
+def _by_shape(dm: DarkMatter, track: Track, halo: AnyHalo, model: Model) -> ThreeRates:
     """The rates in every star, with one compiled loop for those of each structure and shape."""
     groups: dict[Any, list[int]] = defaultdict(list)
     for i, star in enumerate(track):
         leaves, structure = jax.tree.flatten(star)
-        groups[None if _is_empty(dm, star) else (structure, *map(np.shape, leaves))].append(i)
+        groups[None if lacks_targets(dm, star) else (structure, *map(np.shape, leaves))].append(i)
 
     def stack(*leaves: Any) -> Any:
         return jnp.stack(leaves) if checks.is_traced(leaves) else np.stack(leaves)
@@ -189,25 +201,22 @@ def _by_shape(
     parts = [
         np.stack([_without_targets(dm, halo)] * len(members))
         if key is None
-        else _stacked(
-            dm, jax.tree.map(stack, *(track[i] for i in members)), halo, model, quadrature
-        )
+        else _stacked(dm, jax.tree.map(stack, *(track[i] for i in members)), halo, model)
         for key, members in groups.items()
     ]
     return jnp.concatenate(parts)[np.argsort(np.concatenate(list(groups.values())))]
 
 
-@partial(jax.jit, static_argnums=(3, 4))
-def _stacked(
-    dm: DarkMatter, stars: Star, halo: AnyHalo, model: Model, quadrature: Quadrature | None
-) -> ThreeRates:
+@partial(Program, static_argnums=3)
+def _stacked(dm: DarkMatter, stars: Star, halo: AnyHalo, model: Model) -> ThreeRates:
     def one(star: Star) -> Array:
         # A traced star may turn out to lack the targets. A trace of them keeps NaN from gradients.
         columns = star.columns(dm.scattering.species(star.species))
         empty = (star.mass_fractions[:, columns] == 0).all()
         fractions = star.mass_fractions.at[:, columns].add(jnp.where(empty, 1e-6, 0.0))
         star = unchecked(Star, **star.__dict__ | {"mass_fractions": fractions})
-        three = jnp.stack(jnp.broadcast_arrays(*_solved(dm, star, halo, model, quadrature)[0]), -1)
+        solution = Problem(model, dm, star, halo).solve(["population"])
+        three = jnp.stack([solution[name] for name in _THREE], axis=-1)
         return jnp.where(empty, _without_targets(dm, halo), three)
 
     # With the checkpoint, a gradient needs the working memory of one star.
@@ -231,7 +240,7 @@ def integrated(
     return result
 
 
-@jax.jit
+@Program
 def _histories(
     ages: Float[Array, " profile"],
     table: Float[Array, "profile *batch 3"],
@@ -259,7 +268,7 @@ def _failure(dm: DarkMatter, track: Track, table: np.ndarray) -> str | None:
         return None
     cause = (
         "it has none of the particle's targets, so nothing sets the size of the cloud"
-        if _is_empty(dm, track[failed[0]])
+        if lacks_targets(dm, track[failed[0]])
         else "the model does not resolve it"
     )
     others = ", ".join(described(track, i) for i in failed[1:4])

@@ -31,8 +31,7 @@ def run(args: argparse.Namespace) -> None:
     if args.model == "kinetic":
         raise terminal.UsageError(
             "the paper's figures show parts of its formulae, such as E_iso and the extinction, "
-            "which the kinetic model does not have; for its depletion, use jaxsun scan "
-            "--model kinetic"
+            "which the kinetic model does not have; for its depletion, use jaxsun scan"
         )
 
     from jaxsun.plot import pages
@@ -67,4 +66,5 @@ def run(args: argparse.Namespace) -> None:
     )
     if not args.quiet:
         print(printable(f"wrote {len(figures)} figures and their numbers to {folder}"))
+        print("they are of the paper's model; for the kinetic one, see jaxsun scan")
         print(CONVENTION)

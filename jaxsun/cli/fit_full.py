@@ -14,6 +14,7 @@ import jaxsun as js
 from jaxsun.cli import fit_tables, options, pictures
 from jaxsun.core.text import printable
 from jaxsun.io import files, fit_files
+from jaxsun.io.halo_words import halo_in_words
 from jaxsun.particles.power_laws import CONVENTION
 from jaxsun.workflows.scanning.progress import bar
 from jaxsun.workflows.solar_fit import maps, search, verdict
@@ -64,7 +65,7 @@ def run(args: argparse.Namespace, box: Box, output: Path, inputs: list[str]) -> 
     significance = verdict.sigmas(-change, len(box.bounds))
     source = {name: x for name, x in data.attrs.items() if not name.startswith("best_")}
     source |= {"bounds": box.bounds, "delta_chi_squared": change, "significance": significance}
-    fit_files.write_full_fit(output, box.dm, best, result, before, after, source)
+    fit_files.write(output, box.dm, best, result, before, after, source)
     pictures.write_solar(wanted, data, before, after, _note(box.dm) if args.overlay else "")
 
     rows = _heading(box, data) + _preference(box, best, result, change, significance)
@@ -108,6 +109,7 @@ def _heading(box: Box, data: xr.Dataset) -> list[fit_tables.Row]:
     return [
         ("particle", f"{kind}, {'with' if data.evaporation else 'without'} evaporation"),
         ("Sun", f"B23 {data.baseline} plus a simplified Sun's response; kinetic model"),
+        ("halo", halo_in_words(data.attrs)),
         *([("convention", CONVENTION)] if box.name == "sigma0" else []),
         (
             "standard",

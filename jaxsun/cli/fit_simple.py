@@ -16,6 +16,7 @@ import jaxsun as js
 from jaxsun.cli import fit_tables, options, pictures
 from jaxsun.core.text import printable
 from jaxsun.io import fit_files, provenance
+from jaxsun.io.halo_words import halo_in_words
 from jaxsun.particles.power_laws import CONVENTION
 from jaxsun.solar.measurements import RADIUS, SYSTEMATIC_ERROR
 from jaxsun.solar.shells import BASELINE
@@ -55,13 +56,16 @@ def run(args: argparse.Namespace, box: Box, output: Path, inputs: list[str]) -> 
     source = provenance.describe([best], js.sun(BASELINE), model["halo"])
     source |= {name: value for name, value in model.items() if name != "halo"}
     source |= {"bounds": box.bounds} | vars(js.solar.Resolution())
-    fit_files.write_fit(output, result, result.runs, before, after, source)
-    pictures.write(wanted, lambda: _draw(best, before, after, model["evaporation"]))
+    fit_files.write(output, best, best, result, before, after, source)
+    pictures.write(
+        wanted, lambda: _draw(best, before, after, model["evaporation"], halo_in_words(source))
+    )
 
     evaporation = "with" if model["evaporation"] else "without"
     rows = [
         ("particle", f"{best.coupling} {best.interaction}, {evaporation} evaporation"),
         ("Sun", f"{BASELINE} plus a simplified Sun's response; {args.scheme} transport"),
+        ("halo", halo_in_words(source)),
         ("convention", CONVENTION),
         *fit_tables.fitted(result, box.bounds, "cm^2"),
     ]
@@ -105,10 +109,12 @@ def _fit(args: argparse.Namespace, dm: DarkMatter, **settings: Any) -> Fit:
         return js.solar.fit(dm, starts=args.starts, progress=report, **settings)
 
 
-def _draw(best: DarkMatter, before: Comparison, after: Comparison, evaporation: bool) -> Figure:
+def _draw(
+    best: DarkMatter, before: Comparison, after: Comparison, evaporation: bool, halo: str
+) -> Figure:
     from matplotlib.figure import Figure
 
-    from jaxsun.plot import style
+    from jaxsun.plot import style, titles
 
     figure = Figure(figsize=(6.4, 4.2), layout="constrained")
     ax = js.plot.sound_speed_residuals(before, after, figure.subplots())
@@ -117,4 +123,5 @@ def _draw(best: DarkMatter, before: Comparison, after: Comparison, evaporation: 
         rf"{best.coupling} {law}, $m_\chi$ = {best.mass:.3g} GeV, "
         rf"$\sigma_0$ = {best.sigma0:.2e} cm$^2$, {'with' if evaporation else 'no'} evaporation"
     )
+    figure.supxlabel(halo, **titles.SMALL_PRINT)
     return figure

@@ -8,17 +8,15 @@ import math
 import warnings
 from typing import TYPE_CHECKING
 
-import jaxsun as js
 from jaxsun.cli import options
 from jaxsun.core.caveat_names import CAVEATS
 from jaxsun.core.quantities import QUANTITIES
+from jaxsun.io.halo_words import halo_in_words
 
 if TYPE_CHECKING:
     from jaxsun.bodies.star import Star
     from jaxsun.io.provenance import Attributes
     from jaxsun.particles.dark_matter import DarkMatter
-
-_ANNIHILATION = ("annihilation_rate", "equilibration_time", "equilibrium_fraction")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -31,21 +29,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from jaxsun.api.caveats import flags
-    from jaxsun.api.kinetic import chosen
+    from jaxsun.api.models import posed
     from jaxsun.io import provenance
+    from jaxsun.models.population import ANNIHILATION
 
     dm, star, halo = options.particle(args), options.star(args), options.halo(args)
-    model, quadrature = options.model(args), options.quadrature(args)
-    rates = js.rates(dm, star, halo, model=model, quadrature=quadrature)
-    values = {name: float(value) for name, value in rates._asdict().items()}
-    if dm.annihilation:
-        state = js.annihilation(dm, star, halo, model=model, quadrature=quadrature)
-        values |= dict(zip(_ANNIHILATION, map(float, state), strict=True))
+    problem = posed(dm, star, halo, options.model(args), quadrature=options.quadrature(args))
+    names = problem.model.reports + ANNIHILATION * bool(dm.annihilation)
+    solution = problem.solve(names)
+    values = {name: float(solution[name]) for name in names}
     if gaps := [name for name, value in values.items() if not math.isfinite(value)]:
         warnings.warn(f"no finite value for {', '.join(gaps)}", stacklevel=1)
-    caveats = [name for name, holds in flags(dm, star, halo, model, rates).items() if holds]
-    source = provenance.describe([dm], star, halo, quadrature, model=chosen(model, dm))
+    caveats = [name for name, holds in problem.caveats(solution).items() if holds]
+    source = provenance.describe([dm], star, halo, problem.model)
     if args.json:
         print(_json(dm, values, caveats, source))
     else:
@@ -81,18 +77,12 @@ def _heading(dm: DarkMatter, star: Star, source: Attributes) -> list[str]:
         particle = f"{dm.mass:g} GeV, {strength}, {kinds}"
     if dm.annihilation is not None:
         particle += f", annihilation {dm.annihilation:g} cm^3/s"
-    halo = [str(source["halo"]), f"{source['halo_density_GeV_cm3']:g} GeV/cm^3"]
-    for name in ("v_star", "v_dispersion", "v_escape"):
-        if (speed := source.get(f"halo_{name}_km_s")) is not None:
-            halo.append(f"{name} {speed:g} km/s")
-    if (distance := source.get("halo_sun_distance_AU")) is not None:
-        halo.append(f"fallen to {distance:g} AU from the Sun")
     heading = {
         "particle": particle,
         "targets": f"all {len(species)} species" if species == star.species else " ".join(species),
         "left out": "" if named else " ".join(scattering.left_out(star.species)),
         "star": f"{source['star']}, {source['star_mass_Msun']:.4g} Msun, {star.age / 1e9:.4g} Gyr",
-        "halo": ", ".join(halo),
+        "halo": halo_in_words(source),
         "model": source["model"],
         "convention": "" if dm.sigma0 is None else source["convention"],
     }

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import math
+import warnings
 from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -12,7 +13,9 @@ import jaxsun as js
 from jaxsun.cli import launch, options, pictures, terminal
 from jaxsun.core.caveat_names import CAVEATS
 from jaxsun.core.text import printable
+from jaxsun.core.warning import CaveatWarning
 from jaxsun.io import files
+from jaxsun.io.halo_words import halo_in_words
 from jaxsun.particles.power_laws import CONVENTION, COUPLINGS, INTERACTIONS
 
 if TYPE_CHECKING:
@@ -147,6 +150,7 @@ def run(args: argparse.Namespace) -> None:
 
     import jax
 
+    from jaxsun.api.models import chosen
     from jaxsun.workflows.scanning import memory, processes, results, resuming
     from jaxsun.workflows.scanning.subject import subject
 
@@ -155,7 +159,7 @@ def run(args: argparse.Namespace) -> None:
         model, (particle, span) = options.model(args), _particle(args)
         fixed = subject(**particle, star=None, halo=None)
         points = len(fixed.particles) * args.mass.points * span.points
-        fields = results.fields(model != "paper", args.annihilation is not None, args.gradients)
+        fields = results.fields(chosen(model), args.annihilation is not None, args.gradients)
         # The result, the copy that the netCDF writer makes, and a few fields' worth of work.
         size = points * (2.0 * results.bytes_per_point(fields) + 32)
         memory.require(size, f"a scan of {points:,} points")
@@ -165,7 +169,9 @@ def run(args: argparse.Namespace) -> None:
             axis = fixed.dimension, fixed.axis_attributes()["units"]
             wanted = pictures.request(args, output, inputs, axis)
         particle |= {"star": options.star(args), "halo": options.halo(args)}
-    with resuming.until_saved():
+    with resuming.until_saved(), warnings.catch_warnings():
+        if not writes or not args.quiet:  # the notes below tell of the caveats
+            warnings.simplefilter("ignore", CaveatWarning)
         dataset = js.scan(
             args.mass.values(),
             span.values() / (2 if args.sigma_total else 1),
@@ -207,7 +213,7 @@ def _particle(args: argparse.Namespace) -> tuple[dict[str, Any], _Range]:
             f"the strength of this --particle is its {own.strength_name} [{own.strength_unit}]; "
             "give its range with --strength, or another number's with --vary"
         )
-    return shared | {"interaction": own, "coupling": "SI"}, span
+    return shared | {"interaction": own, "coupling": None}, span
 
 
 def _checked_output(path: str, points: int, fields: int, inputs: list[str]) -> Path:
@@ -232,6 +238,7 @@ def _notes(dataset: xr.Dataset, args: argparse.Namespace) -> Iterator[str]:
         yield CONVENTION
     if args.annihilation:
         yield options.NO_ANNIHILATION
+    yield f"{about['model']} model, {halo_in_words(about)}"
     for name, caveat in CAVEATS.items():
         flag = dataset.get(f"caveat_{name}")
         if flag is not None and not caveat.harmless and (share := float((flag > 0).mean())):

@@ -4,15 +4,14 @@ from __future__ import annotations
 
 import argparse
 import os
-import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import jaxsun as js
 from jaxsun.cli import options, pictures, terminal
-from jaxsun.core.caveat_names import CAVEATS
 from jaxsun.core.text import printable
 from jaxsun.io import files
+from jaxsun.io.halo_words import halo_in_words
 from jaxsun.particles.power_laws import CONVENTION
 
 if TYPE_CHECKING:
@@ -114,8 +113,6 @@ def run(args: argparse.Namespace) -> None:
         progress=not args.quiet,
     )
     js.write_scan(table, output)
-    for note in _warnings(table):
-        warnings.warn(note, stacklevel=1)
     pictures.write(wanted, lambda: histories.page(table, footer=wanted.footer))
     if not args.quiet:
         print("\n".join(_lines(table, args.particle is not None)))
@@ -144,23 +141,8 @@ def _lines(table: xr.Dataset, from_file: bool) -> list[str]:
         else "no annihilation, so Gamma is 0 (see --annihilation)"
     )
     lines.append(f"{table.model} model, {annihilation}")
+    lines.append(halo_in_words(table.attrs))
     lines.append(f"before the first profile: {table.before_first_profile}")
     if from_file:
         lines.append(f"nuclei left out: {table.left_out.partition(': ')[2]}")
     return lines + ([CONVENTION] if "sigma0" in table.coords else [])
-
-
-def _warnings(table: xr.Dataset) -> list[str]:
-    from jaxsun.workflows.history import TRACK_CAVEATS
-
-    notes = []
-    # The table has warned of its own spacing, at more length.
-    for name, caveat in (CAVEATS | {"changes_fast": TRACK_CAVEATS["changes_fast"]}).items():
-        flag = table.get(f"caveat_{name}")
-        if flag is not None and flag.any() and not caveat.harmless:
-            ages = table.age.values[flag.values > 0]
-            where = f"{ages[0]:.4g} yr"
-            if ages.size > 1:
-                where = f"{ages.size} profiles from {ages[0]:.4g} to {ages[-1]:.4g} yr"
-            notes.append(f"at {where}, {caveat.meaning}; {caveat.advice}")
-    return notes

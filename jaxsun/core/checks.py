@@ -139,8 +139,8 @@ def choice(name: str, value: Any, allowed: Collection[str]) -> str:
     return value
 
 
-def warn(message: str) -> None:
-    """Give a `UserWarning`, at the line outside the package that led to it."""
+def warn(message: str | Warning) -> None:
+    """Give a warning, or a `UserWarning`, at the line outside the package that led to it."""
     level, package = 1, __name__.partition(".")[0]
     frame: FrameType | None = sys._getframe()
     while frame and frame.f_globals.get("__name__", "").partition(".")[0] == package:

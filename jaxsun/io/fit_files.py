@@ -175,10 +175,3 @@ def _full_comparison(fields: dict[str, Any]) -> FullComparison:
     found = FullComparison(*(_array(fields[name]) for name in FullComparison._fields))
     used = {name: mask.astype(bool) for name, mask in found.used.items()}
     return found._replace(status=found.status.astype(int), used=used)
-
-
-write_full_fit = write
-
-
-def write_fit(path: files.PathLike, fit: Any, _: Any, *rest: Any) -> None:
-    write(path, fit.best, fit.best, fit, *rest)

@@ -15,14 +15,14 @@ from jaxsun.halos.halo import AnyHalo
 from jaxsun.halos.maxwellian import Halo
 from jaxsun.halos.planet import PlanetHalo
 from jaxsun.io.interaction_files import to_text
-from jaxsun.models.kinetic.options import Kinetic
-from jaxsun.numerics.quadrature import Quadrature
+from jaxsun.models.model import Model
+from jaxsun.models.paper.model import Paper
 from jaxsun.particles.dark_matter import DarkMatter
 from jaxsun.particles.power_laws import CONVENTION
 
 # Raised only when an existing name changes its meaning or unit. Every earlier version stays
 # readable: tests/io/formats holds a file of each. In format 2, the rates may be of the kinetic
-# model, and the second axis need not be σ₀. A result gets the earliest format that can hold it.
+# model, and the second axis need not be σ₀.
 FORMAT_VERSION = 2
 
 Attributes = dict[str, object]
@@ -32,23 +32,17 @@ def describe(
     particles: Sequence[DarkMatter],
     star: Star,
     halo: AnyHalo,
-    quadrature: Quadrature | None = None,
-    *,
-    model: Kinetic | None = None,
+    model: Model = Paper(),  # noqa: B008  (it is immutable)
 ) -> Attributes:
-    """The attributes of a result for `particles`, which differ in their type alone.
-
-    `model` is None for the paper's.
-    """
+    """The attributes of a result for `particles`, which differ in their type alone."""
     targets = {_kind(dm): " ".join(dm.scattering.species(star.species)) for dm in particles}
     annihilation = particles[0].annihilation
     left_out = {_kind(dm): " ".join(dm.scattering.left_out(star.species)) for dm in particles}
     return {
-        "format_version": 1 if model is None else 2,
+        "format_version": FORMAT_VERSION,
         "jaxsun_version": jaxsun.__version__,
         "jax_version": jax.__version__,
-        "model": "paper" if model is None else "kinetic",
-        **({} if model is None else {"kinetic_resolution": _settings(model)}),
+        **model.provenance(),
         **_interaction(particles[0]),
         "convention": CONVENTION,
         "v0_km_s": constants.REFERENCE_SPEED,
@@ -63,7 +57,6 @@ def describe(
         "star_central_temperature_K": float(np.asarray(star.temperature)[0]),
         "star_sha256": fingerprint(star),
         **_halo(halo),
-        "quadrature": _settings(quadrature or Quadrature()),
     }
 
 
@@ -75,10 +68,6 @@ def fingerprint(tree: object) -> str:
     if isinstance(tree, Star) and tree.species != SPECIES:  # a white dwarf of carbon, or of oxygen
         digest.update(" ".join(tree.species).encode())
     return digest.hexdigest()
-
-
-def _settings(options: Kinetic | Quadrature) -> str:
-    return " ".join(f"{name}={value}" for name, value in vars(options).items())
 
 
 def _interaction(dm: DarkMatter) -> Attributes:

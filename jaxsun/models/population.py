@@ -1,29 +1,20 @@
 """The population that any model's rates leave (section 4.2)."""
 
+from collections.abc import Collection
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
+from jaxsun.core import checks
 from jaxsun.core.constants import SECONDS_PER_YEAR
+from jaxsun.models.solution import Solution
 from jaxsun.numerics.special import decay_moment
 
-
-class Rates(NamedTuple):
-    """What `rates` returns. Every field has the broadcast shape of the input."""
-
-    temperature: Float[Array, "*batch"]  # T_χ [K]
-    knudsen: Float[Array, "*batch"]  # K
-    lte_fraction: Float[Array, "*batch"]  # 𝔣(K)
-    capture: Float[Array, "*batch"]  # C [1/s]
-    capture_thin: Float[Array, "*batch"]  # C without the optical depth [1/s]
-    capture_geometric: Float[Array, "*batch"]  # the geometric limit of C [1/s]
-    evaporation: Float[Array, "*batch"]  # E [1/s]
-    evaporation_iso: Float[Array, "*batch"]  # E of an isothermal cloud [1/s]
-    evaporation_lte: Float[Array, "*batch"]  # E of a cloud in LTE [1/s]
-    depletion: Float[Array, "*batch"]  # (1 − exp(−Et))/(Et) at the star's age
-    population: Float[Array, "*batch"]  # N at the star's age, annihilation included
+# What `populated` adds for a particle that annihilates, in the order of `Annihilation`.
+ANNIHILATION = ("annihilation_rate", "equilibration_time", "equilibrium_fraction")
 
 
 class Annihilation(NamedTuple):
@@ -40,17 +31,46 @@ class Annihilation(NamedTuple):
     equilibrium_fraction: Float[Array, "*batch"]
 
 
-def annihilation_after(
-    seconds: Any, capture: Any, evaporation: Any, annihilation: Any
-) -> Annihilation:
-    """Γ, τ and 2Γ/C, for the N of `number_after`."""
-    seconds, capture, evaporation, annihilation = jnp.broadcast_arrays(
-        seconds, capture, evaporation, annihilation
-    )
-    residence = _residence_time(seconds, capture, evaporation, annihilation)
-    fraction = annihilation * capture * residence**2
-    time = (capture * annihilation + evaporation**2 / 4) ** -0.5
-    return Annihilation(capture * fraction / 2, time / SECONDS_PER_YEAR, fraction)
+def needs(wanted: Collection[str], annihilates: bool) -> tuple[str, ...]:
+    """Which of "capture", "evaporation" and "overlap" these quantities follow from."""
+    names = set(wanted)
+    whole = not names.isdisjoint(("population", *ANNIHILATION))
+    parts = {
+        "capture": whole or "capture" in names,
+        "evaporation": whole or not names.isdisjoint(("evaporation", "depletion")),
+        "overlap": (whole and annihilates)
+        or not names.isdisjoint(("overlap", "annihilation_coefficient")),
+    }
+    return tuple(part for part, needed in parts.items() if needed)
+
+
+def populated(solution: Solution, cross_section: Any, years: Any) -> Solution:
+    """The solution in one shape, with what dN/dt = C − EN − AN² (eq. 4.5) leaves from N = 0.
+
+    Its details gain "depletion", "population", "annihilation_coefficient" and `ANNIHILATION`.
+
+    Args:
+        cross_section: ⟨σv⟩ [cm³/s], or None for a particle that does not annihilate.
+        years: the time [yr].
+    """
+    given = 0.0 if cross_section is None else cross_section, years
+    numbers, structure = jax.tree.flatten(solution)
+    sigma_v, years, *numbers = jnp.broadcast_arrays(*map(checks.widened, given), *numbers)
+    valid = checks.NON_NEGATIVE.contains(sigma_v) & checks.NON_NEGATIVE.contains(years)
+    solution = jax.tree.unflatten(structure, [checks.nan_unless(valid, x) for x in numbers])
+    capture, evaporation = solution.capture, solution.evaporation
+    seconds, coefficient = years * SECONDS_PER_YEAR, sigma_v * solution.overlap
+    depletion = depletion_after(seconds, evaporation)
+    found = {"depletion": depletion, "annihilation_coefficient": coefficient}
+    if cross_section is None:
+        found["population"] = capture * seconds * depletion
+    else:
+        residence = _residence_time(seconds, capture, evaporation, coefficient)
+        fraction = coefficient * capture * residence**2
+        time = (capture * coefficient + evaporation**2 / 4) ** -0.5 / SECONDS_PER_YEAR
+        found["population"] = capture * residence
+        found |= zip(ANNIHILATION, (capture * fraction / 2, time, fraction), strict=True)
+    return replace(solution, details=solution.details | found)
 
 
 def depletion_after(seconds: Any, evaporation: Any) -> jax.Array:

@@ -27,9 +27,9 @@ from jaxsun.particles.dark_matter import DarkMatter
 
 # Beyond these of the Sun's panels, v_esc changes so little that a quarter of the nodes do.
 _INNER_PANELS = 5
-# A long-range force captures as much from each decade of u, down to where it is screened. Those
+# A long-range force captures as much from each decade of u, down to where its range ends. Those
 # speeds are shared out among this many rungs, each reaching a quarter as far as the one before.
-_RUNGS = 10
+_RUNGS = 16
 # With more than this share on the last rung, the integral has not converged, and may not exist.
 _LAST_RUNG = 3e-3
 

@@ -1,9 +1,10 @@
-"""The lowest x at which a dear function rises through zero, for each element of an array.
+"""The lowest x at which a costly function rises through zero, for each element of an array.
 
 The search walks up along the secant of its last two points. Where the function is concave, that
 never passes a crossing, however narrow the bump that makes it. A limit on the step covers the rest.
 """
 
+import contextlib
 from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple
@@ -13,13 +14,14 @@ import jax.numpy as jnp
 from jax.custom_derivatives import SymbolicZero
 from jaxtyping import Array, Float, Int
 
-from jaxsun.core import checks
+from jaxsun.numerics.loops import Loops
+from jaxsun.numerics.programs import Program
 
 SEARCHING, FOUND, NONE, UNKNOWN = range(4)
 
 _MOST_STEPS = 300
-# A bracket narrower than this has met the function's rounding, or a jump.
-_NARROWEST, _JUMP = 1e-9, 1e-3
+# Across the narrowest bracket, a larger value than this is a jump, and not the function's rounding.
+_JUMP = 1e-3
 
 
 class Stride(NamedTuple):
@@ -30,16 +32,18 @@ class Stride(NamedTuple):
         feature: no bump is narrower than this, at its foot.
         longest: the longest step.
         tolerance: a value this small counts as zero.
+        narrowest: a bracket this narrow has met the function's rounding, or a jump.
     """
 
     slope: float
     feature: float
     longest: float
     tolerance: float
+    narrowest: float = 1e-9
 
 
 class Crossing(NamedTuple):
-    """Where it is, or NaN; and FOUND, NONE, or UNKNOWN if the function gave NaN on the way."""
+    """x and FOUND; +∞ and NONE; or NaN and UNKNOWN, if the function gave NaN on the way."""
 
     x: Float[Array, "*batch"]
     outcome: Int[Array, "*batch"]
@@ -56,11 +60,16 @@ class _Search(NamedTuple):
 
 
 def lowest_crossing(
-    function: Callable[[jax.Array], jax.Array], start: jax.Array, top: jax.Array, stride: Stride
+    function: Callable[[jax.Array], jax.Array],
+    start: jax.Array,
+    top: jax.Array,
+    stride: Stride,
+    reads: Any = (),
 ) -> Crossing:
     """The lowest crossing between `start` and `top`, or the first below a `start` that is past it.
 
-    With known numbers this is a Python loop, which reuses a compiled `function` as it is.
+    With known numbers this is a Python loop, which reuses a compiled `function` as it is. The
+    numbers that `function` `reads` besides x count too.
     """
 
     def advance(state: tuple[_Search, Any]) -> tuple[_Search, Any]:
@@ -68,15 +77,12 @@ def lowest_crossing(
         return _advance(search, function(search.x), top, stride), count + 1
 
     def unfinished(state: tuple[_Search, Any]) -> jax.Array:
-        return jnp.any(state[0].outcome == SEARCHING) & (state[1] < _MOST_STEPS)
+        return _is_searching(state[0].outcome, state[1])
 
-    state = _begin(start), 0
-    if checks.is_traced(state, top):
-        state = jax.lax.while_loop(unfinished, advance, state)
-    else:
-        while unfinished(state):
-            state = advance(state)
-    return _end(state[0])
+    loops = Loops.over(start, top, reads)
+    # Inside `jit`, a function of known numbers would otherwise give traced ones.
+    with jax.core.eval_context() if loops.known else contextlib.nullcontext():
+        return _end(loops.repeat(unfinished, advance, (_begin(start), 0))[0])
 
 
 def implicit(
@@ -110,7 +116,7 @@ def implicit(
     return root(*leaves)
 
 
-@jax.jit
+@Program
 def _begin(start: jax.Array) -> _Search:
     """A start of +∞ says that there is no crossing."""
     nan, far = (jnp.full(start.shape, x, dtype=float) for x in (jnp.nan, jnp.inf))
@@ -118,13 +124,19 @@ def _begin(start: jax.Array) -> _Search:
     return _Search(start, nan, nan, -far, far, far, outcome.astype(int))
 
 
-@jax.jit
+@Program
+def _is_searching(outcome: jax.Array, steps: Any) -> jax.Array:
+    return jnp.any(outcome == SEARCHING) & (steps < _MOST_STEPS)
+
+
+@Program
 def _end(search: _Search) -> Crossing:
     outcome = jnp.where(search.outcome == SEARCHING, UNKNOWN, search.outcome)
-    return Crossing(jnp.where(outcome == FOUND, search.x, jnp.nan), outcome)
+    missing = jnp.where(outcome == NONE, jnp.inf, jnp.nan)
+    return Crossing(jnp.where(outcome == FOUND, search.x, missing), outcome)
 
 
-@partial(jax.jit, static_argnums=3)
+@partial(Program, static_argnums=3)
 def _advance(search: _Search, value: jax.Array, top: jax.Array, stride: Stride) -> _Search:
     x, known = search.x, ~jnp.isnan(value)
     below = jnp.where(value < 0, x, search.below)
@@ -143,7 +155,7 @@ def _advance(search: _Search, value: jax.Array, top: jax.Array, stride: Stride) 
     stalls = bracketed & (jnp.abs(value) > 0.7 * jnp.abs(search.last_value))
     guess = jnp.where((below < guess) & (guess < end) & ~stalls, guess, (below + end) / 2)
 
-    narrow = above - below < _NARROWEST
+    narrow = above - below < stride.narrowest
     found = jnp.abs(value) <= jnp.where(narrow, _JUMP, stride.tolerance)
     walled = (wall < above) & (wall - below < stride.feature / 8)
     lost = narrow | walled | ~jnp.isfinite(guess)

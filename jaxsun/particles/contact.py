@@ -10,7 +10,7 @@ from jaxsun.bodies import nuclei
 from jaxsun.bodies.nuclei import Target, Targets
 from jaxsun.core import checks
 from jaxsun.core.constants import PROTON_MASS, REFERENCE_MOMENTUM, REFERENCE_SPEED, SPEED_OF_LIGHT
-from jaxsun.core.pytree import leaf, register, static
+from jaxsun.core.pytree import leaf, register, static, unchecked
 from jaxsun.core.types import Number, Real
 from jaxsun.particles.interaction import Interaction, Selection, Terms
 from jaxsun.particles.power_laws import COUPLINGS, LAWS, PowerLaw
@@ -105,3 +105,20 @@ class Contact(Interaction):
 
 
 register(Contact)
+
+
+@dataclass(frozen=True, eq=False)
+class NamedType(Contact):
+    """The `Contact` of `DarkMatter(mass, sigma0, "q2", "SD")`, whose only number is σ₀.
+
+    So `jax.vmap`, an optimizer or a sampler finds no leaf in the particle that was not given.
+    """
+
+    neutron: Number = static(default=1.0)
+
+    def contact(self) -> Contact:
+        """The same interaction, with the neutron's amplitude as a number too."""
+        return unchecked(Contact, **self.__dict__)
+
+
+register(NamedType)

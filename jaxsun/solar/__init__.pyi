@@ -8,7 +8,7 @@ from .likelihood import chi_squared as chi_squared
 from .likelihood import compare as compare
 from .likelihood import log_likelihood as log_likelihood
 from .profiled import FullComparison as FullComparison
+from .responding import solar_response as solar_response
 from .response import Response as Response
 from .response import Status as Status
-from .response import solar_response as solar_response
 from .shells import Resolution as Resolution

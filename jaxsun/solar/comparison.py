@@ -2,17 +2,18 @@
 
 from typing import Any, NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int
 
 from jaxsun.core import checks, precision
 from jaxsun.core.types import Numbers, Real
+from jaxsun.models.paper.model import Paper
+from jaxsun.numerics.programs import Program
 from jaxsun.particles.dark_matter import DarkMatter
 from jaxsun.solar import measurements
 from jaxsun.solar.measurements import RADIUS, SCALARS
-from jaxsun.solar.response import Response, Status, solar_response
+from jaxsun.solar.response import Response, paper_response, unchanged
 
 
 class Comparison(NamedTuple):
@@ -41,15 +42,13 @@ class Comparison(NamedTuple):
 
 
 def simple(dm: DarkMatter | None, sound_speed_error: Numbers, **options: Any) -> Comparison:
-    """B16-AGSS09met plus `solar_response(dm, **options)`, against the measurements."""
+    """B16-AGSS09met plus the response in the paper's model, against the measurements."""
     precision.require()
     covariance = _covariance(sound_speed_error)
     if dm is None and not options:
-        flat, zero = np.zeros_like(RADIUS), np.float64(0.0)
-        change = Response._make([RADIUS, *[flat] * 3, *[zero] * 4, np.int64(Status.OK)])
-    else:
-        change = solar_response(dm, radius=RADIUS, **options)
-    return _compare(change, covariance)
+        return _compare(unchanged(RADIUS), covariance)
+    model = Paper(scheme=options.pop("scheme", Paper.scheme))
+    return _compare(paper_response(dm, RADIUS, model=model, **options), covariance)
 
 
 def _covariance(given: Numbers) -> Real:
@@ -59,6 +58,8 @@ def _covariance(given: Numbers) -> Real:
     error = checks.number("sound_speed_error", given, "a fraction of c", checks.FINITE)
     if error.shape in ((), (count,)):
         error = checks.number("sound_speed_error", error, "a fraction of c", checks.NON_NEGATIVE)
+        if not checks.is_traced(error):
+            return statistical + np.diag(error**2 * np.ones(count))
         valid = checks.NON_NEGATIVE.contains(error).all()
         return statistical + jnp.diag(checks.nan_unless(valid, error**2 * np.ones(count)))
     if error.shape != (count, count):
@@ -74,7 +75,7 @@ def _covariance(given: Numbers) -> Real:
     return statistical + checks.nan_unless(valid, error)
 
 
-@jax.jit
+@Program
 def _compare(change: Response, covariance: Float[Array, "radii radii"]) -> Comparison:
     leading = (1,) * change.status.ndim
     baseline = measurements.BASELINE_SOUND_SPEED.reshape(*leading, -1)

@@ -1,8 +1,7 @@
 """The kinetic model and the evolving Sun, solved in turn until neither moves the other."""
 
-from collections.abc import Callable
 from functools import partial
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -16,7 +15,8 @@ from jaxsun.bodies.suns import sun
 from jaxsun.core import checks
 from jaxsun.core.types import Real
 from jaxsun.halos.halo import AnyHalo
-from jaxsun.models.kinetic.options import Kinetic
+from jaxsun.models.kinetic.model import Kinetic
+from jaxsun.numerics.loops import Loops
 from jaxsun.numerics.programs import Program
 from jaxsun.particles.dark_matter import DarkMatter
 from jaxsun.solar import epochs, lifetime
@@ -28,8 +28,6 @@ from jaxsun.solar.observables import Observables
 from jaxsun.solar.opacity_change import Linearised
 from jaxsun.solar.shells import Resolution
 from jaxsun.solar.snapshots import Snapshot, snapshot
-
-Rows = TypeVar("Rows")
 
 # The last pass moves ln c by less than twice this number plus this share of the response, rms.
 # What is left to move is then about a tenth of that.
@@ -68,51 +66,10 @@ class _State(NamedTuple):
     weight: Real  # of the next pass's change in the answer
 
 
-class _Loops(NamedTuple):
-    """Python's loops for known numbers, and JAX's for traced ones.
-
-    Python's run programs that are compiled already, and that all interactions share.
-    """
-
-    known: bool
-
-    def each(self, function: Callable[[Any], Rows], rows: Any) -> Rows:
-        if not self.known:
-            return lax.map(function, rows)
-        leaves, structure = jax.tree.flatten(rows)
-        each = (jax.tree.unflatten(structure, row) for row in zip(*leaves, strict=True))
-        stacked: Rows = _stacked([function(row) for row in each])
-        return stacked
-
-    def repeat(self, step: Callable[[_State, Any], _State], state: _State) -> _State:
-        def going(carry: tuple) -> Array:
-            return (carry[0].weight > 0) & (carry[1] < _PASSES)
-
-        def again(carry: tuple) -> tuple:
-            return step(carry[0], carry[1] == 0), carry[1] + 1
-
-        carry = state, np.int64(0)
-        if not self.known:
-            return lax.while_loop(going, again, carry)[0]
-        while going(carry):
-            carry = again(carry)
-        return carry[0]
-
-
-@jax.jit
-def _stacked(rows: list[Rows]) -> Rows:
-    return jax.tree.map(lambda *leaves: jnp.stack(leaves), *rows)
-
-
 @partial(jax.custom_jvp, nondiff_argnums=(0,))
 def coupled_sun(setup: Setup, case: Case) -> tuple[Observables, Real]:
     """Today's Sun, which is NaN if a solver failed, and 1 if it stayed where its physics holds."""
-    return _answer(setup, _Loops(not checks.is_traced(case)), case, _start(setup))
-
-
-def coupled_life(setup: Setup, case: Case) -> Life:
-    """The whole life of the Sun of the last pass, for known numbers."""
-    return _iterate(setup, _Loops(known=True), case, _start(setup)).life
+    return _answer(setup, Loops.over(case), case, _start(setup))
 
 
 def _coupled_sun_jvp(setup: Setup, primals: tuple, tangents: tuple) -> tuple:
@@ -120,7 +77,7 @@ def _coupled_sun_jvp(setup: Setup, primals: tuple, tangents: tuple) -> tuple:
 
     So `jax.grad` stores nothing, and the same programs serve whichever numbers change.
     """
-    loops, given = _Loops(not checks.is_traced(primals)), (primals[0], _start(setup))
+    loops, given = Loops.over(primals), (primals[0], _start(setup))
     numbers, unravel = ravel_pytree(given)
     pushes = jax.tree.leaves(tangents)
     ends = np.cumsum([0, *(np.size(x) for x in jax.tree.leaves(primals))])
@@ -156,11 +113,11 @@ def _start(setup: Setup) -> _State:
     return _State(life, factors, today, today, one, one)
 
 
-def _answer(setup: Setup, loops: _Loops, case: Case, start: _State) -> tuple[Observables, Real]:
+def _answer(setup: Setup, loops: Loops, case: Case, start: _State) -> tuple[Observables, Real]:
     return _finished(_iterate(setup, loops, case, start))
 
 
-def _iterate(setup: Setup, loops: _Loops, case: Case, start: _State) -> _State:
+def _iterate(setup: Setup, loops: Loops, case: Case, start: _State) -> _State:
     standard = standard_sun(setup.resolution, fluid=True)
     when = lifetime.schedule(setup.epochs, setup.resolution.steps)
     opacity, coarse = case.opacity.table(), epochs.coarsened(setup.model)
@@ -183,7 +140,18 @@ def _iterate(setup: Setup, loops: _Loops, case: Case, start: _State) -> _State:
         outcome = evolve(Forcing(case.age, opacity, cloud), state.life)
         return _advanced(state._replace(factors=factors), outcome, standard.today)
 
-    return loops.repeat(one_pass, start)
+    def unfinished(carry: tuple[_State, Any]) -> Real:
+        return _is_moving(carry[0].weight, carry[1])
+
+    def again(carry: tuple[_State, Any]) -> tuple[_State, Any]:
+        return one_pass(carry[0], carry[1] == 0), carry[1] + 1
+
+    return loops.repeat(unfinished, again, (start, np.int64(0)))[0]
+
+
+@Program
+def _is_moving(weight: Real, passes: Real) -> Real:
+    return (weight > 0) & (passes < _PASSES)
 
 
 @Program
@@ -194,7 +162,7 @@ def _cloud(
     return lifetime.interpolated_cloud(found, factors, *rest), factors
 
 
-@jax.jit
+@Program
 def _advanced(state: _State, outcome: Outcome, standard: Observables) -> _State:
     """The passes fade out, so that the answer does not jump where their number changes."""
 
@@ -211,7 +179,7 @@ def _advanced(state: _State, outcome: Outcome, standard: Observables) -> _State:
     return _State(outcome.life, state.factors, outcome.today, answer, modelled, weight)
 
 
-@jax.jit
+@Program
 def _finished(state: _State) -> tuple[Observables, Real]:
     settled = state.weight < 1e-2
     return jax.tree.map(partial(checks.nan_unless, settled), state.answer), state.modelled

@@ -11,12 +11,12 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from jaxsun.api.calls import pointwise
 from jaxsun.bodies.nuclei import SPECIES
 from jaxsun.core import checks
 from jaxsun.core.constants import SECONDS_PER_YEAR, SOLAR_AGE
 from jaxsun.core.types import Real
 from jaxsun.halos.halo import AnyHalo
+from jaxsun.models.calls import pointwise
 from jaxsun.models.kinetic import profiles
 from jaxsun.models.kinetic.body import Body, tabulated
 from jaxsun.models.kinetic.cloud import (
@@ -27,7 +27,7 @@ from jaxsun.models.kinetic.cloud import (
     extrapolated,
     solved,
 )
-from jaxsun.models.kinetic.options import Kinetic
+from jaxsun.models.kinetic.model import Kinetic
 from jaxsun.models.kinetic.solution import Collided, Solution
 from jaxsun.numerics.programs import Program
 from jaxsun.particles.dark_matter import DarkMatter

@@ -1,28 +1,27 @@
 """The change that particles of the kinetic model make in a calibrated Sun."""
 
-from collections.abc import Callable
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxsun.api.arguments import resolve
-from jaxsun.api.calls import broadcast_numbers
 from jaxsun.core import checks
 from jaxsun.core.constants import SOLAR_AGE
-from jaxsun.core.pytree import unchecked
 from jaxsun.core.types import Numbers, Real
 from jaxsun.halos.halo import AnyHalo
-from jaxsun.models.kinetic.options import Kinetic
-from jaxsun.particles.dark_matter import DarkMatter
+from jaxsun.models.arguments import resolve
+from jaxsun.models.kinetic.model import Kinetic
+from jaxsun.models.points import each_point
+from jaxsun.numerics.programs import Program
+from jaxsun.particles.dark_matter import DarkMatter, asymmetric
 from jaxsun.solar import opacity_change
 from jaxsun.solar.coupling import Case, Setup, coupled_sun
 from jaxsun.solar.evolution import Forcing, evolve, standard_sun
 from jaxsun.solar.fluid import no_fluid
 from jaxsun.solar.observables import Observables
 from jaxsun.solar.opacity_change import OpacityChange
-from jaxsun.solar.response import AGE, WholeResponse, changes, checked_evolution
+from jaxsun.solar.response import AGE, Response, changes, checked_evolution
 from jaxsun.solar.shells import Resolution
 
 EPOCHS = 3
@@ -57,17 +56,17 @@ def without_annihilation(dm: DarkMatter) -> DarkMatter:
             "the Sun's response does not follow the history of the nuclei that the core makes and "
             f"burns, so the targets must include another; got {', '.join(dm.species)}"
         )
-    return unchecked(DarkMatter, **dm.__dict__ | {"annihilation": None})
+    return asymmetric(dm)
 
 
 def kinetic_response(
     dm: DarkMatter | None,
     setup: Setup,
-    radius: np.ndarray,
+    radius: Real,
     opacity: OpacityChange | None = None,
     age: Numbers = SOLAR_AGE,
     halo: AnyHalo | None = None,
-) -> WholeResponse:
+) -> Response:
     """The response at r/R = `radius`. The numbers of `dm` and `halo` broadcast."""
     years = checked_evolution(age, setup.evaporation, setup.resolution)[0]
     change, halo = opacity_change.linearised(opacity), resolve("halo", halo)
@@ -76,51 +75,25 @@ def kinetic_response(
     if dm is None:
         empty = no_fluid(setup.resolution.steps + 1, setup.resolution.shells)
         _, today, modelled = evolve(Forcing(years, change.table(), empty), standard.life)
-        return _with_radius(_changes(today, standard.today, radius, valid, 0.0, modelled), radius)
+        response = _changes(today, standard.today, radius, valid, 0.0, modelled)
+        return response._replace(radius=jnp.asarray(radius))
     without_annihilation(dm)
 
-    def at(dm: DarkMatter, halo: AnyHalo) -> WholeResponse:
+    def at(dm: DarkMatter, _: object, halo: AnyHalo) -> Response:
         rate = np.zeros(()) if dm.annihilation is None else dm.annihilation
         case = jax.tree.map(_strong, Case(without_annihilation(dm), rate, halo, years, change))
         today, modelled = coupled_sun(setup, case)
         allowed = valid & dm.valid() & halo.valid()
         return _changes(today, standard.today, radius, allowed, dm.mass, modelled > 0)
 
-    return _with_radius(_at_each_point(at, dm, halo), radius)
+    shared = years, change, radius
+    return each_point(at, dm, shared, halo)._replace(radius=jnp.asarray(radius))
 
 
 def _strong(number: Any) -> Real:
     return checks.widened(number).astype(np.float64)
 
 
-@jax.jit
-def _changes(today: Observables, standard: Observables, *rest: Any) -> WholeResponse:
+@Program
+def _changes(today: Observables, standard: Observables, *rest: Any) -> Response:
     return changes(today, standard, *rest)
-
-
-def _with_radius(whole: WholeResponse, radius: np.ndarray) -> WholeResponse:
-    return whole._replace(response=whole.response._replace(radius=jnp.asarray(radius)))
-
-
-def _at_each_point(
-    function: Callable[[DarkMatter, AnyHalo], WholeResponse], dm: DarkMatter, halo: AnyHalo
-) -> WholeResponse:
-    """`function` at each point that the numbers broadcast to, one after the other."""
-    numbers = broadcast_numbers(dm=dm, halo=halo)
-    shape = checks.broadcastable(numbers)
-    if not shape:
-        return function(dm, halo)
-    rows = {name: jnp.broadcast_to(x, shape).ravel() for name, x in numbers.items()}
-
-    def at(row: dict[str, Real]) -> WholeResponse:
-        def pick(name: str, number: Real, _: object) -> Real:
-            return row.get(name, number)
-
-        return function(dm._mapped(pick), halo._mapped(pick, "halo."))
-
-    if checks.is_traced(rows) or 0 in shape:
-        found = jax.lax.map(at, rows)
-    else:
-        each = [at({name: x[i] for name, x in rows.items()}) for i in range(np.prod(shape))]
-        found = jax.tree.map(lambda *leaves: jnp.stack(leaves), *each)
-    return jax.tree.map(lambda leaf: leaf.reshape(shape + leaf.shape[1:]), found)

@@ -8,7 +8,7 @@ from jaxtyping import Array, Float
 from jaxsun.core import checks
 from jaxsun.core.types import Numbers
 from jaxsun.halos.halo import AnyHalo
-from jaxsun.models.kinetic.options import Kinetic
+from jaxsun.models.kinetic.model import Kinetic
 from jaxsun.particles.dark_matter import DarkMatter
 from jaxsun.solar.comparison import Comparison, simple
 from jaxsun.solar.coupling import Setup

@@ -17,8 +17,9 @@ from jaxtyping import Array, Float, Int
 
 from jaxsun.core import checks, precision
 from jaxsun.core.types import Numbers, Real
+from jaxsun.numerics.programs import Program
 from jaxsun.solar import measurements
-from jaxsun.solar.response import Response, Status, WholeResponse
+from jaxsun.solar.response import Response, unchanged
 from jaxsun.solar.standard_inputs import BASELINES, INPUTS, KNOTS
 
 # r/R at which `profile` needs the response.
@@ -84,7 +85,7 @@ class _Data(NamedTuple):
 
 
 def profile(
-    change: WholeResponse | None = None,
+    change: Response | None = None,
     *,
     baseline: str = "AGSS09",
     drop: str | Collection[str] = (),
@@ -113,10 +114,8 @@ def profile(
             f"{error.shape}"
         )
     if change is None:
-        flat, zero = np.zeros_like(RESPONSE_RADIUS), np.float64(0.0)
-        unchanged = [RESPONSE_RADIUS, *[flat] * 3, *[zero] * 4, np.int64(Status.OK)]
-        change = WholeResponse._make([Response._make(unchanged), *[zero] * 3])
-    radius = change.response.radius
+        change = unchanged(RESPONSE_RADIUS)
+    radius = change.radius
     if radius.shape != RESPONSE_RADIUS.shape or not (
         checks.is_traced(radius) or np.array_equal(radius, RESPONSE_RADIUS)
     ):
@@ -183,17 +182,15 @@ def _data(sun: _Baseline, used: dict[str, np.ndarray], inversion_error: Real) ->
     return _Data(measured, errors, used, whiten)
 
 
-@jax.jit
-def _profile(change: WholeResponse, sun: _Baseline, data: _Data) -> FullComparison:
-    def one(change: WholeResponse) -> tuple:
+@Program
+def _profile(change: Response, sun: _Baseline, data: _Data) -> FullComparison:
+    def one(change: Response) -> tuple:
         return _adjusted(_predicted(change, sun), sun, data)
 
-    mapped, status = one, change.response.status
+    mapped, status = one, change.status
     for _ in range(status.ndim):
         mapped = jax.vmap(mapped)
-    terms, pulls, predicted, residuals = mapped(
-        change._replace(response=change.response._replace(radius=status))
-    )
+    terms, pulls, predicted, residuals = mapped(change._replace(radius=status))
     total = jnp.stack(list(terms.values())).sum(axis=0)
     measured, errors, used = jax.tree.map(jnp.asarray, data[:3])
     radius = jnp.asarray(measurements.RADIUS)
@@ -202,20 +199,20 @@ def _profile(change: WholeResponse, sun: _Baseline, data: _Data) -> FullComparis
     )
 
 
-def _predicted(change: WholeResponse, sun: _Baseline) -> ByObservable:
+def _predicted(change: Response, sun: _Baseline) -> ByObservable:
     """The observables, with the standard inputs."""
-    response, values = change.response, jax.tree.map(jnp.asarray, sun.values)
-    at_knots, at_radii = jnp.split(response.sound_speed, [KNOTS.size])
+    values = jax.tree.map(jnp.asarray, sun.values)
+    at_knots, at_radii = jnp.split(change.sound_speed, [KNOTS.size])
     return {
         "sound_speed": values["sound_speed"] * jnp.exp(at_radii),
         "ratios": values["ratios"] + sun.kernel @ at_knots,
         "pp": values["pp"] * jnp.exp(change.pp),
         "pep": values["pep"] * jnp.exp(change.pep),
-        "beryllium7": values["beryllium7"] * jnp.exp(response.beryllium7),
-        "boron8": values["boron8"] * jnp.exp(response.boron8),
+        "beryllium7": values["beryllium7"] * jnp.exp(change.beryllium7),
+        "boron8": values["boron8"] * jnp.exp(change.boron8),
         "cno": values["cno"] * (1 + sun.cycle_share * jnp.expm1(change.cycle)),
-        "surface_helium": values["surface_helium"] + response.surface_helium,
-        "convection_base": values["convection_base"] + response.convection_base,
+        "surface_helium": values["surface_helium"] + change.surface_helium,
+        "convection_base": values["convection_base"] + change.convection_base,
     }
 
 

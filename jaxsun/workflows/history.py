@@ -8,20 +8,19 @@ import numpy as np
 import xarray as xr
 from tqdm import tqdm
 
-from jaxsun.api import kinetic, tracks
-from jaxsun.api.arguments import resolve
-from jaxsun.api.calls import broadcast_numbers
-from jaxsun.api.caveats import flags, settling_estimates
-from jaxsun.api.kinetic import Model
+from jaxsun.api import tracks
+from jaxsun.api.models import ModelChoice, chosen, in_range
 from jaxsun.bodies.star import Star
 from jaxsun.bodies.track import Track
 from jaxsun.core import checks
-from jaxsun.core.caveat_names import CAVEATS, Caveat
-from jaxsun.core.constants import SECONDS_PER_YEAR
+from jaxsun.core.caveat_names import CAVEATS
 from jaxsun.core.quantities import describe
 from jaxsun.core.text import printable
 from jaxsun.halos.halo import AnyHalo
 from jaxsun.io import provenance
+from jaxsun.models.arguments import resolve
+from jaxsun.models.calls import broadcast_numbers
+from jaxsun.models.model import Model
 from jaxsun.numerics.quadrature import Quadrature
 from jaxsun.particles.dark_matter import DarkMatter
 
@@ -35,17 +34,6 @@ _COLUMNS = {
     "star_mass": ("Msun", "mass of the star"),
     "star_radius": ("cm", "radius of the star"),
 }
-TRACK_CAVEATS = {
-    "coarse_track": Caveat(
-        f"the profiles are too far apart for N to {tracks.COARSE:.0%}", "save them more often"
-    ),
-    "changes_fast": Caveat(
-        "the star changes faster than captured particles settle",
-        "C holds, but take E, A and the annihilation rate as estimates",
-    ),
-}
-# The change of ln R or of ln T at the centre within the settling time.
-_FAST = 0.3
 
 
 def history_table(
@@ -53,7 +41,7 @@ def history_table(
     track: Track | Sequence[Star],
     halo: AnyHalo | None = None,
     *,
-    model: Model = None,
+    model: ModelChoice = None,
     initial: float | None = None,
     quadrature: Quadrature | None = None,
     progress: bool = True,
@@ -79,20 +67,20 @@ def history_table(
         if number is not None and np.ndim(number):
             raise ValueError(f"in a table along a track, {name} must be one number, not an array")
     tracks.require_targets(dm, track)
-    source = _source(dm, track, halo, model, quadrature)
+    model = chosen(model, quadrature=quadrature)
+    source = _source(in_range(model, dm), track, halo, model)
     source["before_first_profile"] = (
         "unchanging star, with N = 0 at age 0" if start is None else f"N = {float(start)!r} there"
     )
 
-    found, raised, settling = [], [], np.zeros(len(track))
     shown = progress and sys.stderr is not None
-    for i in tqdm(range(len(track)), "rates", unit=" profiles", disable=not shown, mininterval=1.0):
-        three, whole = tracks.at_profile(dm, track, i, halo, model, quadrature)
-        found.append(three)
-        raised.append({} if whole is None else flags(dm, track[i], halo, model, whole))
-        if whole is not None:
-            settling[i] = float(settling_estimates(dm, track[i], halo).time) / SECONDS_PER_YEAR
-    result = tracks.integrated(dm, track, found, None, start)
+    steps = tqdm(range(len(track)), "rates", unit=" profiles", disable=not shown, mininterval=1.0)
+    found, solutions = zip(
+        *(tracks.at_profile(dm, track, i, halo, model) for i in steps), strict=True
+    )
+    caveats = tracks.caveats_along(dm, track, halo, model, solutions)
+    tracks.warn_along(track, caveats)
+    result = tracks.integrated(dm, track, list(found), None, start)
 
     columns = {name: np.array(values) for name, values in result._asdict().items()}
     columns["star_mass"] = np.array([float(star.mass) for star in track])
@@ -100,15 +88,9 @@ def history_table(
     fields = {name: (values, _attributes(name)) for name, values in columns.items()}
     names = np.array([printable(star.name) for star in track])
     fields["profile"] = names, {"long_name": "where the star comes from"}
-    caveats = {
-        name: np.array([bool(row.get(name, False)) for row in raised])
-        for name in CAVEATS
-        if any(name in row for row in raised)
-    }
     caveats["coarse_track"] = columns["spacing_error"] > tracks.COARSE
-    caveats["changes_fast"] = settling * _pace(track) > _FAST
     for name, flag in caveats.items():
-        meaning = (CAVEATS | TRACK_CAVEATS)[name].meaning
+        meaning = (CAVEATS | tracks.TRACK_CAVEATS)[name].meaning
         fields[f"caveat_{name}"] = flag.astype(np.int8), {"units": "1", "long_name": meaning}
     coords = {"age": ("age", *fields.pop("age")), "mass": ((), float(dm.mass), describe("mass"))}
     if dm.sigma0 is not None:
@@ -122,22 +104,12 @@ def _attributes(name: str) -> dict[str, str]:
     return {"units": _COLUMNS[name][0], "long_name": _COLUMNS[name][1]}
 
 
-def _pace(track: Track) -> np.ndarray:
-    """How fast the radius or the central temperature changed on the way to each profile [1/yr]."""
-    logs = np.log([[float(star.radius), np.asarray(star.temperature)[0]] for star in track])
-    return np.append(0.0, np.abs(np.diff(logs, axis=0)).max(axis=1) / np.diff(track.ages))
-
-
-def _source(
-    dm: DarkMatter, track: Track, halo: AnyHalo, model: Model, quadrature: Quadrature | None
-) -> provenance.Attributes:
+def _source(dm: DarkMatter, track: Track, halo: AnyHalo, model: Model) -> provenance.Attributes:
     """The provenance, with the track in place of one star."""
     # A type's name is not a coordinate here, so it too is recorded as an interaction.
     whole = dm.replace(interaction=dm.scattering, targets=None)
     richest = max(track, key=lambda star: len(dm.scattering.species(star.species)))
-    source = provenance.describe(
-        [whole], richest, halo, quadrature, model=kinetic.chosen(model, dm)
-    )
+    source = provenance.describe([whole], richest, halo, model)
     digests = "".join(map(provenance.fingerprint, track))
     return {name: value for name, value in source.items() if not name.startswith("star_")} | {
         "star": printable(track.name) or "unnamed",

@@ -6,13 +6,9 @@ import numpy as np
 import xarray as xr
 from tqdm import tqdm
 
-from jaxsun.api import kinetic
-from jaxsun.api.annihilation import annihilation, require_annihilation
-from jaxsun.api.arguments import resolve
-from jaxsun.api.calls import broadcast_numbers
-from jaxsun.api.caveats import caveats
-from jaxsun.api.kinetic import Model
-from jaxsun.api.limits import limit_and_outcome
+from jaxsun.api import warning
+from jaxsun.api.limits import checked_limit, posed_limit
+from jaxsun.api.models import ModelChoice
 from jaxsun.bodies.star import Star
 from jaxsun.core import checks
 from jaxsun.core.caveat_names import CAVEATS
@@ -20,12 +16,14 @@ from jaxsun.core.quantities import describe
 from jaxsun.core.types import Numbers
 from jaxsun.halos.halo import AnyHalo
 from jaxsun.io import provenance
+from jaxsun.models.calls import broadcast_numbers
 from jaxsun.numerics.crossing import FOUND, NONE, UNKNOWN
 from jaxsun.numerics.quadrature import Quadrature
 from jaxsun.particles.dark_matter import DarkMatter
 
 # The words are part of the file format.
 OUTCOMES = {FOUND: "limit", NONE: "never_reached", UNKNOWN: "not_converged"}
+_EQUILIBRIUM = "equilibration_time", "equilibrium_fraction"
 
 
 def limit_table(
@@ -34,14 +32,15 @@ def limit_table(
     star: Star | None = None,
     halo: AnyHalo | None = None,
     *,
-    model: Model = None,
+    model: ModelChoice = None,
     quadrature: Quadrature | None = None,
     progress: bool = True,
 ) -> xr.Dataset:
     """`cross_section_limit` along the mass, with units, caveats and provenance.
 
     The Dataset holds `sigma0` and `sigma_total`, or another `strength`. It goes to `write_scan` and
-    to `plot.limit`. Where there is no limit, `outcome` says why.
+    to `plot.limit`. Where there is no limit, `outcome` says why, and the caveats are those of the
+    largest strength that was tried.
 
     Args:
         dm: a particle with an `annihilation`, whose only array is a list of masses.
@@ -52,25 +51,22 @@ def limit_table(
         quadrature: as in `rates`.
         progress: show a progress bar on standard error.
     """
-    require_annihilation(dm)
-    star, halo = resolve("star", star), resolve("halo", halo)
-    masses, limits = _rows(dm, rates, star, halo)
+    problem = posed_limit(dm, star, halo, model, quadrature)
+    masses, limits = _rows(dm, rates, problem.star, problem.halo)
     # A type's name is not a coordinate here, so it too is recorded as an interaction.
     whole = dm.replace(interaction=dm.scattering, targets=None)
-    source = provenance.describe([whole], star, halo, quadrature, model=kinetic.chosen(model, dm))
+    source = provenance.describe([whole], problem.star, problem.halo, problem.model)
 
     rows: list[dict] = []
     shown = progress and sys.stderr is not None
     for mass, rate in zip(
         tqdm(masses, "limit", unit=" masses", disable=not shown), limits, strict=True
     ):
-        particle = dm.with_numbers({"mass": mass})
-        limit, outcome = limit_and_outcome(particle, rate, star, halo, model, quadrature)
-        rows.append({"strength": float(limit.strength), "outcome": OUTCOMES[int(outcome)]})
-        if outcome == FOUND:
-            state = annihilation(limit, star, halo, model=model, quadrature=quadrature)
-            rows[-1] |= {name: float(getattr(state, name)) for name in state._fields[1:]}
-            rows[-1] |= caveats(limit, star, halo, model=model)
+        limit = checked_limit(problem._replace(dm=dm.with_numbers({"mass": mass})), rate)
+        row = {"strength": float(limit.particle.strength), "outcome": OUTCOMES[int(limit.outcome)]}
+        rows.append(row | limit.caveats)
+        if limit.outcome == FOUND:
+            rows[-1] |= {name: float(limit.solution[name]) for name in _EQUILIBRIUM}
 
     def column(name: str, missing: object) -> np.ndarray:
         return np.array([row.get(name, missing) for row in rows])
@@ -84,17 +80,19 @@ def limit_table(
         unit, name = dm.scattering.strength_unit, dm.scattering.strength_name
         fields["strength"] = strength, {"units": unit, "long_name": name}
     fields["outcome"] = column("outcome", ""), {"long_name": "why there is a limit or none"}
-    for name in ("equilibration_time", "equilibrium_fraction"):
+    for name in _EQUILIBRIUM:
         fields[name] = column(name, np.nan), describe(name)
     for name, caveat in CAVEATS.items():
         if any(name in row for row in rows):
             flag = column(name, False).astype(np.int8)
             fields[f"caveat_{name}"] = flag, {"units": "1", "long_name": caveat.meaning}
-    return xr.Dataset(
+    table = xr.Dataset(
         {name: ("mass", *field) for name, field in fields.items()},
         coords={"mass": ("mass", masses, describe("mass"))},
         attrs=source,
     )
+    warning.of_table(table, along=(masses, "GeV"))
+    return table
 
 
 def _rows(

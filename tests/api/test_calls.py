@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 from scipy import integrate
 
 import jaxsun as js
-from jaxsun.api.calls import pointwise
+from jaxsun.models.calls import pointwise
 from jaxsun.numerics.special import decay_moment
 
 

@@ -19,7 +19,7 @@ ROUGH = js.Kinetic(cells=27, angular=4, nodes=8)
 
 def test_the_single_functions_give_the_fields_of_rates():
     out = js.rates(DM, model="kinetic")
-    assert isinstance(out, js.KineticRates)
+    assert isinstance(out, js.Rates)
     assert out.capture == js.capture_rate(DM, model="kinetic")
     assert out.evaporation == js.evaporation_rate(DM, model=js.Kinetic())
     assert out.depletion == js.depletion(DM, model="kinetic")
@@ -33,13 +33,13 @@ def test_the_single_functions_give_the_fields_of_rates():
     assert_allclose(early, [0, out.capture * 3.15576e7], rtol=1e-6)
 
 
-def test_the_default_is_the_papers_model_for_named_types_alone():
-    assert isinstance(js.rates(DM), js.Rates)
-    assert js.depletion(DM) == js.depletion(DM, model="paper")
-    described = js.DarkMatter(3.5, interaction=js.Contact(1e-36, "const", "SD"))
-    assert_allclose(js.capture_rate(described), js.capture_rate(DM, model="kinetic"), rtol=1e-9)
-    heat = js.heat_transport(described, population=1.0)
-    assert_allclose(heat.temperature, js.rates(DM, model="kinetic").temperature, rtol=1e-9)
+def test_it_is_the_default_however_the_particle_is_spelled():
+    out = js.rates(DM, model="kinetic")
+    held = js.DarkMatter(3.5, interaction=js.Contact(1e-36, "const", "SD"))
+    assert js.rates(DM) == out
+    assert_allclose(js.capture_rate(held), out.capture, rtol=1e-9)
+    assert_allclose(js.heat_transport(DM).temperature, out.temperature, rtol=1e-9)
+    assert_allclose(sum(js.capture_by_species(DM).values()), out.capture, rtol=1e-9)
 
 
 def test_the_profiles_agree_with_their_integrals():

@@ -2,11 +2,11 @@ import jax
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from paper_model import paper
 from scipy.integrate import solve_ivp
 from support import SIDE, on_plane
 
 import jaxsun as js
-from jaxsun.api import kinetic
 from jaxsun.core.constants import SECONDS_PER_YEAR
 
 DM = js.DarkMatter(100.0, 1e-40, coupling="SD", annihilation=3e-26)
@@ -16,7 +16,7 @@ COARSE = js.Kinetic(cells=18, angular=3, nodes=8)
 @pytest.mark.parametrize(("mass", "sigma0"), [(100.0, 1e-40), (100.0, 1e-45), (3.3, 1e-40)])
 def test_the_rate_is_that_of_the_integrated_population(mass, sigma0):
     dm = DM.replace(mass=mass, sigma0=sigma0)
-    out, a = js.rates(dm), float(js.annihilation_coefficient(dm))
+    out, a = paper.rates(dm), float(paper.annihilation_coefficient(dm))
     c, e, age = float(out.capture), float(out.evaporation), js.sun().age * SECONDS_PER_YEAR
 
     def growth(_, n):  # N over C × age, against t/age
@@ -24,31 +24,36 @@ def test_the_rate_is_that_of_the_integrated_population(mass, sigma0):
 
     path = solve_ivp(growth, (0, 1), [0.0], "LSODA", rtol=1e-10, atol=1e-14)
     rate = a * (path.y[0, -1] * c * age) ** 2 / 2
-    state = js.annihilation(dm)
-    assert_allclose([js.annihilation_rate(dm), state.rate], rate, rtol=1e-7)
+    state = paper.annihilation(dm)
+    assert_allclose([paper.annihilation_rate(dm), state.rate], rate, rtol=1e-7)
     assert_allclose(state.equilibrium_fraction, 2 * rate / c, rtol=1e-7)
 
 
 def test_after_one_equilibration_time_the_rate_is_tanh_squared_of_its_last():
-    state = js.annihilation(DM, time=js.annihilation(DM).equilibration_time)
+    state = paper.annihilation(DM, time=paper.annihilation(DM).equilibration_time)
     assert_allclose(state.equilibrium_fraction, np.tanh(1) ** 2)
 
 
 @pytest.mark.parametrize(
     ("call", "message"),
     [
-        (lambda: js.annihilation_rate(DM.replace(annihilation=None)), "does not annihilate"),
-        (lambda: js.cross_section_limit(DM.replace(annihilation=None), 1e22), "annihilation=3e-26"),
-        (lambda: js.cross_section_limit(DM, -1e22), "annihilation rate must be positive"),
-        (lambda: js.cross_section_limit(DM.replace(mass=[5, 6]), [1, 2, 3]), "do not broadcast"),
+        (lambda: paper.annihilation_rate(DM.replace(annihilation=None)), "does not annihilate"),
+        (
+            lambda: paper.cross_section_limit(DM.replace(annihilation=None), 1e22),
+            "annihilation=3e-26",
+        ),
+        (lambda: paper.cross_section_limit(DM, -1e22), "annihilation rate must be positive"),
+        (lambda: paper.cross_section_limit(DM.replace(mass=[5, 6]), [1, 2, 3]), "do not broadcast"),
         (
             lambda: js.cross_section_limit(
-                js.DarkMatter(9.0, interaction=js.Anapole(1e-5), annihilation=1), 1, model="paper"
+                js.DarkMatter(9.0, interaction=js.Anapole(1e-5), annihilation=1e-26),
+                1,
+                model="paper",
             ),
             "kinetic",
         ),
         (lambda: js.limit_table(DM.replace(mass=[5, 6]), [1, 2, 3]), "one for each"),
-        (lambda: js.limit_table(DM.replace(sigma0=[1, 2]), 1), "sigma0 must be one number"),
+        (lambda: js.limit_table(DM.replace(sigma0=[1e-40, 2e-40]), 1), "sigma0 must be one number"),
     ],
 )
 def test_bad_input_is_refused(call, message):
@@ -57,22 +62,22 @@ def test_bad_input_is_refused(call, message):
 
 
 def test_the_limit_gives_its_rate_from_any_start():
-    limits = [js.cross_section_limit(DM.replace(sigma0=s), 1e20) for s in (1e-49, 1e-27)]
+    limits = [paper.cross_section_limit(DM.replace(sigma0=s), 1e20) for s in (1e-49, 1e-27)]
     assert_allclose(limits[0].sigma0, limits[1].sigma0, rtol=1e-9)
-    assert_allclose(js.annihilation_rate(limits[0]), 1e20, rtol=1e-9)
+    assert_allclose(paper.annihilation_rate(limits[0]), 1e20, rtol=1e-9)
     assert (limits[0].mass, limits[0].coupling, limits[0].annihilation) == (100, "SD", 3e-26)
 
 
-def test_a_rate_out_of_reach_gives_a_particle_of_nan():
-    assert np.isnan(js.cross_section_limit(DM, 1e35).sigma0)
-    assert np.isnan(js.cross_section_limit(DM.replace(annihilation=0.0), 1e20).sigma0)
+def test_a_rate_out_of_reach_gives_an_infinite_limit():
+    assert paper.cross_section_limit(DM, 1e35).sigma0 == np.inf
+    assert paper.cross_section_limit(DM.replace(annihilation=0.0), 1e20).sigma0 == np.inf
 
 
 def test_the_limit_is_the_first_crossing_on_a_dense_grid():
     masses, sigmas = np.geomspace(1.5, 4.5, SIDE), np.geomspace(1e-50, 1e-26, 40 * SIDE)
 
     def rates(part):
-        return js.annihilation_rate(
+        return paper.annihilation_rate(
             on_plane(masses, part, "const", "SD").replace(annihilation=3e-26)
         )
 
@@ -85,7 +90,7 @@ def test_the_limit_is_the_first_crossing_on_a_dense_grid():
     for row, column in zip(*np.nonzero(peaks), strict=True):
         wanted[row, column % SIDE] = 0.999 * dense[row, column + 1]
     dm = on_plane(masses, 1e-40, "const", "SD").replace(annihilation=3e-26)
-    found = np.asarray(js.cross_section_limit(dm, wanted).sigma0)
+    found = np.asarray(paper.cross_section_limit(dm, wanted).sigma0)
 
     reached = dense[:, None, :] >= wanted[:, :, None]
     first, some = reached.argmax(axis=-1), reached.any(axis=-1)
@@ -98,7 +103,7 @@ def test_the_limit_is_the_first_crossing_on_a_dense_grid():
 def test_the_gradient_under_jit_matches_differences():
     def limit(x):
         dm, halo = DM.replace(mass=x[0], sigma0=1e-40 * x[3]), js.Halo(x[2])
-        return 1e40 * js.cross_section_limit(dm, 1e22 * x[1], halo=halo).sigma0
+        return 1e40 * paper.cross_section_limit(dm, 1e22 * x[1], halo=halo).sigma0
 
     x = np.array([4.0, 1.0, 0.4, 1.0])
     differences = [(limit(x + h) - limit(x - h)) / 2e-5 for h in 1e-5 * np.eye(4)]
@@ -108,11 +113,13 @@ def test_the_gradient_under_jit_matches_differences():
 
 
 def test_a_kinetic_limit_takes_few_solves(monkeypatch):
-    solves, solved = [], kinetic.solved
-    monkeypatch.setattr(kinetic, "solved", lambda *args: solves.append(1) or solved(*args))
+    solves, solved = [], js.Kinetic.solve
+    monkeypatch.setattr(js.Kinetic, "solve_all", lambda *args: solves.append(1) or solved(*args))
     dm = js.DarkMatter([10.0, 100.0], interaction=js.Contact(1e-30, "const", "SD"))
     limit = js.cross_section_limit(dm.replace(annihilation=3e-26), [1e24, 1e20], model=COARSE)
-    assert len(solves) <= 12
+    assert 4 <= len(solves) <= 12
     assert_allclose(js.annihilation_rate(limit, model=COARSE), [1e24, 1e20], rtol=1e-6)
     # Thin, and too heavy to evaporate: here the two models must nearly agree.
-    assert_allclose(limit.sigma0[0], js.cross_section_limit(DM.replace(mass=10), 1e24).sigma0, 0.1)
+    assert_allclose(
+        limit.sigma0[0], paper.cross_section_limit(DM.replace(mass=10), 1e24).sigma0, 0.1
+    )

@@ -8,8 +8,8 @@ from compilations import compiled_by
 from numpy.testing import assert_allclose
 
 import jaxsun as js
-from jaxsun.api.calls import pointwise
 from jaxsun.core import checks
+from jaxsun.models.calls import pointwise
 from jaxsun.numerics import programs
 
 STAR = js.sun()

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from compilations import compiled_by
 from numpy.testing import assert_allclose
+from paper_model import paper
 from stiff import YEAR, radau
 
 import jaxsun as js
@@ -40,33 +41,36 @@ def warming():
 def test_an_unchanging_star_gives_the_population_of_today(dm, ages):
     times = np.array([0.0, 1e3, 1e7, 3e8, 5e9])
     with warnings.catch_warnings(action="error"):
-        out = js.population_history(dm, [sun_at(age) for age in ages], time=times)
-    expected = np.array([js.population(dm, time=time) for time in times])
+        warnings.simplefilter("ignore", js.CaveatWarning)
+        out = paper.population_history(dm, [sun_at(age) for age in ages], time=times)
+    expected = np.array([paper.population(dm, time=time) for time in times])
     assert_allclose(out.population, expected, rtol=1e-10)
-    assert_allclose(out.annihilation_rate, js.annihilation_coefficient(dm) * expected**2 / 2, 1e-10)
+    assert_allclose(
+        out.annihilation_rate, paper.annihilation_coefficient(dm) * expected**2 / 2, 1e-10
+    )
 
 
 @pytest.mark.optimised
 def test_the_kinetic_model_gives_its_own_population():
     out = js.population_history(DM, [sun_at(age) for age in AGES], model=COARSE)
     assert_allclose(out.population, js.population(DM, model=COARSE, time=AGES), rtol=1e-10)
-    assert not np.isclose(out.evaporation[0], js.evaporation_rate(DM), rtol=0.05, atol=0)
+    assert not np.isclose(out.evaporation[0], paper.evaporation_rate(DM), rtol=0.05, atol=0)
 
 
 def test_a_changing_star_agrees_with_an_implicit_solver(warming):
     rates = np.array(
         [
-            [*(js.rates(DM, star)[i] for i in (3, 6)), js.annihilation_coefficient(DM, star)]
+            [*(paper.rates(DM, star)[i] for i in (3, 6)), paper.annihilation_coefficient(DM, star)]
             for star in warming
         ]
     )
     assert rates[-1, 1] > 1e3 * rates[0, 1]
-    out = js.population_history(DM, warming)
-    assert_allclose(out.population, radau(AGES, rates, js.population(DM, warming[0])), rtol=1e-4)
+    out = paper.population_history(DM, warming)
+    assert_allclose(out.population, radau(AGES, rates, paper.population(DM, warming[0])), rtol=1e-4)
 
 
 def test_arrays_come_before_the_ages(warming):
-    out = js.population_history(ASYMMETRIC, warming, initial=[[0.0], [1e45]], time=[[1e7, 1e9]])
+    out = paper.population_history(ASYMMETRIC, warming, initial=[[0.0], [1e45]], time=[[1e7, 1e9]])
     assert {x.shape for x in out} == {(2, 1, 1, 2)}
     assert_allclose(out.population[:, 0, 0, 0], [0.0, 1e45])
 
@@ -77,7 +81,9 @@ def test_transformations_with_stars_of_several_shapes(warming):
     track = js.Track([*track, without_hydrogen(3e9, True), warming[3]])
 
     def final(mass, track):
-        return jnp.log(js.population_history(ASYMMETRIC.replace(mass=mass), track).population[-1])
+        return jnp.log(
+            paper.population_history(ASYMMETRIC.replace(mass=mass), track).population[-1]
+        )
 
     masses, step = np.array([4.0, 4.5, -1.0]), 1e-5
     both = jax.jit(jax.vmap(jax.value_and_grad(final, (0, 1)), (0, None)))
@@ -101,19 +107,19 @@ def test_stars_with_their_own_panels_mix_with_others_under_jit():
     own = js.Star.from_arrays(x, *map(np.asarray, sun.at(x)[1:]), age=1e9, panels="own")
     assert own.density.shape != sun.density.shape
     track, dm = js.read_track([sun_at(5e9), own, sun_at(1e7)]), ASYMMETRIC.replace(mass=10.0)
-    found = jax.jit(lambda dm: js.population_history(dm, track).population)(dm)
-    assert_allclose(found, js.capture_rate(dm) * track.ages * YEAR, rtol=0.01)
+    found = jax.jit(lambda dm: paper.population_history(dm, track).population)(dm)
+    assert_allclose(found, paper.capture_rate(dm) * track.ages * YEAR, rtol=0.01)
 
 
 @pytest.mark.filterwarnings("ignore:.* comes from before the first profile")
 def test_more_profiles_compile_no_more_rates(warming):
     def program(count):
         track = [sun_at(1e8 * (i + 1)) for i in range(count)]
-        return str(jax.make_jaxpr(lambda: js.population_history(ASYMMETRIC, track).population)())
+        return str(jax.make_jaxpr(lambda: paper.population_history(ASYMMETRIC, track).population)())
 
     assert program(9).count("\n") < 1.05 * program(3).count("\n")
-    js.population_history(DM, warming)
-    assert not compiled_by(lambda: js.population_history(DM, [sun_at(x, 1.1) for x in AGES]))
+    paper.population_history(DM, warming)
+    assert not compiled_by(lambda: paper.population_history(DM, [sun_at(x, 1.1) for x in AGES]))
 
 
 @pytest.mark.parametrize("keep_column", [True, False])
@@ -122,25 +128,26 @@ def test_a_star_without_targets_captures_nothing_and_is_named_if_it_must_annihil
     track.append(track[-1].replace(age=5e9))
     heavy = ASYMMETRIC.replace(mass=50.0)
     with pytest.warns(UserWarning, match="too far apart"):
-        out = js.population_history(heavy, track)
-    assert_allclose(out.population[2:], js.capture_rate(heavy) * 1.5e9 * YEAR, rtol=1e-8)
+        out = paper.population_history(heavy, track)
+    assert_allclose(out.population[2:], paper.capture_rate(heavy) * 1.5e9 * YEAR, rtol=1e-8)
     with pytest.warns(UserWarning, match=r"burnt \(track\[2\], 2e\+09 yr\): it has none of the"):
-        out = js.population_history(DM, track)
+        out = paper.population_history(DM, track)
     assert np.isnan(out.population).tolist() == [False, False, True, True]
     with pytest.raises(ValueError, match="no star of the track has any"):
-        js.population_history(DM, track[2:])
+        paper.population_history(DM, track[2:])
 
 
 def test_a_coarse_track_and_a_late_start_bring_warnings():
     dm = ASYMMETRIC.replace(mass=4.0)
     coarse = [sun_at(age, heat) for age, heat in zip(AGES, [0.8, 1.3, 0.8, 1.0], strict=True)]
     with pytest.warns(UserWarning, match=r"too far apart .* after sun \(track\["):
-        js.population_history(dm, coarse)
+        paper.population_history(dm, coarse)
     late = [sun_at(4e9 + 1e8 * i, 1 + 1e-3 * i) for i in range(4)]
     with pytest.warns(UserWarning, match=r"9\d% of N at 4.3e\+09 yr comes from before the first"):
-        js.population_history(dm, late)
+        paper.population_history(dm, late)
     with warnings.catch_warnings(action="error"):
-        js.population_history(dm, late, initial=0.0)
+        warnings.simplefilter("ignore", js.CaveatWarning)
+        paper.population_history(dm, late, initial=0.0)
 
 
 @pytest.mark.parametrize(
@@ -155,21 +162,21 @@ def test_a_coarse_track_and_a_late_start_bring_warnings():
 )
 def test_bad_arguments_are_named(warming, arguments, message):
     with pytest.raises(ValueError, match=message):
-        js.population_history(DM, warming, **arguments)
+        paper.population_history(DM, warming, **arguments)
 
 
 def test_bad_tracks_are_errors_or_nan(warming):
     with pytest.raises(ValueError, match="must rise"):
-        js.population_history(DM, list(warming)[::-1])
+        paper.population_history(DM, list(warming)[::-1])
     with pytest.raises(TypeError, match="track must be a Track"):
-        js.population_history(DM, "LOGS")
+        paper.population_history(DM, "LOGS")
     with pytest.raises(TypeError, match="population_history"):
-        js.population(DM, warming)
+        paper.population(DM, warming)
 
     @jax.jit
     def number(age, time):
         track = js.Track([warming[0], warming[1].replace(age=age)])
-        return js.population_history(ASYMMETRIC, track, time=time).population
+        return paper.population_history(ASYMMETRIC, track, time=time).population
 
     found = [number(1e9, 5e8), number(1e9, 2e9), number(1e6, 1e5)]
     assert np.isnan(found).tolist() == [False, True, True]

@@ -3,29 +3,30 @@ import warnings
 
 import numpy as np
 import pytest
+from paper_model import paper
 
 import jaxsun as js
+from jaxsun.api.models import Problem
 from jaxsun.bodies import suns
 from jaxsun.bodies.grid import KNOTS
 from jaxsun.cli import options
 from jaxsun.particles.power_laws import CONVENTION
 
-RATES = "rates --mass 3 --coupling SD"
+RATES = "rates --mass 3 --coupling SD --model paper"
 DM = js.DarkMatter(3.0, 1e-37, coupling="SD")
 
 
 @pytest.fixture
 def received(monkeypatch):
-    """What the command passes to `js.rates`, which here gives NaN without compiling."""
+    """What the command passes to the model, which here gives NaN without compiling."""
     calls = []
 
-    def rates(dm, star, halo, *, model, quadrature):
-        calls.extend([dm, star, halo, quadrature])
-        return js.Rates(*[np.nan] * len(js.Rates._fields))
+    def solve(problem, wanted):
+        calls.extend([problem.dm, problem.star, problem.halo, problem.model.quadrature])
+        return dict.fromkeys(wanted, np.nan)
 
-    monkeypatch.setattr(js, "rates", rates)
-    monkeypatch.setattr(js, "annihilation", lambda *_, **__: js.Annihilation(1.0, 2.0, 3.0))
-    monkeypatch.setattr("jaxsun.api.caveats.flags", lambda *_: {})
+    monkeypatch.setattr(Problem, "solve", solve)
+    monkeypatch.setattr(Problem, "caveats", lambda *_: {})
     return calls
 
 
@@ -33,7 +34,7 @@ def test_the_table_has_every_field_with_its_unit_and_the_convention(command):
     status, out, err = command(f"{RATES} --sigma0 1e-37")
     assert (status, err) == (0, "")
     rows = {line.split()[0]: line.split()[1:] for line in out.splitlines() if line}
-    for name, value in js.rates(DM)._asdict().items():
+    for name, value in paper.rates(DM)._asdict().items():
         assert float(rows[name][0]) == pytest.approx(float(value), rel=1e-4, abs=0)
     assert (rows["temperature"][1], rows["capture"][1]) == ("K", "1/s")
     assert CONVENTION in out
@@ -42,7 +43,7 @@ def test_the_table_has_every_field_with_its_unit_and_the_convention(command):
 def test_json_has_the_fields_of_rates_for_half_the_total_cross_section(command):
     model = "--star GS98 --halo-density 0.3 --v-star 0 --v-dispersion 250"
     document = json.loads(command(f"{RATES} --sigma-total 2e-37 --json {model}").out)
-    expected = js.rates(DM, js.sun("GS98"), js.Halo(0.3, 0.0, 250.0))
+    expected = paper.rates(DM, js.sun("GS98"), js.Halo(0.3, 0.0, 250.0))
     assert {name: document[name] for name in expected._fields} == expected._asdict()
     assert document["sigma0"] == 1e-37
     assert document["units"]["evaporation"] == "1/s"
@@ -61,7 +62,7 @@ def test_the_other_options_reach_rates(command, received):
 def test_a_planets_distance_reaches_rates_and_the_heading(command, received):
     out = command(f"{RATES} --sigma0 1e-37 --sun-distance 5.2 --v-star 230").out
     assert (received[2].distance, received[2].galactic.v_star) == (5.2, 230)
-    assert "v_star 230 km/s" in out and "5.2 AU" in out
+    assert "star 230 km/s" in out and "5.2 AU" in out
 
 
 @pytest.mark.parametrize(("age", "years"), [("4.57Gyr", 4.57e9), ("3e2 myr", 3e8), ("2e9", 2e9)])
@@ -160,6 +161,21 @@ def test_an_error_is_one_line_with_its_cause(command, words, status, message):
     (line,) = outcome.err.splitlines()
     assert line.startswith("jaxsun: error: ")
     assert message in line
+
+
+def test_targets_reach_every_part_of_a_particle_file(command, monkeypatch, tmp_path):
+    def solve(problem, wanted):
+        return dict.fromkeys(wanted, js.thin_capture_rate(problem.dm))
+
+    monkeypatch.setattr(Problem, "solve", solve)
+    monkeypatch.setattr(Problem, "caveats", lambda *_: {})
+    part = '[[interaction]]\nkind = "contact"\nsigma0 = {}\ncoupling = "{}"\n'
+    (tmp_path / "both.toml").write_text(part.format(1e-46, "SI") + part.format(1e-38, "SD"))
+    document = json.loads(
+        command("rates --mass 1000 --particle both.toml --targets N14 --json").out
+    )
+    assert document["model"] == "kinetic"
+    assert document["capture_thin"] == pytest.approx(6.40e21, rel=0.01)
 
 
 def test_the_help_lists_the_suns_that_exist():

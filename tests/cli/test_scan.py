@@ -3,15 +3,16 @@ import pytest
 import xarray as xr
 from kinetic_stand_in import stand_in as stand_in
 from matplotlib.image import imread
+from paper_model import paper
 
 import jaxsun as js
 from jaxsun.particles.power_laws import CONVENTION
 from jaxsun.plot import pages
 
-SCAN = "scan --coupling SD"
+SCAN = "scan --coupling SD --model paper"
 
 
-def test_the_default_scan_writes_data_and_a_picture(command, tmp_path):
+def test_a_scan_writes_data_and_a_picture(command, tmp_path):
     status, out, err = command(f"{SCAN} -o depletion.nc")
     lines = out.splitlines()
     assert (status, lines[:2]) == (0, ["wrote depletion.nc and depletion.png", CONVENTION])
@@ -30,7 +31,7 @@ def test_ranges_and_options_reach_the_file(command, tmp_path):
     model = "--star GS98 --v-star 232 --gradients"
     assert command(f"{SCAN} -q --no-plot -o scan.csv {grid} {model}") == (0, "", "")
     assert [path.name for path in tmp_path.iterdir()] == ["scan.csv"]
-    expected = js.scan(
+    expected = paper.scan(
         [1, 2, 4],
         [1e-40, 1e-39, 1e-38, 1e-37, 1e-36],
         coupling="SD",
@@ -117,7 +118,7 @@ def test_a_moment_needs_its_range(command, tmp_path):
 
 
 def test_the_solves_outlast_a_failed_write(command, tmp_path, stand_in, monkeypatch):
-    words = f"{SCAN} --model kinetic --mass 2 4 12 --no-plot -o scan.nc --checkpoint work"
+    words = "scan --coupling SD --mass 2 4 12 --no-plot -o scan.nc --checkpoint work"
     with monkeypatch.context() as broken:
         broken.setattr(js, "write_scan", None)
         assert command(words).status == 1

@@ -3,11 +3,12 @@ import numpy as np
 import pytest
 from matplotlib.figure import Figure
 from numpy.testing import assert_allclose
+from paper_model import paper
 
 import jaxsun as js
 from jaxsun.plot import histories
 
-PARTICLE = "--mass 3 --sigma0 1e-40 --coupling SD --annihilation 3e-26"
+PARTICLE = "--mass 3 --sigma0 1e-40 --coupling SD --annihilation 3e-26 --model paper"
 DM = js.DarkMatter(3.0, 1e-40, coupling="SD", annihilation=3e-26)
 
 
@@ -21,13 +22,14 @@ def contents(folder):
     return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
 
 
+@pytest.mark.filterwarnings("always")
 def test_it_writes_the_table_and_the_figure(command, logs, tmp_path):
     status, out, err = command(f"track LOGS/ {PARTICLE}")
     assert status == 0, err
     with pytest.warns(UserWarning, match="the file lacks"):
         table, star = js.read_scan("LOGS_track.csv"), js.read_star(logs / "profile1.data")
-    assert_allclose(table.population[-1], js.population(DM, star), rtol=1e-9)
-    assert_allclose(table.annihilation_rate[-1], js.annihilation_rate(DM, star), rtol=1e-9)
+    assert_allclose(table.population[-1], paper.population(DM, star), rtol=1e-9)
+    assert_allclose(table.annihilation_rate[-1], paper.annihilation_rate(DM, star), rtol=1e-9)
     assert table.profile.values.tolist() == [f"profile{i}.data" for i in (4, 3, 2, 1)]
     assert table.caveat_not_settled.values.tolist() == [1, 0, 0, 0]
     assert (table.star, table.model, table.age.units) == ("LOGS", "paper", "yr")
@@ -96,7 +98,7 @@ def test_a_fast_ending_is_flagged_and_spread_out():
         sun.replace(age=age, temperature=sun.temperature * heat)
         for age, heat in zip(ages, heats, strict=True)
     ]
-    table = js.history_table(DM, track, progress=False)
+    table = paper.history_table(DM, track, progress=False)
     assert table.caveat_changes_fast.values.tolist() == [0, 0, 0, 1, 0]
     figure = histories.page(table)
     figure.draw_without_rendering()
@@ -108,4 +110,4 @@ def test_a_fast_ending_is_flagged_and_spread_out():
             ax.figure.draw_without_rendering()
     assert "no result" in [text.get_text() for text in ax.get_legend().get_texts()]
     with pytest.raises(ValueError, match="mass must be one number"):
-        js.history_table(DM.replace(mass=[3.0, 4.0]), track)
+        paper.history_table(DM.replace(mass=[3.0, 4.0]), track)

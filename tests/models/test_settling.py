@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from scipy.integrate import cumulative_trapezoid
 
 import jaxsun as js
-from jaxsun.api.caveats import settling_estimates
+from jaxsun.models.caveats.checking import settling_estimates
 
 R, GM, PROTON = 6.9598e10, 1.32712440018e26, 0.93827
 UNIT = np.sqrt(GM / R)  # [cm/s]

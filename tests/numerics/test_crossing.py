@@ -33,7 +33,7 @@ def test_the_outcome_tells_no_crossing_from_no_value():
 
     found = search(function, [0, 0, -3, np.inf, np.nan])
     assert found.outcome.tolist() == [NONE, UNKNOWN, FOUND, NONE, UNKNOWN]
-    assert_allclose(found.x, [np.nan, np.nan, 2, np.nan, np.nan])
+    assert_allclose(found.x, [np.inf, np.nan, 2, np.inf, np.nan])
 
 
 def test_a_jump_is_no_crossing():

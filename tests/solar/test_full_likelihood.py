@@ -50,7 +50,7 @@ def test_the_heat_flow_is_that_of_the_kinetic_model_in_the_cooled_sun():
 def test_a_thin_sun_answers_as_with_the_calibrated_transport():
     """There, and without evaporation, the paper's C and Banks et al.'s L are near the truth."""
     dm, radius = DM.replace(mass=6.0, sigma0=2e-37), np.linspace(0.0, 0.6, 61)
-    ours = kinetic_response(dm, checked_setup(model=FULL["model"]), radius).response
+    ours = kinetic_response(dm, checked_setup(model=FULL["model"]), radius)
     theirs = js.solar_response(dm, radius=radius, scheme="calibrated")
     for name in ("sound_speed", "boron8"):
         a, b = getattr(ours, name), getattr(theirs, name)

@@ -12,7 +12,7 @@ from jaxsun.solar.cloud import no_cloud
 from jaxsun.solar.evolution import Forcing
 from jaxsun.solar.profiled import RESPONSE_RADIUS, baseline_sun, profile
 from jaxsun.solar.ratios import Separations
-from jaxsun.solar.response import Resolution, Response, WholeResponse, respond
+from jaxsun.solar.response import Resolution, Response, respond
 from jaxsun.solar.standard_inputs import BASELINES, INPUTS, KNOTS
 
 pytestmark = pytest.mark.optimised
@@ -27,9 +27,7 @@ def cooled(size):
     """A made-up response of the core."""
     core = size[..., None] * np.exp(-((RESPONSE_RADIUS / 0.1) ** 2)).reshape(*[1] * size.ndim, -1)
     others = -30 * size, -10 * size, -0.1 * size, -0.1 * size, np.zeros(size.shape, int)
-    return WholeResponse(
-        Response(RESPONSE_RADIUS, -core, core, -core, *others), size, size, -20 * size
-    )
+    return Response(RESPONSE_RADIUS, -core, core, -core, *others, size, size, -20 * size)
 
 
 def model_ratios(published, name):
@@ -64,7 +62,7 @@ def test_the_change_of_the_ratios_against_full_models(
     published, baseline, changed, standard, change
 ):
     expected = model_ratios(published, changed) - model_ratios(published, standard)
-    ours = baseline_sun(baseline).kernel @ response(**change).response.sound_speed[: KNOTS.size]
+    ours = baseline_sun(baseline).kernel @ response(**change).sound_speed[: KNOTS.size]
     assert np.linalg.norm(ours - expected) < 0.25 * np.linalg.norm(expected)
 
 

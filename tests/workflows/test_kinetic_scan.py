@@ -2,6 +2,7 @@ import os
 import signal
 import subprocess
 import sys
+from collections import defaultdict
 from pathlib import Path
 
 import jax
@@ -33,6 +34,7 @@ def true_error(dataset, model=closed_form):
     return max(np.nanmax(np.abs(x), initial=0.0) for x in errors)
 
 
+@pytest.mark.optimised
 def test_a_small_plane_is_that_of_rates():
     masses, sigmas = np.array([4.0, 2.0]), np.array([1e-38, 1e-36])
     dataset = scan(masses, sigmas, model=COARSE, annihilation=3e-26, checkpoint=False)
@@ -174,7 +176,7 @@ def test_an_interrupted_scan_redoes_nothing_but_a_damaged_solve(stand_in, tmp_pa
     ],
 )
 def test_only_the_same_scan_resumes(stand_in, change, monkeypatch):
-    monkeypatch.setattr(kinetic, "_derived", lambda *_: 1.0)
+    monkeypatch.setattr(kinetic, "_derived", lambda *_: defaultdict(float))
     interrupt(stand_in, 2, 3.0, SIGMAS[:3])
     if "version" in change:
         monkeypatch.setattr(js, "__version__", change["version"])
@@ -188,7 +190,7 @@ def test_a_users_function_is_known_by_its_results(stand_in, monkeypatch, hidden,
         own = js.CustomInteraction(1e-40, lambda q, _: number + q, targets=["H1"])
         return {"interaction": own, "coupling": "SI"}
 
-    monkeypatch.setattr(kinetic, "_derived", lambda *_: 1.0)
+    monkeypatch.setattr(kinetic, "_derived", lambda *_: defaultdict(float))
     interrupt(stand_in, 2, 3.0, SIGMAS[:3], **(first := particle(1.0)))
     scan(3.0, SIGMAS[:3], **particle(hidden))
     assert len(stand_in.calls) == solves

@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 
 import jaxsun as js
-from jaxsun.api.rates import paper_rates
 from jaxsun.io.interaction_files import from_text
 from jaxsun.workflows.scanning import chunks, memory
 
@@ -35,7 +34,7 @@ def assert_same(dataset, rates):
 
 def test_every_point_is_that_of_rates():
     dataset = scan()
-    assert tuple(name for name in dataset if not name.startswith("caveat_")) == js.Rates._fields
+    assert tuple(name for name in dataset if not name.startswith("caveat_")) == js.Paper.reports
     np.testing.assert_array_equal(dataset.mass, MASSES)
     np.testing.assert_array_equal(dataset.sigma0, SIGMAS)
     assert_same(dataset, direct())
@@ -112,16 +111,17 @@ def test_the_star_and_the_halo_are_used_and_recorded():
 def test_targets_annihilation_quadrature_and_a_tabulated_halo_reach_the_rates(monkeypatch):
     coarse = js.Quadrature(radius=3, angle=5)
 
-    def echo(dm, inside, halo):
+    evaluate = js.Paper.evaluate
+
+    def echo(model, wanted, dm, inside, halo):
         """The rates, traced but not compiled, with the input in place of their values."""
         given = dm.species, type(halo), inside.quadrature
         assert given == (("H1", "He3"), js.TabulatedHalo, coarse)
-        out = paper_rates(dm, inside, halo)
+        out = evaluate(model, wanted, dm, inside, halo)
         return jax.tree.map(lambda x: jnp.full(x.shape, dm.annihilation * halo.density), out)
 
-    monkeypatch.setattr(chunks, "paper_rates", echo)
-    monkeypatch.setattr(chunks, "flags", lambda *given: {"not_settled": given[-1].capture > 0})
-    monkeypatch.setattr(chunks, "paper_annihilation", lambda *_: 1.0)
+    monkeypatch.setattr(js.Paper, "evaluate", echo)
+    monkeypatch.setattr(js.Paper, "caveats", lambda *given: {"not_settled": given[-1].capture > 0})
     monkeypatch.setattr(chunks, "_compiled", chunks._compiled.__wrapped__)
     speeds = np.linspace(0.0, 800.0, 30)
     halo = js.TabulatedHalo(speeds, speeds**2 * np.exp(-((speeds / 300) ** 2)), density=0.5)

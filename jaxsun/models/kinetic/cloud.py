@@ -11,16 +11,14 @@ from jaxtyping import Array, Float
 from jaxsun.core import checks
 from jaxsun.core.constants import SECONDS_PER_YEAR
 from jaxsun.halos.halo import AnyHalo
-from jaxsun.models.depletion import HALF_DEPLETED
 from jaxsun.models.kinetic import heavy
-from jaxsun.models.kinetic.body import RADII, Body
+from jaxsun.models.kinetic.body import Body
 from jaxsun.models.kinetic.grid import layout
 from jaxsun.models.kinetic.medium import thermal_variance
 from jaxsun.models.kinetic.options import Resolution
 from jaxsun.models.kinetic.solution import Collided, Solution, collide, solve
 from jaxsun.numerics.fallback import fall_back
 from jaxsun.numerics.programs import Program
-from jaxsun.numerics.roots import largest_root
 from jaxsun.particles.dark_matter import DarkMatter
 
 # Errors fall as the square of the cell size, and the fine grid's cells are 2/3 of the coarse one's.
@@ -37,38 +35,8 @@ _SMALLEST = 1e-280
 _UNKNOWN = -math.log(_SMALLEST)  # the error of a logarithm whose number has underflowed
 
 
-class KineticRates(NamedTuple):
-    """What `rates` returns for the kinetic model. Every field has the input's broadcast shape.
-
-    Attributes:
-        temperature: m⟨v²⟩/3k, over the whole cloud [K].
-        rms_radius: of the cloud, over R.
-        capture: C [1/s].
-        capture_thin: C for one scattering on nuclei at rest, without shielding [1/s].
-        capture_geometric: the rate at which particles hit the star [1/s].
-        evaporation: E [1/s].
-        depletion: (1 − exp(−Et))/(Et) at the star's age.
-        population: N at the star's age, annihilation included.
-        capture_error: the estimated error of ln C. It has no derivative.
-        evaporation_error: that of ln E. It may be large where E is far too small to matter.
-        luminosity_error: that of ln ∫ |L| dr, for the L of `heat_transport`.
-    """
-
-    temperature: Float[Array, "*batch"]
-    rms_radius: Float[Array, "*batch"]
-    capture: Float[Array, "*batch"]
-    capture_thin: Float[Array, "*batch"]
-    capture_geometric: Float[Array, "*batch"]
-    evaporation: Float[Array, "*batch"]
-    depletion: Float[Array, "*batch"]
-    population: Float[Array, "*batch"]
-    capture_error: Float[Array, "*batch"]
-    evaporation_error: Float[Array, "*batch"]
-    luminosity_error: Float[Array, "*batch"]
-
-
 class KineticCloud(NamedTuple):
-    """The extrapolated numbers, named as in `KineticRates`, and the two grids for the profiles."""
+    """The extrapolated numbers, named as in `Rates`, and the two grids for the profiles."""
 
     capture: Float[Array, "*batch"]
     evaporation: Float[Array, "*batch"]
@@ -192,19 +160,3 @@ def solved(system: Equations, model: Resolution) -> KineticCloud:
 def kinetic_cloud(dm: DarkMatter, body: Body, halo: AnyHalo, model: Resolution) -> KineticCloud:
     """Set up the Boltzmann equation and solve it."""
     return solved(equations(dm, body, halo, model), model)
-
-
-def evaporation_mass(dm: DarkMatter, body: Body, halo: AnyHalo, model: Resolution) -> jax.Array:
-    """The largest mass [GeV] at which the depletion factor is 0.5. `dm.mass` is not used."""
-    star = body.star
-    natural = dm.mass * thermal_variance(dm, star, star.temperature[0])  # kT_c R/GM
-
-    def excess(log_mass: jax.Array) -> jax.Array:
-        trial = dm.with_numbers({"mass": jnp.exp(log_mass)})
-        rate = kinetic_cloud(trial, body, halo, model).evaporation
-        return logarithm(rate * star.age * SECONDS_PER_YEAR / HALF_DEPLETED)
-
-    # The well is 60 kT deep at the top of the search, which leaves no evaporation.
-    well = 1 + jnp.trapezoid(body.table.enclosed_mass / RADII**2, RADII)
-    lowest, highest = jnp.log(0.1 * natural), jnp.log(60 * natural / well)
-    return jnp.exp(largest_root(excess, lowest, highest, step=0.25, tolerance=1e-6))

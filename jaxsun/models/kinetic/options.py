@@ -38,8 +38,3 @@ class Resolution:
         wanted = 9 * round(self.cells / 6), self.angular + 1, 3 * self.nodes // 2
         limits = _LIMITS.values()
         return type(self)(*(min(x, most) for x, (_, most, _) in zip(wanted, limits, strict=True)))
-
-
-@dataclass(frozen=True)
-class Kinetic(Resolution):
-    """The kinetic model at some resolution."""

@@ -160,11 +160,6 @@ def capture(
     return jnp.minimum(sigma0 * thick, limit), sigma0 * thin, limit
 
 
-def capture_rate(dm: DarkMatter, inside: Interior, halo: AnyHalo) -> jax.Array:
-    """C [1/s] (eq. 3.1)."""
-    return capture(dm, inside, halo, transmissions(("capture",), dm, inside, halo)[0])[0]
-
-
 def thin_capture_rate(dm: DarkMatter, inside: Interior, halo: AnyHalo) -> jax.Array:
     """C with η = 1 [1/s]."""
     return (
@@ -173,7 +168,7 @@ def thin_capture_rate(dm: DarkMatter, inside: Interior, halo: AnyHalo) -> jax.Ar
 
 
 def by_species(dm: DarkMatter, inside: Interior, halo: AnyHalo, thin: bool) -> list[jax.Array]:
-    """Each target's part of `capture_rate`, or of `thin_capture_rate` [1/s]."""
+    """Each target's part of C, or of `thin_capture_rate` [1/s]."""
     eta = jnp.ones(inside.log_escape.shape)
     if not thin:
         eta = transmissions(("capture",), dm, inside, halo)[0]

@@ -57,11 +57,10 @@ class Cloud(NamedTuple):
         binding = radius**2 * panels.at_radius(self.binding[int(lte)], radius)
         return jnp.exp(panels.at_radius(self.smooth[int(lte)], radius) - binding)
 
-    def annihilation(self, dm: DarkMatter) -> jax.Array:
-        """A [1/s] of eq. 4.5."""
-        weights = self.weights(contact(dm).sigma0)
-        cross_section = 0.0 if dm.annihilation is None else dm.annihilation
-        return cross_section * weights @ self.overlap @ weights
+    def mixed_overlap(self, sigma0: jax.Array) -> jax.Array:
+        """∫ n² dV [1/cm³] for n = (1 − 𝔣)n_iso + 𝔣n_LTE."""
+        weights = self.weights(sigma0)
+        return weights @ self.overlap @ weights
 
 
 def _temperature(dm: DarkMatter, gas: Gas, order: int) -> jax.Array:
@@ -194,3 +193,10 @@ def knudsen_transition(dm: DarkMatter, inside: Interior) -> jax.Array:
 def density(dm: DarkMatter, inside: Interior, radius: jax.Array, lte: bool) -> jax.Array:
     """One particle's n_iso or n_LTE [1/cm³] at one r/R."""
     return solve(dm, inside).density(radius, lte, inside.panels)
+
+
+def mixed_density(dm: DarkMatter, inside: Interior, radius: jax.Array) -> jax.Array:
+    """One particle's (1 − 𝔣)n_iso + 𝔣n_LTE [1/cm³] at one r/R."""
+    found = solve(dm, inside)
+    parts = jnp.stack([found.density(radius, lte, inside.panels) for lte in (False, True)])
+    return found.weights(contact(dm).sigma0) @ parts

@@ -1,64 +1,72 @@
-"""All the rates together, and the population that they leave (section 4.2)."""
+"""The paper's solution at one point (sections 2 to 4)."""
 
 import jax
+import jax.numpy as jnp
 
-from jaxsun.core.constants import SECONDS_PER_YEAR
+from jaxsun.core.constants import THERMAL
 from jaxsun.halos.halo import AnyHalo
+from jaxsun.models import depletion
 from jaxsun.models.paper.capture import capture
 from jaxsun.models.paper.equilibrium import solve
 from jaxsun.models.paper.evaporation import evaporation, evaporation_rate
 from jaxsun.models.paper.extinction import PROCESSES, transmissions
 from jaxsun.models.paper.interior import Interior
-from jaxsun.models.population import Rates, depletion_after, number_after
+from jaxsun.models.paper.shells import surface_potential
+from jaxsun.models.population import populated
+from jaxsun.models.solution import Solution
 from jaxsun.particles.dark_matter import DarkMatter
 from jaxsun.scattering.cross_sections import contact, paper_law
 
-
-def rates(dm: DarkMatter, inside: Interior, halo: AnyHalo) -> Rates:
-    """The rates, and what they leave at the star's age."""
-    return _after(inside.star.age, dm, inside, halo)
-
-
-def population(
-    dm: DarkMatter, inside: Interior, halo: AnyHalo, time: jax.Array | None = None
-) -> jax.Array:
-    """N after `time` [yr], or at the star's age."""
-    return _after(inside.star.age if time is None else time, dm, inside, halo).population
+# The masses that may evaporate, over kT_c R/GM.
+_LIGHTEST, _HEAVIEST = 1e-3, 64.0
+# The depth of the Sun's well, over GM/R.
+_SOLAR_WELL = 5.0
+# Of ln E at the evaporation mass.
+_TOLERANCE = 1e-11
 
 
-def depletion(dm: DarkMatter, inside: Interior) -> jax.Array:
-    """The depletion factor at the star's age."""
-    return depletion_after(inside.star.age * SECONDS_PER_YEAR, evaporation_rate(dm, inside))
+def solution(
+    dm: DarkMatter,
+    inside: Interior,
+    halo: AnyHalo,
+    parts: tuple[str, ...],
+    time: jax.Array | None = None,
+) -> Solution:
+    """The `populated` solution at `time` [yr], or at the star's age.
 
-
-def annihilation_coefficient(dm: DarkMatter, inside: Interior) -> jax.Array:
-    """A [1/s]."""
-    return solve(dm, inside).annihilation(dm)
-
-
-def _after(years: jax.Array, dm: DarkMatter, inside: Interior, halo: AnyHalo) -> Rates:
-    cloud, sigma0 = solve(dm, inside), contact(dm).sigma0
+    `parts` are those of "capture", "evaporation" and "overlap" to compute. The others are 0.
+    """
+    sigma0, zero = contact(dm).sigma0, jnp.zeros(())
+    captured, evaporated, overlap, details = zero, zero, zero, {}
     # A constant cross-section has one η for both processes.
-    eta = transmissions(PROCESSES[: 2 if paper_law(dm).n else 1], dm, inside, halo)
-    captured, thin, geometric = capture(dm, inside, halo, eta[0])
-    parts = evaporation(dm, inside, cloud, eta[-1])
-    weights = cloud.weights(sigma0)
-    evaporated, seconds = weights @ parts, years * SECONDS_PER_YEAR
-    remaining = depletion_after(seconds, evaporated)
-    if dm.annihilation is None:
-        number = captured * seconds * remaining
-    else:
-        number = number_after(seconds, captured, evaporated, cloud.annihilation(dm))
-    return Rates(
-        temperature=cloud.temperature,
-        knudsen=cloud.knudsen(sigma0),
-        lte_fraction=weights[1],
-        capture=captured,
-        capture_thin=thin,
-        capture_geometric=geometric,
-        evaporation=evaporated,
-        evaporation_iso=parts[0],
-        evaporation_lte=parts[1],
-        depletion=remaining,
-        population=number,
-    )
+    processes = tuple(x for x in PROCESSES if x in parts)[: 2 if paper_law(dm).n else 1]
+    eta = transmissions(processes, dm, inside, halo) if processes else []
+    if "capture" in parts:
+        captured, thin, geometric = capture(dm, inside, halo, eta[0])
+        details |= {"capture_thin": thin, "capture_geometric": geometric}
+    if parts != ("capture",):
+        cloud = solve(dm, inside)
+    if "evaporation" in parts:
+        of_clouds, weights = evaporation(dm, inside, cloud, eta[-1]), cloud.weights(sigma0)
+        evaporated = weights @ of_clouds
+        details |= {
+            "temperature": cloud.temperature,
+            "knudsen": cloud.knudsen(sigma0),
+            "lte_fraction": weights[1],
+            "evaporation_iso": of_clouds[0],
+            "evaporation_lte": of_clouds[1],
+        }
+    if "overlap" in parts:
+        overlap = cloud.mixed_overlap(sigma0)
+    years = inside.star.age if time is None else time
+    return populated(Solution(captured, evaporated, overlap, details), dm.annihilation, years)
+
+
+def evaporation_mass(dm: DarkMatter, inside: Interior) -> jax.Array:
+    """`depletion.evaporation_mass` [GeV], with the whole search in one program."""
+    star = inside.star
+    natural = THERMAL * star.temperature[0] / surface_potential(star)
+    if star.edges is not None:  # a dense core lies far deeper than the Sun's
+        natural = THERMAL * star.temperature.max() * _SOLAR_WELL / inside.well
+    masses = _LIGHTEST * natural, _HEAVIEST * natural
+    return depletion.evaporation_mass(evaporation_rate, dm, inside, star.age, masses, _TOLERANCE)

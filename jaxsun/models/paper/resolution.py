@@ -42,8 +42,7 @@ UNRESOLVED = (
     "some results are NaN, since the radial grid cannot give their C or E to 1%: they come from a "
     "layer thinner than a cell, where a target ends, the density falls steeply or a cold halo "
     "first becomes slow enough to capture. Use a smaller cross-section, a smoother star or halo, "
-    "or a finer grid, such as quadrature=Quadrature(radius=96). An evaporation mass is also NaN "
-    "where there is none"
+    "or a finer grid, such as quadrature=Quadrature(radius=96)"
 )
 
 

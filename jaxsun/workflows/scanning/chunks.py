@@ -1,4 +1,4 @@
-"""The paper's model on a plane, in chunks of one shape, spread over the devices.
+"""A model whose points share work on a plane, in chunks of one shape, spread over the devices.
 
 What is costly depends on the mass alone, so the unit of work is a strip: one mass and `WIDTH`
 cross-sections. A chunk holds `STRIPS` of them for each device, whatever the grid. Memory is
@@ -8,21 +8,18 @@ columns in use are computed.
 
 from collections.abc import Callable
 from functools import cache, partial
+from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Float
 
-from jaxsun.api.caveats import flags
-from jaxsun.api.prepare import for_paper
-from jaxsun.api.rates import paper_annihilation, paper_rates
-from jaxsun.core.constants import SECONDS_PER_YEAR
+from jaxsun.bodies.star import Star
 from jaxsun.halos.halo import AnyHalo
-from jaxsun.models.paper.interior import Interior
-from jaxsun.models.population import Rates, annihilation_after
+from jaxsun.models.model import Model
+from jaxsun.models.solution import Solution
 from jaxsun.numerics.mapping import hoisted
-from jaxsun.numerics.quadrature import Quadrature
 from jaxsun.particles.dark_matter import DarkMatter
 from jaxsun.workflows.scanning import devices, progress, results
 from jaxsun.workflows.scanning.resuming import Journal
@@ -45,15 +42,15 @@ def row_width(fields: int, values: np.ndarray) -> int:
 
 def fill(
     numbers: Float[np.ndarray, "field particle mass value"],
+    names: tuple[str, ...],
+    model: Model,
     subject: Subject,
     masses: np.ndarray,
     values: np.ndarray,
-    quadrature: Quadrature,
-    gradients: bool,
     journal: Journal,
     shown: bool,
 ) -> None:
-    """Put the paper's `results.fields` into `numbers`."""
+    """Put the `results.fields` of these `names` into `numbers`."""
     per_mass, width = strips_per_mass(values), min(values.size, WIDTH)
     done = np.zeros((len(subject.particles), masses.size * per_mass), bool)
 
@@ -67,7 +64,7 @@ def fill(
         return new * place.shape[1]
 
     everywhere = tuple(jax.devices())
-    compute = _compiled(everywhere, subject.number, gradients)
+    compute = _compiled(everywhere, subject.number, model, names)
     size = STRIPS * len(everywhere)
     # A whole chunk: its first strip alone would be billed the chunk's time in the estimate.
     with progress.bar(numbers[0].size, "points", shown, step=STRIPS * width) as bar:
@@ -75,7 +72,7 @@ def fill(
         bar.update(restored)
         for index, dm in enumerate(subject.particles):
             bar.set_description(subject.title(index))
-            fixed = devices.on_host((*for_paper(dm, subject.star, quadrature), subject.halo))
+            fixed = devices.on_host((*model.prepare(dm, subject.star), subject.star, subject.halo))
             wanted = np.flatnonzero(~done[index])
             for first in range(0, wanted.size, size):
                 strips = wanted[first : first + size]
@@ -92,11 +89,11 @@ def fill(
 
 @cache
 def _compiled(
-    everywhere: tuple[jax.Device, ...], number: str | None, gradients: bool
+    everywhere: tuple[jax.Device, ...], number: str | None, model: Model, names: tuple[str, ...]
 ) -> Callable[..., jax.Array]:
     def scan_chunk(mass: jax.Array, values: jax.Array, given: tuple) -> jax.Array:
-        used, dm, inside, halo = given
-        of_values = partial(_fields, number, gradients, dm, inside, halo, mass)
+        used, *fixed = given
+        of_values = partial(_fields, number, model, names, *fixed, mass)
         fields = hoisted(of_values, values[:, :_BLOCK])
         strips, count, _ = jax.eval_shape(fields, values[:, :_BLOCK]).shape
 
@@ -112,26 +109,27 @@ def _compiled(
 
 def _fields(
     number: str | None,
-    gradients: bool,
+    model: Model,
+    names: tuple[str, ...],
     dm: DarkMatter,
-    inside: Interior,
+    prepared: Any,
+    star: Star,
     halo: AnyHalo,
     mass: Float[jax.Array, "strip 1"],
     value: Float[jax.Array, "strip value"],
 ) -> Float[jax.Array, "strip field value"]:
-    def at(mass: jax.Array, value: jax.Array) -> Rates:
-        return paper_rates(particle(dm, number, mass, value), inside, halo)
+    def at(mass: jax.Array, value: jax.Array) -> Solution:
+        return model.evaluate(names, particle(dm, number, mass, value), prepared, halo)
 
-    if gradients:
+    extra = {}
+    if results.SLOPES[0] in names:
         # A point depends on its own mass and value alone, so one tangent serves the whole chunk.
         out, change = jax.linearize(at, mass, value)
         steps = (mass, jnp.zeros_like(value)), (jnp.zeros_like(mass), value)
-        extra = [change(*step).depletion / out.depletion for step in steps]
+        for name, step in zip(results.SLOPES, steps, strict=True):
+            extra[name] = change(*step)["depletion"] / out["depletion"]
     else:
-        out, extra = at(mass, value), []
-    varied, star = particle(dm, number, mass, value), inside.star
-    if dm.annihilation is not None:
-        rate, seconds = paper_annihilation(varied, inside), star.age * SECONDS_PER_YEAR
-        extra = [*annihilation_after(seconds, out.capture, out.evaporation, rate), *extra]
-    caveats = results.packed(flags(varied, star, halo, "paper", out))
-    return jnp.stack([*out, *extra, caveats], axis=1)
+        out = at(mass, value)
+    flags = model.caveats(particle(dm, number, mass, value), star, halo, out)
+    extra[results.PACKED] = results.packed(flags)
+    return jnp.stack([extra[name] if name in extra else out[name] for name in names], axis=1)

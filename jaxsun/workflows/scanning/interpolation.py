@@ -6,7 +6,7 @@ from functools import partial
 import jax
 import numpy as np
 
-from jaxsun.api.kinetic import Model, chosen
+from jaxsun.api.models import ModelChoice, chosen
 from jaxsun.bodies.star import Star
 from jaxsun.core import checks
 from jaxsun.core.constants import SECONDS_PER_YEAR
@@ -26,11 +26,11 @@ def interpolate_rates(
     masses: Numbers,
     strengths: Numbers,
     interaction: Kinds = "const",
-    coupling: str = "SI",
+    coupling: str | None = None,
     star: Star | None = None,
     halo: AnyHalo | None = None,
     *,
-    model: Model = "kinetic",
+    model: ModelChoice = None,
     vary: str | None = None,
     targets: Sequence[str] | str | None = None,
     checkpoint: resuming.Checkpoint = True,
@@ -51,18 +51,19 @@ def interpolate_rates(
         fixed = subject(interaction, coupling, star, halo, targets, None, vary)
         if len(fixed.particles) > 1:
             raise ValueError("interpolate_rates takes one interaction and one coupling")
-        if (options := chosen(model or "kinetic", fixed.particles[0])) is None:
+        if (model := chosen(model)).shares_work:
             raise ValueError("only the kinetic model is interpolated; for the paper's, use rates")
         ranges = axis("mass", masses, "GeV"), fixed.checked(strengths)
         for name, ends in zip(("masses", "strengths"), ranges, strict=True):
             if ends.size != 2 or not ends[1] - ends[0] > 1e-6 * abs(ends[0]):
                 raise ValueError(f"{name} must be (least, largest); got {ends.tolist()}")
-        journal = resuming.journal(checkpoint, solves.ROW, fixed, *ranges, ("table", options))
-    processes.require_same((ranges, fixed, repr(options)))
+        fixed.require_solvable(model, *ranges)
+        journal = resuming.journal(checkpoint, solves.ROW, fixed, *ranges, model, "table")
+    processes.require_same((ranges, fixed, repr(model.provenance())))
     mass_axis, value_axis = map(_lattice, kinetic.axes(fixed, *ranges))
     seconds = float(fixed.star.age) * SECONDS_PER_YEAR
     with bar(0, "solves", progress) as shown:
-        solve = partial(solves.Solver(fixed, options, False, journal, shown), 0)
+        solve = partial(solves.Solver(fixed, model, False, journal, shown), 0)
         table, error, *_ = refine(solve, (mass_axis, value_axis), seconds, ("capture",))
     x, y = np.meshgrid(*(np.linspace(x[0], x[-1], 200) for x in (table.x, table.y)))
     found = sample(np, table, x, y)

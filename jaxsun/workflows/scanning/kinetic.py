@@ -1,4 +1,4 @@
-"""The kinetic model on a plane: solved at every point of a small one, and else interpolated."""
+"""A costly model on a plane: solved at every point of a small one, and else interpolated."""
 
 from functools import partial
 
@@ -7,15 +7,13 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Float
 
-from jaxsun.api.capture import geometric_capture_rate, thin_capture_rate
-from jaxsun.api.caveats import flags
 from jaxsun.core import checks
 from jaxsun.core.constants import SECONDS_PER_YEAR
 from jaxsun.core.types import Real
 from jaxsun.io.provenance import Attributes
-from jaxsun.models.kinetic.cloud import KineticRates
-from jaxsun.models.population import annihilation_after, depletion_after, number_after
-from jaxsun.numerics.quadrature import Quadrature
+from jaxsun.models.population import depletion_after, populated
+from jaxsun.models.solution import Solution
+from jaxsun.numerics.programs import Program
 from jaxsun.workflows.scanning import processes, results
 from jaxsun.workflows.scanning.interpolant import FLOOR, Solves, coordinate, sample
 from jaxsun.workflows.scanning.refinement import Axis, Refined, refine
@@ -63,18 +61,20 @@ def _distinct(values: np.ndarray, scale: float) -> np.ndarray:
 
 def fill(
     numbers: Float[np.ndarray, "field particle mass value"],
+    names: tuple[str, ...],
     solver: Solver,
     masses: np.ndarray,
     values: np.ndarray,
-    quadrature: Quadrature,
     interpolate: bool,
 ) -> Attributes:
-    """Put the kinetic `results.fields` into `numbers`, and tell how they were found."""
+    """Put the `results.fields` of these `names` into `numbers`, and tell how they were found."""
     subject, tables = solver.subject, []
     for index in range(len(subject.particles)):
         solver.bar.set_description(subject.title(index))
-        # Until the rates are derived, `numbers` holds the solves: it has fields enough.
+        # Until the rates are derived, `numbers` holds the solves, if it has fields enough.
         plane = numbers[: len(Solves._fields), index]
+        if len(plane) < len(Solves._fields):
+            plane = np.empty((len(Solves._fields), *plane.shape[1:]))
         if interpolate and masses.size * values.size > SMALL:
             tables.append(_interpolate(plane, solver, index, masses, values))
         else:
@@ -82,9 +82,9 @@ def fill(
                 plane[:, row] = solver(index, np.full(values.size, mass), values)
         for row, mass in enumerate(masses):
             for first in range(0, values.size, _BLOCK):
-                block = numbers[:, index, row, first : first + _BLOCK]
-                some = values[first : first + _BLOCK]
-                block[:] = _derived(solver, index, mass, some, block[: len(plane)], quadrature)
+                block = slice(first, first + _BLOCK)
+                found = _derived(solver, index, mass, values[block], plane[:, row, block])
+                numbers[:, index, row, block] = [found[name] for name in names]
     record: Attributes = {
         "solves": len(solver.used),
         "interpolation_checks": sum(table.checks for table in tables),
@@ -128,57 +128,40 @@ def _interpolate(
 
 
 def _derived(
-    solver: Solver,
-    index: int,
-    mass: float,
-    values: np.ndarray,
-    solves: np.ndarray,
-    quadrature: Quadrature,
-) -> np.ndarray:
+    solver: Solver, index: int, mass: float, values: np.ndarray, solves: np.ndarray
+) -> dict[str, np.ndarray]:
     """The fields at one mass and at most `_BLOCK` values, from their solves."""
-    subject, count = solver.subject, values.size
+    subject, model, count = solver.subject, solver.model, values.size
     dm, star, halo = subject.particles[index], subject.star, subject.halo
 
     def at(value: Real | float) -> Fixed:
         return particle(dm, subject.number, mass, value), star, halo
 
-    def thin_at(value: float) -> float:
-        return float(thin_capture_rate(*at(value), quadrature=quadrature))
-
     if subject.number is None:
-        thin = thin_at(values[0]) * (values / values[0]) ** dm.scattering.strength_power
+        first, limit = map(float, model.bounds(*at(values[0])))
+        thin = first * (values / values[0]) ** dm.scattering.strength_power
+        geometric = np.full(count, limit)
     else:
-        thin = np.array([thin_at(value) for value in values])
-    geometric = np.full(count, geometric_capture_rate(*at(values[0]), quadrature=quadrature))
+        thin, geometric = np.array([model.bounds(*at(value)) for value in values]).T
     # Two sizes, so that a few points do not pay for a whole block.
     padded = np.resize(np.arange(count), _BLOCK if count > 16 else 16)
-    seconds = float(star.age) * SECONDS_PER_YEAR
     known = Solves(*solves[:, padded]), thin[padded], geometric[padded]
-    rates, annihilation, slopes = _rates(*known, seconds, dm.annihilation)
-    caveats = results.packed(flags(*at(values[padded]), solver.model, rates))
-    return np.stack([*rates, *annihilation, *slopes * solver.gradients, caveats])[:, :count]
+    solution = _solution(*known, dm.annihilation, star.age)
+    flags = jax.device_get(model.caveats(*at(values[padded]), solution))
+    fields = {"capture": solution.capture, "evaporation": solution.evaporation}
+    fields |= solution.details | {results.PACKED: results.packed(flags)}
+    return {name: np.asarray(x)[:count] for name, x in fields.items()}
 
 
-@jax.jit
-def _rates(
-    solves: Solves, thin: Real, geometric: Real, seconds: float, cross_section: Real | None
-) -> tuple[KineticRates, tuple[jax.Array, ...], tuple[jax.Array, ...]]:
-    """The rates, the `results.ANNIHILATION` if there is any, and the `results.SLOPES`."""
-    capture, evaporation = solves.capture, solves.evaporation
-    depletion, change = jax.jvp(partial(depletion_after, seconds), (evaporation,), (evaporation,))
-    population = capture * seconds * depletion
-    annihilation: tuple[jax.Array, ...] = ()
-    if cross_section is not None:
-        rates = seconds, capture, evaporation, cross_section * solves.overlap
-        population, annihilation = number_after(*rates), tuple(annihilation_after(*rates))
-    fields = solves._asdict() | {
-        "capture_thin": thin,
-        "capture_geometric": geometric,
-        "depletion": depletion,
-        "population": population,
-    }
-    slopes = tuple(
-        jnp.where(evaporation == 0, 0.0, slope * change / depletion)
-        for slope in (solves.mass_slope, solves.value_slope)
-    )
-    return KineticRates._make(fields[name] for name in KineticRates._fields), annihilation, slopes
+@Program
+def _solution(
+    solves: Solves, thin: Real, geometric: Real, cross_section: Real | None, years: Real
+) -> Solution:
+    """The solution, with every field of a scan but the caveats among its details."""
+    evaporation, of_rate = solves.evaporation, partial(depletion_after, years * SECONDS_PER_YEAR)
+    depletion, change = jax.jvp(of_rate, (evaporation,), (evaporation,))
+    details = solves._asdict() | {"capture_thin": thin, "capture_geometric": geometric}
+    for name, slope in zip(results.SLOPES, (solves.mass_slope, solves.value_slope), strict=True):
+        details[name] = jnp.where(evaporation == 0, 0.0, slope * change / depletion)
+    capture, evaporation, overlap = map(details.pop, ("capture", "evaporation", "overlap"))
+    return populated(Solution(capture, evaporation, overlap, details), cross_section, years)

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 import xarray as xr
 
-from jaxsun.api.kinetic import Model, chosen
-from jaxsun.api.prepare import for_paper
+from jaxsun.api import warning
+from jaxsun.api.models import ModelChoice, chosen
 from jaxsun.bodies.star import Star
 from jaxsun.core import checks
 from jaxsun.core.quantities import describe
@@ -17,9 +17,9 @@ from jaxsun.io import provenance
 from jaxsun.numerics.quadrature import Quadrature
 from jaxsun.workflows.scanning import chunks, kinetic, memory, processes, results, resuming, solves
 from jaxsun.workflows.scanning.progress import bar
-from jaxsun.workflows.scanning.subject import Kinds, Subject, axis, particle, require_kind, subject
+from jaxsun.workflows.scanning.subject import Kinds, Subject, axis, subject
 
-# The paper's model does one type on so many strips in less time than it takes to compile.
+# A model that shares work does one type on so many strips in less time than it takes to compile.
 _SHORT = 512
 
 
@@ -27,11 +27,11 @@ def scan(
     masses: Numbers,
     sigmas: Numbers,
     interaction: Kinds = "const",
-    coupling: str | Sequence[str] = "SI",
+    coupling: str | Sequence[str] | None = None,
     star: Star | None = None,
     halo: AnyHalo | None = None,
     *,
-    model: Model = None,
+    model: ModelChoice = None,
     vary: str | None = None,
     targets: Sequence[str] | str | None = None,
     annihilation: float | None = None,
@@ -52,7 +52,7 @@ def scan(
             the values of its strength, or of the number `vary`.
         interaction: a name; a list of names, which adds a leading dimension `interaction`; or an
             `Interaction`.
-        coupling: a name, or a list of names, which adds a leading dimension `coupling`.
+        coupling: a name, by default "SI"; or a list of names, which adds a dimension `coupling`.
         star: by default `sun()`.
         halo: by default `Halo()`.
         model: as in `rates`.
@@ -78,38 +78,32 @@ def scan(
         masses = axis("mass", masses, "GeV")
         fixed = subject(interaction, coupling, star, halo, targets, annihilation, vary)
         values, types = fixed.checked(sigmas), len(fixed.particles)
-        quadrature = Quadrature() if quadrature is None else quadrature
-        require_kind("quadrature", quadrature, Quadrature)
-        if (options := chosen(model, fixed.particles[0])) is None:
-            # Under jit, what the paper does not define would give NaN in place of an error.
-            every = particle(fixed.particles[0], fixed.number, masses[0], values)
-            for_paper(every, fixed.star, quadrature)
+        model = chosen(model, quadrature=quadrature)
+        fixed.require_solvable(model, masses, values)
         gradients, interpolate = bool(gradients), bool(interpolate)
-        fields = results.fields(options is not None, annihilation is not None, gradients)
+        fields = results.fields(model, annihilation is not None, gradients)
         points = types * masses.size * values.size
         memory.require(results.bytes_per_point(fields) * points, f"a scan of {points:,} points")
-        attributes = provenance.describe(
-            fixed.particles, fixed.star, fixed.halo, quadrature, model=options
-        )
+        attributes = provenance.describe(fixed.particles, fixed.star, fixed.halo, model)
         if not fixed.labels:
-            attributes |= {"format_version": provenance.FORMAT_VERSION, "scanned": fixed.name}
-        settings = repr((fields, options, quadrature))
-        short = not options and types == 1 and masses.size * chunks.strips_per_mass(values) < _SHORT
-        width = solves.ROW if options else chunks.row_width(len(fields), values)
-        checkpoint = False if short and checkpoint is True else checkpoint
-        journal = resuming.journal(checkpoint, width, fixed, masses, values, settings)
-    version = attributes["jaxsun_version"]
-    processes.require_same((masses, values, fixed, settings, interpolate, version))
+            attributes["scanned"] = fixed.name
+        width = chunks.row_width(len(fields), values) if model.shares_work else solves.ROW
+        short = types == 1 and masses.size * chunks.strips_per_mass(values) < _SHORT
+        checkpoint = False if model.shares_work and short and checkpoint is True else checkpoint
+        journal = resuming.journal(checkpoint, width, fixed, masses, values, model, fields)
+    version, settings = attributes["jaxsun_version"], repr(model.provenance())
+    processes.require_same((masses, values, fixed, fields, settings, interpolate, version))
 
     numbers = np.empty((len(fields), types, masses.size, values.size))
-    if options is None:
-        chunks.fill(numbers, fixed, masses, values, quadrature, gradients, journal, progress)
+    if model.shares_work:
+        chunks.fill(numbers, fields, model, fixed, masses, values, journal, progress)
     else:
         with bar(0, "solves", progress) as shown:
-            solver = solves.Solver(fixed, options, gradients, journal, shown)
-            attributes |= kinetic.fill(numbers, solver, masses, values, quadrature, interpolate)
+            solver = solves.Solver(fixed, model, gradients, journal, shown)
+            attributes |= kinetic.fill(numbers, fields, solver, masses, values, interpolate)
     dataset = _dataset(fields, numbers, fixed, masses, values).assign_attrs(attributes)
     _warn_of_gaps(dataset)
+    warning.of_table(dataset)
     journal.close()
     given = {"coupling": coupling, "interaction": interaction}
     single = (x for x in fixed.labels if isinstance(given[x], str) or not np.iterable(given[x]))
@@ -144,6 +138,4 @@ def _warn_of_gaps(dataset: xr.Dataset) -> None:
         if count := np.count_nonzero(np.isnan(field.data) if endless else ~np.isfinite(field.data)):
             gaps.append(f"{name} at {count:,} points")
     if gaps:
-        kinetic_model = dataset.attrs["model"] == "kinetic"
-        why = "; the kinetic model needs more cells there" if kinetic_model else ""
-        warnings.warn(f"the scan has no finite value for {', '.join(gaps)}{why}", stacklevel=3)
+        warnings.warn(f"the scan has no finite value for {', '.join(gaps)}", stacklevel=3)

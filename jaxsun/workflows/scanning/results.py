@@ -1,25 +1,25 @@
 """The variables of a scan, beyond those of `rates`."""
 
 from collections.abc import Mapping
+from typing import Any
 
-import jax
-import jax.numpy as jnp
 import numpy as np
 
 from jaxsun.core.caveat_names import CAVEATS
 from jaxsun.core.quantities import describe
-from jaxsun.models.kinetic.cloud import KineticRates
-from jaxsun.models.population import Rates
+from jaxsun.models.model import Model
+from jaxsun.models.population import ANNIHILATION
+from jaxsun.workflows.scanning.interpolant import Solves
 
-ANNIHILATION = ("annihilation_rate", "equilibration_time", "equilibrium_fraction")
 SLOPES = ("dln_depletion_dln_mass", "dln_depletion_dln_sigma0")
 # While a scan runs, the caveats are the bits of one more number.
 PACKED = "caveats"
 
 
-def fields(kinetic: bool, annihilates: bool, gradients: bool) -> tuple[str, ...]:
-    """The names of a scan's numbers, in the order in which both models give them."""
-    own = (KineticRates if kinetic else Rates)._fields
+def fields(model: Model, annihilates: bool, gradients: bool) -> tuple[str, ...]:
+    """The names of a scan's numbers, in order. Point by point, it keeps only `Solves`."""
+    kept = *Model.reports, *Solves._fields
+    own = tuple(name for name in model.reports if model.shares_work or name in kept)
     return own + ANNIHILATION * annihilates + SLOPES * gradients + (PACKED,)
 
 
@@ -27,10 +27,10 @@ def bytes_per_point(names: tuple[str, ...]) -> int:
     return 8 * len(names) + len(CAVEATS)
 
 
-def packed(flags: Mapping[str, jax.Array]) -> jax.Array:
+def packed(flags: Mapping[str, Any]) -> Any:
     """Two bits for each caveat: whether the model has it, and whether it applies."""
     places = {name: 4.0**place for place, name in enumerate(CAVEATS)}
-    return sum((places[x] * jnp.where(flag, 3.0, 1.0) for x, flag in flags.items()), jnp.zeros(()))
+    return sum(places[name] * (1 + 2 * flag.astype(float)) for name, flag in flags.items())
 
 
 def variables(

@@ -15,6 +15,7 @@ import jaxsun
 from jaxsun.bodies import nuclei
 from jaxsun.core import checks
 from jaxsun.io import files, provenance, scan_checkpoints
+from jaxsun.models.model import Model
 from jaxsun.particles.custom import CustomInteraction
 from jaxsun.workflows.scanning import processes
 from jaxsun.workflows.scanning.subject import Subject, particle
@@ -78,16 +79,20 @@ def journal(
     subject: Subject,
     masses: np.ndarray,
     values: np.ndarray,
+    model: Model,
     settings: object,
 ) -> Journal:
     """The journal of exactly this scan. `settings` is all else that it depends on, by its repr."""
     if not isinstance(checkpoint, bool | str | os.PathLike):
         raise TypeError(f"checkpoint must be True, False or a folder; got {checkpoint!r}")
+    # The source of a user's own model is not in the key, and may have changed.
+    if checkpoint is True and type(model).__module__.partition(".")[0] != "jaxsun":
+        checkpoint = False
     if checkpoint is False or jax.process_index() != 0:
         return Journal(None, width)
     described = subject.particles, subject.star, subject.halo, masses, values
     numbers = provenance.fingerprint((described, _behaviour(subject, masses, values)))
-    words: tuple = processes.outline(described), subject.number, settings, width, numbers
+    words: tuple = processes.outline(described), subject.number, model, settings, width, numbers
     words += jaxsun.__version__, jax.__version__, _source()
     key = hashlib.sha256(ascii(words).encode()).hexdigest()[:32]
     if checkpoint is True:

@@ -1,4 +1,4 @@
-"""Kinetic solves, one on each device at a time, of which none is done twice."""
+"""Costly solves, one on each device at a time, of which none is done twice."""
 
 from collections.abc import Callable
 from functools import cache
@@ -8,12 +8,12 @@ import jax.numpy as jnp
 import numpy as np
 from tqdm import tqdm
 
-from jaxsun.api import kinetic
 from jaxsun.bodies.star import Star
 from jaxsun.core.types import Real
 from jaxsun.halos.halo import AnyHalo
-from jaxsun.models.kinetic.cloud import KineticCloud, extrapolated
-from jaxsun.models.kinetic.options import Kinetic
+from jaxsun.models.model import Model
+from jaxsun.models.solution import Solution
+from jaxsun.numerics.programs import Program
 from jaxsun.particles.dark_matter import DarkMatter
 from jaxsun.workflows.scanning import devices, progress
 from jaxsun.workflows.scanning.interpolant import Solves
@@ -27,10 +27,10 @@ Fixed = tuple[DarkMatter, Star, AnyHalo]
 
 
 class Solver:
-    """The kinetic model for the particles of a scan. Every process must make the same calls."""
+    """A model for the particles of a scan. Every process must make the same calls."""
 
     def __init__(
-        self, subject: Subject, model: Kinetic, gradients: bool, journal: Journal, bar: tqdm
+        self, subject: Subject, model: Model, gradients: bool, journal: Journal, bar: tqdm
     ) -> None:
         self.subject, self.model, self.gradients = subject, model, gradients
         self.journal, self.bar = journal, bar
@@ -61,16 +61,16 @@ class Solver:
 
 @cache
 def _computation(
-    everywhere: tuple[jax.Device, ...], number: str | None, model: Kinetic, gradients: bool
+    everywhere: tuple[jax.Device, ...], number: str | None, model: Model, gradients: bool
 ) -> Callable[[np.ndarray, np.ndarray, Fixed], Real]:
     def solve(masses: Real, values: Real, fixed: Fixed) -> jax.Array:
         dm, star, halo = fixed
 
         def at(mass: Real, value: Real) -> Solves:
-            return kept(kinetic.solved(particle(dm, number, mass, value), star, halo, model))
+            return kept(model.solve_all(particle(dm, number, mass, value), star, halo))
 
         if not gradients:
-            return jnp.stack(at(masses[0], values[0]))[None]
+            return _row(at(masses[0], values[0]))
 
         def along(direction: jax.Array) -> tuple[Solves, jax.Array]:
             point = masses[0], values[0]
@@ -86,13 +86,14 @@ def _computation(
     return lambda masses, values, fixed: compiled(masses, values, devices.on_host(fixed))
 
 
-@jax.jit
-def kept(cloud: KineticCloud) -> Solves:
-    """What a scan keeps of a solve."""
-    unchecked = jnp.maximum(extrapolated(cloud.coarse.evaporation, cloud.fine.evaporation), 0.0)
-    own = {
-        "trend": jnp.where(jnp.isnan(cloud.evaporation), unchecked, cloud.evaporation),
-        "mass_slope": jnp.zeros(()),
-        "value_slope": jnp.zeros(()),
-    }
-    return Solves(**own, **{x: getattr(cloud, x) for x in Solves._fields if x not in own})
+@Program
+def _row(solves: Solves) -> jax.Array:
+    return jnp.stack(solves)[None]
+
+
+def kept(solution: Solution) -> Solves:
+    """What a scan keeps of a solve. What a model does not give is a harmless constant."""
+    absent = dict.fromkeys(Solves._fields, np.float64(0.0))
+    absent |= dict.fromkeys(("temperature", "rms_radius"), np.float64(1.0))
+    given = absent | vars(solution) | solution.details | {"trend": solution.evaporation}
+    return Solves._make(given[name] for name in Solves._fields)

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jaxsun.api.models import in_range
 from jaxsun.bodies.star import Star
 from jaxsun.bodies.suns import sun
 from jaxsun.core import checks
@@ -14,6 +15,7 @@ from jaxsun.halos.halo import AnyHalo
 from jaxsun.halos.maxwellian import Halo
 from jaxsun.halos.planet import PlanetHalo
 from jaxsun.halos.tabulated import TabulatedHalo
+from jaxsun.models.model import Model
 from jaxsun.particles.dark_matter import DarkMatter
 from jaxsun.particles.interaction import Interaction
 from jaxsun.particles.power_laws import COUPLINGS, INTERACTIONS, PowerLaw
@@ -71,6 +73,12 @@ class Subject(NamedTuple):
         particle(self.particles[0], self.number, 1.0, values)
         return values
 
+    def require_solvable(self, model: Model, masses: np.ndarray, values: np.ndarray) -> None:
+        """Refuse what the model does not take, which in a compiled scan would give NaN."""
+        for one in (masses, values[0]), (masses[0], values):
+            dm = in_range(model, particle(self.particles[0], self.number, *one))
+        model.prepare(dm, self.star)
+
 
 def particle(dm: DarkMatter, number: str | None, mass: Numbers, value: Numbers) -> DarkMatter:
     """`dm` with this mass, and this value of its strength or of its interaction's `number`."""
@@ -93,7 +101,7 @@ def axis(
 
 def subject(
     interaction: Kinds,
-    coupling: str | Sequence[str],
+    coupling: str | Sequence[str] | None,
     star: Star | None,
     halo: AnyHalo | None,
     targets: Sequence[str] | str | None,
@@ -103,7 +111,7 @@ def subject(
     """The arguments of `scan`, checked."""
     labels: dict[str, list[str]] = {}
     if isinstance(interaction, Interaction):
-        if not isinstance(coupling, str):
+        if not isinstance(coupling, str | None):
             raise ValueError("an Interaction has its own coupling; leave out coupling")
         particles = [DarkMatter(1.0, None, interaction, coupling, targets, annihilation)]
         if vary is not None:
@@ -118,7 +126,7 @@ def subject(
             if isinstance(interaction, PowerLaw)
             else _names("interaction", interaction, INTERACTIONS)
         )
-        labels = {"coupling": _names("coupling", coupling, COUPLINGS)}
+        labels = {"coupling": _names("coupling", "SI" if coupling is None else coupling, COUPLINGS)}
         labels["interaction"], vary = [str(law) for law in laws], None
         particles = [
             DarkMatter(1.0, 1e-40, law, spin, targets, annihilation)

@@ -7,12 +7,12 @@ from typing import Any, Unpack
 import numpy as np
 import xarray as xr
 
-from jaxsun.api.arguments import resolve
 from jaxsun.bodies.suns import sun
 from jaxsun.core import checks
 from jaxsun.core.constants import SOLAR_AGE
 from jaxsun.core.quantities import describe
 from jaxsun.io import provenance
+from jaxsun.models.arguments import resolve
 from jaxsun.particles.dark_matter import DarkMatter
 from jaxsun.solar import likelihood
 from jaxsun.solar.measurements import INVERSION_ERROR

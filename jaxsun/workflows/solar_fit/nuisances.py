@@ -5,8 +5,8 @@ import inspect
 from collections.abc import Collection, Mapping
 from typing import Any
 
-from jaxsun.api.arguments import resolve
 from jaxsun.core.types import Real
+from jaxsun.models.arguments import resolve
 
 _HALO = "halo."
 

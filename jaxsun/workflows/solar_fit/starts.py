@@ -11,8 +11,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxsun.api.arguments import resolve
 from jaxsun.core.constants import SOLAR_AGE
+from jaxsun.models.arguments import resolve
 from jaxsun.particles.dark_matter import DarkMatter
 from jaxsun.scattering.transport import REFERENCE_TEMPERATURE
 from jaxsun.solar.cloud import LumpedCloud, scale_radius

@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import jaxsun as js
-from jaxsun.api.prepare import for_paper
+from jaxsun.models.paper.prepare import for_paper
 from jaxsun.numerics.fallback import fall_back
 
 pytestmark = pytest.mark.filterwarnings("ignore:some results are NaN")

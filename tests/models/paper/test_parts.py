@@ -138,7 +138,7 @@ def test_capture_is_the_integral_of_its_parts(hydrogen):
 
 def test_capture_by_species():
     dm = js.DarkMatter(10.0, 1e-37)
-    parts = js.capture_by_species(dm)
+    parts = js.capture_by_species(dm, model="paper")
     out = plane(dm.mass, dm.sigma0, "const", "SI")
     assert tuple(parts) == js.SPECIES
     assert_allclose(sum(parts.values()), out.capture, rtol=1e-10)

@@ -9,8 +9,8 @@ import jax
 import jax.numpy as jnp
 from jax.custom_derivatives import SymbolicZero
 
-from jaxsun.api.arguments import KINDS, resolve
 from jaxsun.core import checks, precision
+from jaxsun.models.arguments import KINDS, resolve
 from jaxsun.numerics import derivatives, mapping
 from jaxsun.numerics.programs import Program
 

@@ -21,6 +21,7 @@ RADIUS = ("r/R", checks.FRACTION)
 SPEED = ("km/s", checks.POSITIVE)
 ANY_SPEED = ("km/s", checks.NON_NEGATIVE)
 TEMPERATURE = ("K", checks.POSITIVE)
+TIME = ("yr", checks.NON_NEGATIVE)
 
 
 @functools.cache

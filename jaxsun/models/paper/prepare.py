@@ -1,4 +1,4 @@
-"""From what the user describes to what a model's kernels take.
+"""From what the user describes to what the paper's kernels take.
 
 A star that JAX is not tracing is prepared once, in NumPy, and keeps the result in its `memo`. That
 work would otherwise be a quarter of every compilation, and be repeated in every call.
@@ -12,10 +12,10 @@ from typing import Any, TypeVar
 import jax
 import numpy as np
 
-from jaxsun.api.arguments import resolve
-from jaxsun.api.calls import pointwise
 from jaxsun.bodies.star import Star
 from jaxsun.core import checks, precision
+from jaxsun.models.arguments import resolve
+from jaxsun.models.calls import pointwise
 from jaxsun.models.paper.interior import Interior, interior
 from jaxsun.models.paper.resolution import UNRESOLVED
 from jaxsun.models.paper.shells import has_targets
@@ -54,7 +54,7 @@ def _traced(star: Star, prepare: Callable[..., Any], options: tuple) -> Any:
 
 
 def for_paper(
-    dm: DarkMatter, star: Star | None, quadrature: Quadrature | None
+    dm: DarkMatter, star: Star | None, quadrature: Quadrature | None = None
 ) -> tuple[DarkMatter, Interior]:
     """The particle on the nuclei that the star has, and the star for the paper's model."""
     interaction = contact(resolve("dm", dm))

@@ -1,0 +1,61 @@
+"""The two rates that need no model: thin capture, and the rate at which particles hit the star."""
+
+import jax
+
+from jaxsun.bodies import nuclei
+from jaxsun.bodies.star import Star
+from jaxsun.halos.halo import AnyHalo
+from jaxsun.models import thin
+from jaxsun.models.arguments import resolve
+from jaxsun.models.calls import pointwise
+from jaxsun.models.paper import capture
+from jaxsun.models.paper.interior import Interior
+from jaxsun.models.paper.prepare import for_thin_capture, on_grid
+from jaxsun.numerics.quadrature import Quadrature
+from jaxsun.particles.contact import Contact
+from jaxsun.particles.dark_matter import DarkMatter
+
+Bounds = tuple[jax.Array, jax.Array]
+
+geometric = pointwise()(capture.geometric)
+_contact_by_species = on_grid(capture.by_species)
+
+
+def thin_and_geometric(
+    dm: DarkMatter, star: Star | None, halo: AnyHalo | None, quadrature: Quadrature | None = None
+) -> Bounds:
+    """Both rates [1/s]. For a `Contact`, the integral over the recoils has a closed form."""
+    if isinstance(resolve("dm", dm).scattering, Contact):
+        return _of_contact(*for_thin_capture(dm, star, quadrature), halo)
+    return _of_any(dm, star, halo, quadrature)
+
+
+def thin_by_species(
+    dm: DarkMatter, star: Star | None, halo: AnyHalo | None, quadrature: Quadrature | None = None
+) -> dict[str, jax.Array]:
+    """Each target's part of thin capture [1/s]."""
+    if isinstance(resolve("dm", dm).scattering, Contact):
+        dm, inside = for_thin_capture(dm, star, quadrature)
+        names, parts = nuclei.KNOWN, _contact_by_species(dm, inside, halo, True)
+    else:
+        names, parts = resolve("star", star).species, _any_by_species(dm, star, halo, quadrature)
+    return dict(zip(dm.scattering.species(names), parts, strict=True))
+
+
+@on_grid
+def _of_contact(dm: DarkMatter, inside: Interior, halo: AnyHalo) -> Bounds:
+    limit = capture.geometric(dm, inside.star, halo, inside.quadrature)
+    return capture.thin_capture_rate(dm, inside, halo), limit
+
+
+@pointwise()
+def _of_any(dm: DarkMatter, star: Star, halo: AnyHalo, quadrature: Quadrature) -> Bounds:
+    given = dm, star, halo, quadrature
+    return thin.thin_capture(*given), capture.geometric(*given)
+
+
+@pointwise()
+def _any_by_species(
+    dm: DarkMatter, star: Star, halo: AnyHalo, quadrature: Quadrature
+) -> list[jax.Array]:
+    return list(thin.thin_capture_by_species(dm, star, halo, quadrature))

@@ -1,0 +1,114 @@
+"""The Boltzmann equation, as a `Model`. Everything starts from one compiled solve."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, ClassVar, TypeVar, final
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jaxsun.bodies.star import Star
+from jaxsun.core import checks
+from jaxsun.core.types import Real
+from jaxsun.halos.halo import AnyHalo
+from jaxsun.models.arguments import resolve
+from jaxsun.models.calls import pointwise
+from jaxsun.models.caveats import checking
+from jaxsun.models.caveats.flags import Flags
+from jaxsun.models.kinetic import profiles
+from jaxsun.models.kinetic.body import Body, tabulated
+from jaxsun.models.kinetic.cloud import KineticCloud, equations, kinetic_cloud, solved
+from jaxsun.models.kinetic.options import Resolution
+from jaxsun.models.model import Model, settings
+from jaxsun.models.points import each_point
+from jaxsun.models.solution import Solution
+from jaxsun.numerics.programs import Program
+from jaxsun.particles.dark_matter import DarkMatter, asymmetric
+
+Result = TypeVar("Result")
+
+_ERRORS = "capture_error", "evaporation_error", "luminosity_error"
+
+_equations = pointwise()(equations)
+_clouds = pointwise(sequential=True)(kinetic_cloud)
+
+
+@final
+@dataclass(frozen=True)
+class Kinetic(Resolution, Model):
+    """The linear Boltzmann equation, at some resolution. It is the default model, as `Kinetic()`.
+
+    It takes any interaction, from 0.1 GeV to 100 TeV, and a `Contact` from 1e-50 to 1e-26 cm².
+
+    Args:
+        cells: in radius, a multiple of 9. There are twice as many bins of energy. A second grid,
+            of two thirds as many, gives the extrapolation and the error estimate.
+        angular: the number of functions of the angular momentum.
+        nodes: in the integral over the energy that a collision takes.
+    """
+
+    reports: ClassVar = ("temperature", "rms_radius", *Model.reports, *_ERRORS)
+    ranges: ClassVar = {"mass": (0.1, 1e5), "sigma0": (1e-50, 1e-26)}
+
+    def solve(self, dm: DarkMatter, star: Star, halo: AnyHalo) -> Solution:
+        dm, star = self.prepare(asymmetric(resolve("dm", dm)), resolve("star", star))
+        body, halo = tabulated(star), resolve("halo", halo)
+        if checks.is_traced(dm, body, halo):
+            cloud = _clouds(dm, body, halo, self)
+        else:
+            cloud = each_point(self._cloud, dm, body, halo)
+        details = {name: getattr(cloud, name) for name in ("temperature", "rms_radius", *_ERRORS)}
+        return Solution(cloud.capture, cloud.evaporation, cloud.overlap, details, cloud)
+
+    solve_all = solve
+
+    def caveats(self, dm: DarkMatter, star: Star, halo: AnyHalo, solution: Solution) -> Flags:
+        return checking.of_kinetic(dm, star, halo, solution)
+
+    def density(self, dm: DarkMatter, star: Star, solution: Solution, radius: Real) -> jax.Array:
+        return profile(profiles.density, solution.cloud, star, radius=radius)
+
+    def speed_distribution(
+        self, dm: DarkMatter, star: Star, solution: Solution, speed: Real, radius: Real
+    ) -> jax.Array:
+        cloud = solution.cloud
+        return profile(profiles.speed_distribution, cloud, star, speed=speed, radius=radius)
+
+    def heat(
+        self, dm: DarkMatter, star: Star, solution: Solution, radii: Real
+    ) -> tuple[jax.Array, jax.Array, jax.Array]:
+        luminosity, heating = profile(profiles.heat, solution.cloud, star, radii, mass=dm.mass)
+        return luminosity, heating, solution.cloud.temperature
+
+    def provenance(self) -> dict[str, str]:
+        return super().provenance() | {"kinetic_resolution": settings(self)}
+
+    def _cloud(self, dm: DarkMatter, body: Body, halo: AnyHalo) -> KineticCloud:
+        """One point takes two programs, of which the second is the same for every interaction."""
+        return solved(_equations(dm, body, halo, self), self)
+
+
+def profile(
+    function: Callable[..., Result], cloud: KineticCloud, *shared: Any, **numbers: Real
+) -> Result:
+    """`function`(cloud, *shared, *numbers) at each point that they broadcast to."""
+    checks.broadcastable({"the particle": cloud.capture} | numbers)
+    return _profile(function, cloud, shared, tuple(numbers.values()))
+
+
+@partial(Program, static_argnums=0)
+def _profile(
+    function: Callable[..., Any], cloud: KineticCloud, shared: tuple, numbers: tuple
+) -> Any:
+    shape = cloud.capture.shape
+    rows = jax.tree.map(lambda x: x.reshape(-1, *x.shape[len(shape) :]), cloud)
+    index = np.arange(cloud.capture.size).reshape(shape)
+    arrays = jnp.broadcast_arrays(index, *(checks.widened(x) for x in numbers))
+
+    def at(point: list[jax.Array]) -> Any:
+        return function(jax.tree.map(lambda x: x[point[0]], rows), *shared, *point[1:])
+
+    values = jax.lax.map(at, [x.ravel() for x in arrays])
+    return jax.tree.map(lambda x: x.reshape(arrays[0].shape + x.shape[1:]), values)
