@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import jax
 import numpy as np
@@ -175,7 +176,7 @@ def _warn_of_mass(problem: Problem, mass: np.ndarray) -> None:
     trial = mass if found.all() else np.where(found, mass, evaporating_masses(problem.star)[0])
     problem = problem._replace(dm=problem.dm.replace(mass=trial))
     # E is known there, which spares the paper's model a program.
-    rate = np.where(found, HALF_DEPLETED / (float(problem.star.age) * SECONDS_PER_YEAR), 0.0)
+    rate: Any = np.where(found, HALF_DEPLETED / (float(problem.star.age) * SECONDS_PER_YEAR), 0.0)
     flags = problem.caveats(replace(problem.solve([]), evaporation=rate))
     if not checks.is_traced(flags):
         kept = {name: flag & ~failed for name, flag in jax.device_get(flags).items()}

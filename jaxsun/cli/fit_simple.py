@@ -16,6 +16,7 @@ import jaxsun as js
 from jaxsun.cli import fit_tables, options, pictures
 from jaxsun.core.text import printable
 from jaxsun.io import fit_files, provenance
+from jaxsun.io.decoding import decode
 from jaxsun.io.halo_words import halo_in_words
 from jaxsun.particles.power_laws import CONVENTION
 from jaxsun.solar.measurements import RADIUS, SYSTEMATIC_ERROR
@@ -80,8 +81,8 @@ def _sound_speed_error(args: argparse.Namespace) -> float | np.ndarray:
     if args.covariance is None:
         return SYSTEMATIC_ERROR if args.sound_speed_error is None else args.sound_speed_error
     wanted = f"{args.covariance!r} must hold {RADIUS.size} rows of {RADIUS.size} numbers"
-    with open(os.path.expanduser(args.covariance), encoding="utf-8-sig", errors="replace") as file:
-        lines = file.read(_LARGEST_COVARIANCE).splitlines()
+    with open(os.path.expanduser(args.covariance), "rb") as file:
+        lines = decode(file.read(_LARGEST_COVARIANCE)).splitlines()
     rows = [row for line in lines if (row := line.split("#")[0].replace(",", " ").split())]
     # One row or column would pass for errors, when it may hold their squares.
     if len(rows) != RADIUS.size or any(len(row) != RADIUS.size for row in rows):

@@ -10,7 +10,6 @@ from typing import TYPE_CHECKING
 
 import jaxsun as js
 from jaxsun.cli import curves, options, pictures, terminal
-from jaxsun.core.caveat_names import CAVEATS
 from jaxsun.core.text import printable
 from jaxsun.io import files
 from jaxsun.io.halo_words import halo_in_words
@@ -121,13 +120,8 @@ def _warnings(table: xr.Dataset) -> list[str]:
             return f"{found.size} masses from {found[0]:g} to {found[-1]:g} GeV"
         return ", ".join(f"{mass:g}" for mass in found) + " GeV"
 
-    notes = [
+    return [
         f"no limit at {masses(where)}: {cause}"
         for outcome, cause in _GAPS.items()
         if (where := table.outcome == outcome).any()
     ]
-    for name, caveat in CAVEATS.items():
-        flag = table.get(f"caveat_{name}")
-        if flag is not None and flag.any() and not caveat.harmless:
-            notes.append(f"at {masses(flag > 0)}, {caveat.meaning}; {caveat.advice}")
-    return notes

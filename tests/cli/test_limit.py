@@ -26,6 +26,7 @@ def folder(tmp_path):
     return tmp_path
 
 
+@pytest.mark.filterwarnings("always")
 def test_the_table_and_the_figure_show_both_cross_sections(command, folder):
     status, out, err = command(f"{LIMIT} --overlay mine.txt --format pdf")
     assert status == 0, err
@@ -39,7 +40,7 @@ def test_the_table_and_the_figure_show_both_cross_sections(command, folder):
     assert "sigma0 [cm^2]  sigma_total [cm^2]" in out
     assert halo_in_words(table.attrs) in out
     assert "no limit at 1000 GeV" in err
-    assert f"at 1 GeV, {js.CAVEATS['thick_evaporation'].meaning}" in err
+    assert f"at 1 GeV: {js.CAVEATS['thick_evaporation'].meaning}" in err
     assert (folder / "rates_limit.pdf").read_bytes().startswith(b"%PDF")
 
     ax = js.plot.limit(table, Figure().subplots(), curves="rates_limit.csv")
@@ -63,7 +64,7 @@ def test_the_table_and_the_figure_show_both_cross_sections(command, folder):
         ("limit mine.txt", 1, "which is unlikely"),
         ("limit rates.csv --particle anapole.toml --total", 2, "the axis is moment"),
         ("rates --mass 3 --particle anapole.toml --sigma0 1e-40", 2, "use --strength"),
-        ("figures --model kinetic", 2, "use jaxsun scan --model kinetic"),
+        ("figures --model kinetic", 2, "use jaxsun scan"),
     ],
 )
 def test_an_error_comes_before_the_work(command, folder, monkeypatch, words, status, message):

@@ -37,10 +37,12 @@ def solution(
     `parts` are those of "capture", "evaporation" and "overlap" to compute. The others are 0.
     """
     sigma0, zero = contact(dm).sigma0, jnp.zeros(())
-    captured, evaporated, overlap, details = zero, zero, zero, {}
+    captured, evaporated, overlap = zero, zero, zero
+    details: dict[str, jax.Array] = {}
     # A constant cross-section has one η for both processes.
     processes = tuple(x for x in PROCESSES if x in parts)[: 2 if paper_law(dm).n else 1]
-    eta = transmissions(processes, dm, inside, halo) if processes else []
+    if processes:
+        eta = transmissions(processes, dm, inside, halo)
     if "capture" in parts:
         captured, thin, geometric = capture(dm, inside, halo, eta[0])
         details |= {"capture_thin": thin, "capture_geometric": geometric}

@@ -92,8 +92,8 @@ def _compiled(
     everywhere: tuple[jax.Device, ...], number: str | None, model: Model, names: tuple[str, ...]
 ) -> Callable[..., jax.Array]:
     def scan_chunk(mass: jax.Array, values: jax.Array, given: tuple) -> jax.Array:
-        used, *fixed = given
-        of_values = partial(_fields, number, model, names, *fixed, mass)
+        used, dm, prepared, star, halo = given
+        of_values = partial(_fields, number, model, names, dm, prepared, star, halo, mass)
         fields = hoisted(of_values, values[:, :_BLOCK])
         strips, count, _ = jax.eval_shape(fields, values[:, :_BLOCK]).shape
 

@@ -1,6 +1,7 @@
 """A costly model on a plane: solved at every point of a small one, and else interpolated."""
 
 from functools import partial
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -160,7 +161,8 @@ def _solution(
     """The solution, with every field of a scan but the caveats among its details."""
     evaporation, of_rate = solves.evaporation, partial(depletion_after, years * SECONDS_PER_YEAR)
     depletion, change = jax.jvp(of_rate, (evaporation,), (evaporation,))
-    details = solves._asdict() | {"capture_thin": thin, "capture_geometric": geometric}
+    details: dict[str, Any] = solves._asdict()
+    details |= {"capture_thin": thin, "capture_geometric": geometric}
     for name, slope in zip(results.SLOPES, (solves.mass_slope, solves.value_slope), strict=True):
         details[name] = jnp.where(evaporation == 0, 0.0, slope * change / depletion)
     capture, evaporation, overlap = map(details.pop, ("capture", "evaporation", "overlap"))
