@@ -95,5 +95,40 @@ CAVEATS: dict[str, Caveat] = {
         "compare it with model=Kinetic().refined(), and take it as an estimate",
         spoils=("evaporation",),
     ),
+    "heavy_cloud": Caveat(
+        "the captured particles weigh over 1% of the star, which is taken to be unchanged; each 1% "
+        "changes the capture rate by about 2%, and the evaporation rate by tens of per cent",
+        "compare population times mass with the star's mass, and lower the halo's density",
+    ),
+    "self_gravity": Caveat(
+        "the cloud has over 5% of the star's central density, and its own gravity is left out; its "
+        "density is too low by about that share, and near 100% it would collapse",
+        "use the capture rate, which holds, and take the cloud's density as a lower limit",
+        spoils=_ALL_BUT_CAPTURE,
+    ),
+    "heats_star": Caveat(
+        "annihilation gives over 2% of the star's luminosity, or the cloud would conduct ten times "
+        "all of it, and the star is taken to be unchanged; its temperature is off by from a "
+        "fraction of a per cent to a large factor, and the evaporation rate by 30 times as much",
+        "compare 2 mass c^2 annihilation_rate with the luminosity, and use a star evolved with it",
+    ),
+    "conducts_heat": Caveat(
+        "the cloud carries about 10% of the star's luminosity or more, which would cool the centre "
+        "by up to several per cent, and lower the evaporation mass by as much",
+        "the capture rate holds; for the Sun's response, see solar_response",
+        harmless=True,
+        spoils=(),
+    ),
+    "long_range_force": Caveat(
+        "the light mediator gives the star a potential that holds particles in or pushes them out "
+        "(arXiv:2303.01516); leaving it out puts the evaporation rate or the cloud's density from "
+        "10% to many orders of magnitude off",
+        "use a heavier mediator or a weaker coupling, or a code that has this potential",
+    ),
+    "small_angles": Caveat(
+        "the force reaches to smaller scattering angles than the grid resolves, so the rates are "
+        "too low by about 15% for each further factor 10 in its range",
+        "compare with model=Kinetic(nodes=64), and with thin_capture_rate",
+    ),
 }
 """{name: `Caveat`}: the meaning of each flag of `caveats`, and what to do about it."""

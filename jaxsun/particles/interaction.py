@@ -77,8 +77,8 @@ class Interaction(Pytree, abc.ABC):
         """The q² [GeV²] beyond which the form factor leaves nothing; infinite if there is none."""
         return math.inf
 
-    def mean_potential(self, mass: Real | float, target: Target, q2: Real) -> Real | float:
-        """|V(q)| [GeV⁻²] of a potential that adds up over a star's nuclei; 0 if there is none."""
+    def mean_potential(self, mass: Real | float, target: Target) -> Real | float:
+        """|∫ V d³r| [GeV⁻²] of a potential that adds up over a star's nuclei, or else 0."""
         return 0.0
 
     @property
@@ -198,8 +198,8 @@ class Sum(Interaction):
         parts = (part for part in self.parts if part._reaches(target))
         return max((part.largest_q2(target) for part in parts), default=0.0)
 
-    def mean_potential(self, mass: Real | float, target: Target, q2: Real) -> Real | float:
-        return sum(part.mean_potential(mass, target, q2) for part in self.parts)
+    def mean_potential(self, mass: Real | float, target: Target) -> Real | float:
+        return sum(part.mean_potential(mass, target) for part in self.parts)
 
     @property
     def strength(self) -> Real:

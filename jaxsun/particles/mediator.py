@@ -70,14 +70,13 @@ class Mediator(Interaction):
     def largest_q2(self, target: Target) -> float:
         return nuclei.helm_reach(target.mass)
 
-    def mean_potential(self, mass: Real | float, target: Target, q2: Real) -> Real | float:
+    def mean_potential(self, mass: Real | float, target: Target) -> Real | float:
         if self.screened or not self.species((target.name,)):
             return 0.0
         # In the Born approximation, dσ/dcosθ = μ² |V(q)|²/2π.
         reduced, squared = mass * PROTON_MASS / (mass + PROTON_MASS), self.mediator_mass**2
         at_reference = (2 * math.pi * self.sigma0) ** 0.5 / (CM_PER_INVERSE_GEV * reduced)
-        propagator = (self.reference_momentum**2 + squared) / (q2 + squared)
-        return target.mass_number * at_reference * propagator
+        return target.mass_number * at_reference * (self.reference_momentum**2 / squared + 1)
 
     def _consistent(self) -> Any:
         in_range = self.mediator_mass >= (0.0 if self.screened else _LIGHTEST)

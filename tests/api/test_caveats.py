@@ -1,7 +1,5 @@
 """The flags, against simulated particles and the kinetic model's reference values."""
 
-from types import SimpleNamespace
-
 import jax
 import numpy as np
 import other_bodies
@@ -10,15 +8,15 @@ from numpy.testing import assert_array_equal
 from support import on_plane, plane, reference
 
 import jaxsun as js
-from jaxsun.api.caveats import flags
-from jaxsun.models.caveats.bodies import body_flags
 
 AGE = js.sun().age * 365.25 * 86400
 BOTH = ["not_settled", "leaves_early"]
 PAPER = ["one_scattering", "nuclei_at_rest", "undepleted_tail", "thick_evaporation", *BOTH]
-PAPER += ["nuclei_not_free", "relativistic"]
-KINETIC = [*BOTH, "not_converged", "unresolved_evaporation", "unresolved_heat_flow"]
-KINETIC += ["nuclei_not_free", "relativistic", "unverified_evaporation"]
+BODY = ["nuclei_not_free", "relativistic"]
+CLOUD = ["heavy_cloud", "self_gravity", "heats_star", "conducts_heat"]
+PAPER += [*BODY, *CLOUD]
+KINETIC = [*BOTH, "not_converged", "unresolved_evaporation", "unresolved_heat_flow", *BODY]
+KINETIC += ["unverified_evaporation", *CLOUD, "long_range_force", "small_angles"]
 
 
 def at(masses, sigmas, interaction="const", coupling="SD"):
@@ -26,7 +24,7 @@ def at(masses, sigmas, interaction="const", coupling="SD"):
     masses, sigmas = np.broadcast_arrays(masses, sigmas)
     (masses, i), (sigmas, j) = (np.unique(x, return_inverse=True) for x in (masses, sigmas))
     rates = jax.tree.map(lambda x: x[i, j], plane(masses, sigmas, interaction, coupling))
-    found = js.caveats(on_plane(masses, sigmas, interaction, coupling))
+    found = js.caveats(on_plane(masses, sigmas, interaction, coupling), model="paper")
     return rates, {name: np.asarray(x)[i, j] for name, x in found.items()}
 
 
@@ -34,7 +32,7 @@ def raised(found):
     return {name for name, x in found.items() if np.any(x)}
 
 
-def kinetic(dm, **changes):
+def kinetic(dm, star=None, **changes):
     """The kinetic flags for given rates, which by default are well converged."""
     rates = {
         "capture": 1e25,
@@ -43,7 +41,9 @@ def kinetic(dm, **changes):
         "evaporation_error": 0.01,
         "luminosity_error": 0.05,
     }
-    return flags(dm, None, None, "kinetic", SimpleNamespace(**rates | changes))
+    rates |= changes
+    solution = js.Solution(rates.pop("capture"), rates.pop("evaporation"), 0.0, rates)
+    return js.Kinetic().caveats(dm, star or js.sun(), js.Halo(), solution)
 
 
 @pytest.mark.parametrize(
@@ -112,7 +112,7 @@ def test_a_very_thick_star_stops_the_cloud_from_sinking():
 
 def test_evaporation_does_not_matter_where_annihilation_is_quicker():
     dm = js.DarkMatter(4.0, 1e-37, coupling="SD", annihilation=np.array([0.0, 3e-26]))
-    assert_array_equal(js.caveats(dm)["undepleted_tail"], [True, False])
+    assert_array_equal(js.caveats(dm, model="paper")["undepleted_tail"], [True, False])
 
 
 def test_particles_that_leave_before_they_settle():
@@ -162,9 +162,63 @@ def test_every_flag_is_explained():
     assert set(js.CAVEATS) == {*PAPER, *KINETIC}
 
 
+def test_the_released_flags_keep_their_bits():
+    assert list(js.CAVEATS)[:12] == PAPER[:4] + KINETIC[:8]
+
+
+def test_a_cloud_that_would_change_the_star():
+    """From a dense halo come 0.54 M☉ of particles, or 8 L☉ of annihilation."""
+    densities = np.array([0.4, 1e4, 1e10])
+    dm = js.DarkMatter(10.0, 1e-36, coupling="SD", annihilation=np.array([[0.0], [3e-26]]))
+    found = js.caveats(dm, halo=js.Halo(densities), model="paper")
+    assert_array_equal(found["heavy_cloud"], [[False, False, True], [False] * 3])
+    assert_array_equal(found["heats_star"], [[False, True, True], [False, False, True]])
+    assert not found["self_gravity"].any()
+    with pytest.warns(js.CaveatWarning) as given:
+        js.rates(dm, halo=js.Halo(densities), model="paper")
+    assert {"heavy_cloud", "heats_star"} <= {w.message.caveat for w in given}
+
+
+def test_a_heavy_cloud_holds_itself_together_long_before_its_mass_matters():
+    """A 100 TeV cloud fills 8e22 cm³, which holds 1e25 g of the Sun, or 7e43 of its particles."""
+    found = kinetic(js.DarkMatter(1e5, 1e-38, coupling="SD"), population=np.array([1e42, 1e43]))
+    assert_array_equal(found["self_gravity"], [False, True])
+    assert not found["heavy_cloud"].any()
+
+
+def test_conduction_is_noted_and_in_the_default_halo_it_is_no_alarm():
+    """The reference's clouds carry 0.02 and 0.8 L☉ at 4 GeV, and 1e-36 and 1e-35 cm²."""
+    true = reference("kinetic", interaction="const", coupling="SD")
+    number = true["capture"] * -np.expm1(-true["evaporation"] * AGE) / true["evaporation"]
+    found = kinetic(js.DarkMatter(true["mass"], true["sigma0"], coupling="SD"), population=number)
+    assert_array_equal(found["conducts_heat"], number * true["peak_luminosity"] > 3.8e32)
+    assert found["conducts_heat"].any() and not found["heats_star"].any()
+
+
+def test_a_light_mediator_is_flagged_where_its_potential_or_its_range_matters():
+    """At 1e-40 cm² the potential is kT for 1.2 eV, and at 1e-34 cm² for 40 eV."""
+    masses, sigmas = np.array([1e-3, 1e-7, 2e-9, 2e-9, 1e-7]), [1e-34, 1e-40, 1e-40, 1e-50, 1e-34]
+    dm = js.DarkMatter(3.0, interaction=js.Mediator(sigmas, masses, targets=["H1", "He4"]))
+    found = kinetic(dm)
+    assert_array_equal(found["long_range_force"], [False, False, True, False, True])
+    assert_array_equal(found["small_angles"], [False, False, True, True, False])
+    # Without evaporation, only a potential that rivals gravity matters.
+    assert not kinetic(dm, evaporation=1e-30)["long_range_force"].any()
+
+
+def test_a_cloud_settles_around_jupiters_core_unless_it_would_lie_inside_it():
+    dm = js.DarkMatter(np.array([[0.5], [1.0], [5.0], [1e3]]), [1e-38, 1e-33, 1e-28], coupling="SD")
+    found = kinetic(dm, js.jupiter())["not_settled"]
+    assert not found[:3].any() and found[3].all()
+
+
 def test_under_jit_and_vmap_a_bad_number_is_flagged():
     masses = np.array([0.2, 3.0, 50.0, -1.0])
-    found = jax.jit(jax.vmap(lambda m: js.caveats(js.DarkMatter(m, 1e-36, coupling="SD"))))(masses)
+
+    def of(mass):
+        return js.caveats(js.DarkMatter(mass, 1e-36, coupling="SD"), model="paper")
+
+    found = jax.jit(jax.vmap(of))(masses)
     expected = at(masses[:3], 1e-36)[1]
     assert list(expected) == PAPER
     for name in PAPER:
@@ -184,26 +238,36 @@ def published_body(folder, name):
     return js.read_star(folder / name, age=4.5e9, **other_bodies.PUBLISHED[name])
 
 
+def of_body(star, mass=100.0, **rates):
+    found = kinetic(js.DarkMatter(mass, 1e-38, targets=star.species[:2]), star, **rates)
+    return raised(found) & {*BODY, "unverified_evaporation"}
+
+
 @pytest.mark.parametrize(
     ("name", "expected"),
     [
         ("bodies/earth.csv", {"nuclei_not_free"}),
-        ("bodies/jupiter.csv", {"nuclei_not_free"}),
+        ("bodies/jupiter.csv", set()),
         ("bodies/white_dwarf.csv", {"nuclei_not_free", "relativistic", "unverified_evaporation"}),
         ("mesa/giant_1Msun_9Rsun_profile22.data.gz", {"unverified_evaporation"}),
     ],
 )
-def test_what_a_body_has_that_is_not_modelled(published, name, expected):
-    assert raised(jax.jit(body_flags)(published_body(published, name))) == expected
+def test_what_a_body_has_that_is_not_modelled_matters_for_evaporation(published, name, expected):
+    star = published_body(published, name)
+    assert of_body(star) == expected
+    assert of_body(star, evaporation=0.0) == set()
 
 
-def test_a_hot_white_dwarf_is_a_free_gas(published):
+def test_a_hot_white_dwarf_is_a_free_gas_and_a_cold_one_is_not_to_a_light_particle(published):
     dwarf = published_body(published, "bodies/white_dwarf.csv")
     hot = dwarf.replace(temperature=10 * dwarf.temperature)
-    assert raised(jax.jit(body_flags)(hot)) == {"relativistic", "unverified_evaporation"}
+    assert of_body(hot) == {"relativistic", "unverified_evaporation"}
+    assert of_body(dwarf, 0.01, evaporation=0.0) == {"nuclei_not_free"}
+    compact = hot.replace(radius=hot.radius / 10, density=1e3 * hot.density)
+    assert "relativistic" in of_body(compact, evaporation=0.0)
 
 
 def test_the_papers_model_is_flagged_in_an_opaque_planet(published):
     jupiter = published_body(published, "bodies/jupiter.csv")
     dm = js.DarkMatter(np.array([1.0, 1.0, 30.0]), np.array([1e-33, 1e-28, 1e-32]), coupling="SD")
-    assert js.caveats(dm, jupiter)["one_scattering"].all()
+    assert js.caveats(dm, jupiter, model="paper")["one_scattering"].all()

@@ -1,9 +1,11 @@
 """What is not modelled in a body, whatever the particle."""
 
 import math
+from typing import NamedTuple
 
 import jax.numpy as jnp
-from jaxtyping import Array, Bool
+import numpy as np
+from jaxtyping import Array, Bool, Float
 
 from jaxsun.bodies import nuclei
 from jaxsun.bodies.star import Star
@@ -14,9 +16,8 @@ from jaxsun.models.caveats.zones import surface_potential, zones
 FREEZING = 175.0
 # The Debye temperature over the ions' plasma temperature. Below it, their motion is quantised.
 DEBYE = 0.45
-# A crust with less of the mass than this is overlooked.
+# A crust or a core with less of the mass than this is overlooked.
 NEGLIGIBLE_MASS = 1e-3
-FASTEST = 0.03  # v_esc/c at the centre
 # Bodies like those in which E was compared with simulated particles: the ranges of the escape speed
 # at the surface [km/s], and of its square at the centre over that at the surface.
 VERIFIED = {
@@ -26,33 +27,49 @@ VERIFIED = {
 }
 
 
-def _nuclei_not_free(star: Star) -> Bool[Array, ""]:
-    """Whether the nuclei, taken to be fully ionised, are frozen or degenerate."""
+class Body(NamedTuple):
+    """What the flags need of a star."""
+
+    age: Float[Array, "*batch"]  # [s]
+    condensed: Bool[Array, "*batch"]  # whether its nuclei are frozen or degenerate
+    compactness: Float[Array, "*batch"]  # v_esc/c at the centre
+    verified: Bool[Array, "*batch"]  # whether it is like one of `VERIFIED`
+
+
+def _per_volume(star: Star, weight: np.ndarray | float) -> Float[Array, " knot"]:
+    """Σ nᵢ × `weight` [GeV³]."""
+    per_mass = star.mass_fractions @ (weight / nuclei.targets(star.species).mass)
+    return star.density / c.GRAMS_PER_GEV * c.CM_PER_INVERSE_GEV**3 * per_mass
+
+
+def plasma_frequency(star: Star) -> Float[Array, " knot"]:
+    """Of the bare nuclei [GeV]. No vibration of the matter is faster."""
     ions = nuclei.targets(star.species)
-    per_volume = star.density / c.GRAMS_PER_GEV * c.CM_PER_INVERSE_GEV**3  # [GeV⁴]
-    number, electrons, strength, inertia = (
-        per_volume * (star.mass_fractions @ (weight / ions.mass))
-        for weight in (1.0, ions.charge, ions.charge ** (5 / 3), ions.charge**2 / ions.mass)
-    )
+    return jnp.sqrt(4 * math.pi * c.FINE_STRUCTURE * _per_volume(star, ions.charge**2 / ions.mass))
+
+
+def _condensed(star: Star) -> Bool[Array, ""]:
+    """Whether the nuclei, taken to be fully ionised, are frozen or degenerate."""
+    charge = nuclei.targets(star.species).charge
+    number, electrons, strength = (_per_volume(star, charge**power) for power in (0, 1, 5 / 3))
     heat = c.BOLTZMANN * star.temperature
     coupling = c.FINE_STRUCTURE * strength / number * jnp.cbrt(4 * math.pi / 3 * electrons) / heat
-    frequency = jnp.sqrt(4 * math.pi * c.FINE_STRUCTURE * inertia)
-    bound = (coupling > FREEZING) | (heat < DEBYE * frequency)
+    bound = (coupling > FREEZING) | (heat < DEBYE * plasma_frequency(star))
     masses = star.density * star.fractional_radius**2 * star.radial_weights
-    # The cloud lies at the centre, however little mass is there.
-    return bound[0] | (jnp.where(bound, masses, 0.0).sum() > NEGLIGIBLE_MASS * masses.sum())
+    return jnp.where(bound, masses, 0.0).sum() > NEGLIGIBLE_MASS * masses.sum()
 
 
-def body_flags(star: Star) -> dict[str, Bool[Array, ""]]:
-    """The flags that depend on the body alone. `unverified_evaporation` is the kinetic model's."""
+def body(star: Star) -> Body:
+    """The facts that do not depend on the particle."""
     central2, surface2 = zones(star, star.species[:1]).escape2[0], 2 * surface_potential(star)
     speed, depth = jnp.sqrt(surface2), central2 / surface2
     alike = [
         (speeds[0] < speed) & (speed < speeds[1]) & (depths[0] < depth) & (depth < depths[1])
         for speeds, depths in VERIFIED.values()
     ]
-    return {
-        "nuclei_not_free": _nuclei_not_free(star),
-        "relativistic": ~(central2 <= (FASTEST * c.SPEED_OF_LIGHT) ** 2),
-        "unverified_evaporation": ~jnp.stack(alike).any(),
-    }
+    return Body(
+        age=star.age * c.SECONDS_PER_YEAR,
+        condensed=_condensed(star),
+        compactness=jnp.sqrt(central2) / c.SPEED_OF_LIGHT,
+        verified=jnp.stack(alike).any(),
+    )

@@ -12,9 +12,9 @@ from jaxsun.core.caveat_names import CAVEATS
 from jaxsun.halos.halo import AnyHalo
 from jaxsun.models.arguments import resolve
 from jaxsun.models.calls import pointwise
-from jaxsun.models.caveats.bodies import body_flags
+from jaxsun.models.caveats.bodies import body
 from jaxsun.models.caveats.capture import capture_factors
-from jaxsun.models.caveats.flags import Flags, kinetic_flags, paper_flags
+from jaxsun.models.caveats.flags import Flags, Outcome, any_model_flags, kinetic_flags, paper_flags
 from jaxsun.models.caveats.settling import Settling, settling
 from jaxsun.models.solution import Solution
 from jaxsun.numerics.programs import Program
@@ -28,25 +28,19 @@ _any_settling = pointwise(sequential=True, forward=False)(settling)
 def of_paper(dm: DarkMatter, star: Star, halo: AnyHalo, solution: Solution) -> Flags:
     """The paper's flags. A part of the solution that was not wanted is 0."""
     stages, *factors = _paper_estimates(asymmetric(dm), star, halo)
-    rates = solution.capture, solution.evaporation, solution.details.get("population", 0.0)
-    found = _flags(paper_flags, star, (stages, star.age, *factors, *rates))
-    return _in_order(found, "unverified_evaporation")
+    return _raised(paper_flags, star, stages, solution, *factors)
 
 
 def of_kinetic(dm: DarkMatter, star: Star, halo: AnyHalo, solution: Solution) -> Flags:
     """The kinetic model's flags."""
     errors = (solution[f"{name}_error"] for name in ("capture", "evaporation", "luminosity"))
-    numbers = star.age, solution.capture, solution.evaporation, *errors
-    return _in_order(_flags(kinetic_flags, star, (settling_estimates(dm, star, halo), *numbers)))
+    return _raised(kinetic_flags, star, settling_estimates(dm, star, halo), solution, *errors)
 
 
 def of_any_model(dm: DarkMatter, star: Star, halo: AnyHalo, solution: Solution) -> Flags:
     """The flags that hold for any model of a settled cloud, and where this one has failed."""
-    numbers = star.age, solution.capture, solution.evaporation, 0.0, 0.0, 0.0
-    found = _flags(kinetic_flags, star, (settling_estimates(dm, star, halo), *numbers))
-    found["not_converged"] = ~solution.converged
-    own = "unresolved_evaporation", "unresolved_heat_flow", "unverified_evaporation"
-    return _in_order(found, *own)
+    stages = settling_estimates(dm, star, halo)
+    return _raised(any_model_flags, star, stages, solution, solution.converged)
 
 
 def settling_estimates(dm: DarkMatter, star: Star | None, halo: AnyHalo | None) -> Settling:
@@ -69,14 +63,17 @@ def _paper_estimates(dm: DarkMatter, star: Star, halo: AnyHalo) -> tuple:
     return _scaled_settling(dm, star, halo), *capture_factors(dm, star, halo)
 
 
+def _raised(
+    thresholds: Callable[..., Flags], star: Star, stages: Settling, solution: Solution, *own: Any
+) -> Flags:
+    """The flags of `thresholds`, in the order of `CAVEATS`. `own` are its further arguments."""
+    later = (solution.details.get(name, 0.0) for name in ("population", "annihilation_rate"))
+    outcome = Outcome(solution.capture, solution.evaporation, *later)
+    flags = _in_one_shape(thresholds, star, (stages, outcome, *own))
+    return {name: flags[name] for name in CAVEATS if name in flags}
+
+
 @partial(Program, static_argnums=0)
-def _flags(thresholds: Callable[..., Flags], star: Star, numbers: Any) -> Flags:
-    """`thresholds`(*numbers) and the body's flags, in the shape that the numbers broadcast to."""
-    leaves, tree = jax.tree.flatten(numbers)
-    leaves = jnp.broadcast_arrays(*leaves)
-    of_body = {name: jnp.broadcast_to(x, leaves[0].shape) for name, x in body_flags(star).items()}
-    return thresholds(*jax.tree.unflatten(tree, leaves)) | of_body
-
-
-def _in_order(flags: Flags, *left_out: str) -> Flags:
-    return {name: flags[name] for name in CAVEATS if name in flags and name not in left_out}
+def _in_one_shape(thresholds: Callable[..., Flags], star: Star, numbers: tuple) -> Flags:
+    leaves, tree = jax.tree.flatten((body(star), *numbers))
+    return thresholds(*jax.tree.unflatten(tree, jnp.broadcast_arrays(*leaves)))

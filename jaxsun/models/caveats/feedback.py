@@ -82,23 +82,15 @@ def feedback(
         burning=2 * dm.mass * c.ERG_PER_GEV / power,
         thin_heat=flow / power,
         opacity=cloud @ depth * radius / star.radius,
-        potential=_potential(dm, star, gas) / (c.BOLTZMANN * gas.temperature[0]),
+        potential=_potential(dm, star) / (c.BOLTZMANN * gas.temperature[0]),
     )
 
 
-def _potential(dm: DarkMatter, star: Star, gas: Zones) -> Float[Array, ""]:
-    """Σ nᵢ Vᵢ(q) at the centre [GeV].
-
-    A force of short range sees the local density. One of long range has the shape of gravity, whose
-    potential is 4πGρ/q² for the q that is used here.
-    """
-    escape2 = gas.escape2[0] * c.CM_PER_KM**2
-    q2 = (
-        8 * math.pi * c.GRAVITATIONAL_CONSTANT * star.density[0] / escape2 * c.CM_PER_INVERSE_GEV**2
-    )
+def _potential(dm: DarkMatter, star: Star) -> Float[Array, ""]:
+    """Σ nᵢ ∫ Vᵢ d³r at the centre [GeV], for a force whose range is far below the star's size."""
     per_volume = star.density[0] / c.GRAMS_PER_GEV * c.CM_PER_INVERSE_GEV**3
     per_mass = [
-        dm.scattering.mean_potential(dm.mass, target, q2) / target.mass
+        dm.scattering.mean_potential(dm.mass, target) / target.mass
         for target in map(nuclei.target, star.species)
     ]
     return per_volume * star.mass_fractions[0] @ jnp.asarray(per_mass)

@@ -16,6 +16,7 @@ from jaxsun.bodies import nuclei
 from jaxsun.bodies.star import Star
 from jaxsun.core.constants import CM_PER_KM, SPEED_OF_LIGHT, THERMAL
 from jaxsun.halos.halo import AnyHalo
+from jaxsun.models.caveats.bodies import plasma_frequency
 from jaxsun.models.caveats.feedback import Feedback, feedback
 from jaxsun.models.caveats.zones import slower_than, surface_potential, zones
 from jaxsun.numerics.quadrature import unit_rule
@@ -39,6 +40,7 @@ class Settling(NamedTuple):
     depth: Float[Array, "*batch"]  # ∫ Σ nᵢσ_T dr at the escape speed, from the centre outward
     well: Float[Array, "*batch"]  # m v_esc²/2kT at the centre
     glancing: Float[Array, "*batch"]  # d ln σ_T/d ln θ at the `_SMALLEST_ANGLE`
+    recoil: Float[Array, "*batch"]  # the largest at the escape speed, over `plasma_frequency`
     feedback: Feedback
 
     @property
@@ -90,6 +92,7 @@ def settling(dm: DarkMatter, star: Star, halo: AnyHalo) -> Settling:
     reached = jnp.cumsum(climb) - climb <= _REACH * variance[0]
     # A NaN must not be left out.
     fastest = jnp.max(reached.astype(float) * exchange)
+    recoils = 2 * reduced**2 / masses * escape2 / SPEED_OF_LIGHT**2
     return Settling(
         orbiting=orbiting,
         cooling=jnp.log(math.e + well) / fastest,
@@ -98,6 +101,7 @@ def settling(dm: DarkMatter, star: Star, halo: AnyHalo) -> Settling:
         depth=depths.sum(),
         well=well,
         glancing=columns @ smallest[:, -1] / depths.sum(),
+        recoil=depths @ recoils / depths.sum() / plasma_frequency(star)[0],
         feedback=feedback(dm, star, gas, exchange, jnp.sum(gas.column * transfer[:, :-1], axis=0)),
     )
 
