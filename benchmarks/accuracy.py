@@ -1,4 +1,4 @@
-"""The largest errors of jaxsun over all 14 types, as the tables of docs/accuracy.md."""
+"""The largest errors of the paper's model over all 14 types, for docs/validation.md."""
 
 import sys
 from collections import defaultdict

@@ -1,4 +1,4 @@
-"""The paper's model in giants, dwarfs and planets: the table of docs/stars.md.
+"""The paper's model in giants, dwarfs and planets: the table of docs/validation.md.
 
 It fails unless thin capture is within 1% of a plain sum over each body's zones, C and E within 0.5%
 of those with doubled orders, and a uniform sphere within 0.1% of its analytic rate.

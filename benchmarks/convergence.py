@@ -1,4 +1,4 @@
-"""The change in C and E with doubled quadrature orders: the table of docs/stars.md, and more.
+"""The change in C and E with doubled quadrature orders: the table of docs/validation.md, and more.
 
 It fails unless every default result is within 1% of the doubled one, or NaN.
 """

@@ -1,4 +1,4 @@
-"""The figures of docs/solar.md and docs/solar-likelihood.md, as Markdown tables.
+"""The figures of docs/solar.md and docs/validation.md, as Markdown tables.
 
 python benchmarks/solar.py models FOLDER    against FGONG files of github.com/jcd11/LRSP_models
 python benchmarks/solar.py resolution       twice the shells and time steps

@@ -110,7 +110,8 @@ def command() -> None:
     for likelihood in ("simple", "full"):
         with tempfile.TemporaryDirectory() as folder:
             words = "-m", "jaxsun", "fit", "--interaction", "q2", "--likelihood", likelihood
-            empty, start = {"JAX_COMPILATION_CACHE_DIR": f"{folder}/cache"}, time.perf_counter()
+            empty = dict.fromkeys(["JAX_COMPILATION_CACHE_DIR", "JAXSUN_STORE"], f"{folder}/cache")
+            start = time.perf_counter()
             process = subprocess.Popen([sys.executable, *words], cwd=folder, env=os.environ | empty)
             _, status, usage = os.wait4(process.pid, 0)
             if status:

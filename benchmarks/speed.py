@@ -1,4 +1,4 @@
-"""The speed of jaxsun, as the Markdown tables of docs/performance.md. Run it on an idle machine.
+"""The speed of the paper's model, as the tables of docs/speed.md. Run it on an idle machine.
 
 Each measurement runs in a new process with no compilation cache, and uses only public names, so
 that `--release` can run it on an earlier version too.
@@ -148,6 +148,7 @@ def python(tree: Path, *words: str) -> bytes:
     with tempfile.TemporaryDirectory() as folder:
         settings = {"PYTHONPATH": str(tree), "JAX_ENABLE_COMPILATION_CACHE": "false"}
         settings |= {"XDG_CACHE_HOME": folder, "JAX_COMPILATION_CACHE_DIR": ""}
+        settings |= {"JAXSUN_STORE": "off"}
         command = [sys.executable, *words]
         return subprocess.check_output(command, cwd=folder, env=os.environ | settings)
 

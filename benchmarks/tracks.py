@@ -1,4 +1,4 @@
-"""The errors of N along a track: the tables of docs/tracks.md.
+"""The errors of N along a track: the tables of docs/validation.md.
 
 Without an argument it tests the integration against SciPy's Radau method. Given MESA LOGS folders,
 it thins each, and compares the change of N with `spacing_error`.

@@ -1,4 +1,3 @@
-import gc
 import os
 from pathlib import Path
 
@@ -9,7 +8,7 @@ import jax
 import pytest
 from slow_tests import place_among_slow
 
-import jaxsun  # noqa: F401  (turns on 64-bit floats)
+from jaxsun.numerics import loaded
 
 SETTINGS = {
     # No test may promote a rank or a dtype silently.
@@ -94,22 +93,7 @@ def quick_compilation(request):
     jax.config.update("jax_disable_most_optimizations", not optimised)
 
 
-def release_programs(most):
-    """Drop the compiled programs if the process has more than `most` memory mappings.
-
-    Each kernel takes three, and XLA aborts at Linux's limit of 65,530.
-    """
-    mappings = Path("/proc/self/maps")
-    if mappings.exists() and mappings.read_bytes().count(b"\n") > most:
-        jax.clear_caches()
-        gc.collect()
-
-
-@pytest.fixture(scope="module", autouse=True)
-def room_for_a_module():
-    release_programs(20_000)
-
-
 @pytest.fixture(autouse=True)
-def room_for_a_test():
-    release_programs(40_000)
+def room_for_programs():
+    """jaxsun sees to this before its own programs, but not before those of a test's `jax.jit`."""
+    loaded.make_room()
