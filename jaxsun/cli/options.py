@@ -16,7 +16,7 @@ from jaxsun.io import notation
 from jaxsun.particles.power_laws import COUPLINGS, INTERACTIONS
 
 if TYPE_CHECKING:
-    from jaxsun.api.kinetic import Model
+    from jaxsun.api.models import ModelChoice
     from jaxsun.bodies.star import Star
     from jaxsun.core.types import Numbers
     from jaxsun.halos.halo import AnyHalo
@@ -126,9 +126,8 @@ def add_model(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("model")
     group.add_argument(
         "--model",
-        choices=("paper", "kinetic"),
-        help="the paper's formulae, or the Boltzmann equation (default: paper, but kinetic with "
-        "--particle or --cells)",
+        choices=("kinetic", "paper"),
+        help="the Boltzmann equation, or the paper's faster formulae (default: kinetic)",
     )
     group.add_argument(
         "--cells",
@@ -313,12 +312,11 @@ def interaction_file(args: argparse.Namespace) -> Interaction | None:
     return interaction
 
 
-def model(args: argparse.Namespace) -> Model:
+def model(args: argparse.Namespace) -> ModelChoice:
     """The `model` argument of `add_model`: "paper", or a `Kinetic`."""
-    implied = args.cells is not None or getattr(args, "particle", None) is not None
     if args.model == "paper" and args.cells is not None:
         raise UsageError("--cells is for --model kinetic")
-    if args.model == "paper" or (args.model is None and not implied):
+    if args.model == "paper":
         return "paper"
     if getattr(args, "double_quadrature", False):
         raise UsageError("--double-quadrature is for --model paper; raise --cells instead")

@@ -107,14 +107,14 @@ CAVEATS: dict[str, Caveat] = {
         spoils=_ALL_BUT_CAPTURE,
     ),
     "heats_star": Caveat(
-        "annihilation gives over 2% of the star's luminosity, or the cloud would conduct ten times "
+        "annihilation gives over 2% of the star's luminosity, or the cloud would conduct 50 times "
         "all of it, and the star is taken to be unchanged; its temperature is off by from a "
         "fraction of a per cent to a large factor, and the evaporation rate by 30 times as much",
         "compare 2 mass c^2 annihilation_rate with the luminosity, and use a star evolved with it",
     ),
     "conducts_heat": Caveat(
         "the cloud carries about 10% of the star's luminosity or more, which would cool the centre "
-        "by up to several per cent, and lower the evaporation mass by as much",
+        "by some per cent, and lower the evaporation mass by as much",
         "the capture rate holds; for the Sun's response, see solar_response",
         harmless=True,
         spoils=(),

@@ -172,7 +172,8 @@ def test_a_cloud_that_would_change_the_star():
     dm = js.DarkMatter(10.0, 1e-36, coupling="SD", annihilation=np.array([[0.0], [3e-26]]))
     found = js.caveats(dm, halo=js.Halo(densities), model="paper")
     assert_array_equal(found["heavy_cloud"], [[False, False, True], [False] * 3])
-    assert_array_equal(found["heats_star"], [[False, True, True], [False, False, True]])
+    assert_array_equal(found["heats_star"], [[False] * 3, [False, False, True]])
+    assert_array_equal(found["conducts_heat"][0], [False, True, True])
     assert not found["self_gravity"].any()
     with pytest.warns(js.CaveatWarning) as given:
         js.rates(dm, halo=js.Halo(densities), model="paper")
@@ -193,6 +194,8 @@ def test_conduction_is_noted_and_in_the_default_halo_it_is_no_alarm():
     found = kinetic(js.DarkMatter(true["mass"], true["sigma0"], coupling="SD"), population=number)
     assert_array_equal(found["conducts_heat"], number * true["peak_luminosity"] > 3.8e32)
     assert found["conducts_heat"].any() and not found["heats_star"].any()
+    crowd = kinetic(js.DarkMatter(4.0, 1e-35, coupling="SD"), population=1e3 * number.max())
+    assert crowd["heats_star"]
 
 
 def test_a_light_mediator_is_flagged_where_its_potential_or_its_range_matters():

@@ -38,8 +38,8 @@ FAST_FOR_EVAPORATION, FAST = 0.03, 0.1
 # The cloud's share of the star's mass, and of its central density.
 HEAVY, CROWDED = 0.01, 0.05
 # Over the star's luminosity: annihilation; conduction that is worth a note; and so much of it
-# as would flatten the core's temperature. In the Sun and the default halo it peaks near 1.
-BURNING, CONDUCTING, FLATTENING = 0.02, 0.1, 10.0
+# as would flatten the core's temperature. The default halo cannot give the Sun that much.
+BURNING, CONDUCTING, FLATTENING = 0.02, 0.1, 50.0
 # A potential over kT that changes E by 10%, and over gravity's that changes the cloud as much.
 BARRIER, DEEPENING = 0.1, 0.03
 # A third of what a Coulomb force has of σ_T in each e-fold of the angle.
@@ -70,6 +70,8 @@ def shared_flags(body: Body, settling: Settling, found: Outcome) -> Flags:
     heavy = number * feedback.weight > HEAVY
     # An E of 0 was either not asked for, or is that of a cloud too small to carry heat.
     conduction = jnp.where(found.evaporation > 0, number * feedback.conduction, 0.0)
+    # A cooler centre changes nothing by much but E.
+    flattened = evaporates & (conduction > FLATTENING)
     return {
         "not_settled": _beyond(settling.time / body.age, UNSETTLED),
         "leaves_early": settling.time * found.evaporation > EARLY,
@@ -77,7 +79,7 @@ def shared_flags(body: Body, settling: Settling, found: Outcome) -> Flags:
         "relativistic": ~(body.compactness <= jnp.where(evaporates, FAST_FOR_EVAPORATION, FAST)),
         "heavy_cloud": heavy,
         "self_gravity": (number * feedback.crowding > CROWDED) & ~heavy,
-        "heats_star": (annihilations * feedback.burning > BURNING) | (conduction > FLATTENING),
+        "heats_star": (annihilations * feedback.burning > BURNING) | flattened,
         "conducts_heat": conduction > CONDUCTING,
     }
 
