@@ -44,8 +44,8 @@ def annihilation(
 ) -> Annihilation:
     """Γ, the equilibration time and 2Γ/C. The arguments are those of `annihilation_rate`."""
     require_annihilation(dm)
-    solution = posed(dm, star, halo, model, quadrature=quadrature).answer(ANNIHILATION, time)
-    return Annihilation(*(solution[name] for name in ANNIHILATION))
+    problem = posed(dm, star, halo, model, quadrature=quadrature)
+    return Annihilation(*problem.answer(*ANNIHILATION, time=time))
 
 
 def require_annihilation(dm: DarkMatter) -> None:

@@ -82,15 +82,20 @@ class Problem(NamedTuple):
         if warning.is_due(self, solution):
             warning.of_caveats(self.caveats(solution), parts)
 
-    def answer(self, wanted: Collection[str], time: Numbers | None = None) -> Solution:
-        """The solution at `time` [yr] or at the star's age, with the warnings about `wanted`."""
+    def answer(self, *wanted: str, time: Numbers | None = None) -> list[jax.Array]:
+        """These quantities at `time` [yr] or at the star's age, with the warnings about them."""
         if time is not None:
             time = checks.number("time", time, *TIME)
             checks.broadcastable(broadcast_numbers(dm=self.dm, halo=self.halo) | {"time": time})
+        if not warning.is_due(self, time):
+            prepared = self.model.prepare(self.dm, self.star)
+            return self.model.quantities(wanted, *prepared, self.halo, time)
         solution = self.solve(wanted, time)
         parts = needs(wanted, self.dm.annihilation is not None)
-        self.warn(solution, ["cloud" if part == "overlap" else part for part in parts])
-        return solution
+        warning.of_caveats(
+            self.caveats(solution), ["cloud" if x == "overlap" else x for x in parts]
+        )
+        return [solution[name] for name in wanted]
 
 
 def posed(

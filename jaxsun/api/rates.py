@@ -50,8 +50,8 @@ def rates(
     '3e+24 per second, of which 100% stay'
     """
     problem = posed(dm, star, halo, model, quadrature=quadrature)
-    solution = problem.answer(problem.model.reports)
-    return Rates(**{name: solution[name] for name in problem.model.reports})
+    names = problem.model.reports
+    return Rates(**dict(zip(names, problem.answer(*names), strict=True)))
 
 
 def capture_rate(
@@ -66,7 +66,7 @@ def capture_rate(
 
     The paper's is ∫ dV η ∫ du (w/u) f(u) Σ Ωᵢ⁻(w) (eq. 3.1), at most the geometric limit.
     """
-    return posed(dm, star, halo, model, quadrature=quadrature).answer(["capture"]).capture
+    return posed(dm, star, halo, model, quadrature=quadrature).answer("capture")[0]
 
 
 def evaporation_rate(
@@ -81,7 +81,7 @@ def evaporation_rate(
     The paper's is (1 − 𝔣)E_iso + 𝔣E_LTE, where each part is ∫ dV η n ∫ dw f(w) Σ Ωᵢ⁺(w) (eqs. 4.1
     and 4.4); `rates` returns them too.
     """
-    return posed(dm, star, None, model, quadrature=quadrature).answer(["evaporation"]).evaporation
+    return posed(dm, star, None, model, quadrature=quadrature).answer("evaporation")[0]
 
 
 def depletion(
@@ -95,7 +95,7 @@ def depletion(
 
     It does not include annihilation; `population` does.
     """
-    return posed(dm, star, None, model, quadrature=quadrature).answer(["depletion"])["depletion"]
+    return posed(dm, star, None, model, quadrature=quadrature).answer("depletion")[0]
 
 
 def population(
@@ -113,7 +113,7 @@ def population(
         time: t [yr]. The default is the star's age.
     """
     problem = posed(dm, star, halo, model, quadrature=quadrature)
-    return problem.answer(["population"], time)["population"]
+    return problem.answer("population", time=time)[0]
 
 
 def annihilation_coefficient(
@@ -128,7 +128,7 @@ def annihilation_coefficient(
     There are AN²/2 annihilations per second.
     """
     problem = posed(dm, star, None, model, quadrature=quadrature)
-    return problem.answer(["annihilation_coefficient"])["annihilation_coefficient"]
+    return problem.answer("annihilation_coefficient")[0]
 
 
 def evaporation_mass(

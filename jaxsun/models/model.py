@@ -93,6 +93,18 @@ class Model(abc.ABC):
         years = prepared.age if years is None else years
         return replace(_populated(numbers, dm.annihilation, years), cloud=found.cloud)
 
+    def quantities(
+        self,
+        wanted: tuple[str, ...],
+        dm: DarkMatter,
+        prepared: Any,
+        halo: AnyHalo,
+        years: Real | None = None,
+    ) -> list[jax.Array]:
+        """Only those numbers of `evaluate`. A quick model saves time, most of all in a gradient."""
+        solution = self.evaluate(wanted, dm, prepared, halo, years)
+        return [solution[name] for name in wanted]
+
     def bounds(self, dm: DarkMatter, star: Star, halo: AnyHalo) -> bounds.Bounds:
         """Thin capture and the geometric limit [1/s]."""
         return bounds.thin_and_geometric(asymmetric(dm), star, halo)

@@ -116,9 +116,9 @@ class NamedType(Contact):
 
     neutron: Number = static(default=1.0)
 
-    def contact(self) -> Contact:
-        """The same interaction, with the neutron's amplitude as a number too."""
-        return unchecked(Contact, **self.__dict__)
+    def contact(self, targets: Selection) -> Contact:
+        """The same interaction on these checked targets, with the neutron's amplitude a leaf."""
+        return unchecked(Contact, **self.__dict__ | {"targets": targets})
 
 
 register(NamedType)

@@ -87,8 +87,9 @@ class DarkMatter(Pytree):
     @property
     def scattering(self) -> Interaction:
         """The particle's interaction, on its targets. A named type is a `Contact`."""
-        held = self._held.contact() if isinstance(self._held, NamedType) else self._held
-        return held if self.targets is None else held.on(self.targets)
+        if isinstance(self._held, NamedType):
+            return self._held.contact(self.targets)
+        return self._held if self.targets is None else self._held.on(self.targets)
 
     @property
     def interaction(self) -> str | PowerLaw | Interaction:

@@ -29,6 +29,7 @@ from jaxsun.particles.dark_matter import DarkMatter
 from jaxsun.scattering import transport
 
 _solution = on_grid(rates.solution, time=TIME)
+_quantities = on_grid(rates.quantities, time=TIME)
 _evaporation_mass = on_grid(rates.evaporation_mass)
 _by_species = on_grid(capture.by_species)
 _density = pointwise(radius=RADIUS)(equilibrium.mixed_density)
@@ -90,6 +91,16 @@ class Paper(Model):
         if parts := needs(wanted, dm.annihilation is not None):
             return _solution(dm, prepared, halo, parts, years)
         return Solution(*np.zeros(3))
+
+    def quantities(
+        self,
+        wanted: tuple[str, ...],
+        dm: DarkMatter,
+        prepared: Interior,
+        halo: AnyHalo,
+        years: Real | None = None,
+    ) -> list[jax.Array]:
+        return _quantities(dm, prepared, halo, wanted, years)
 
     def bounds(self, dm: DarkMatter, star: Star, halo: AnyHalo) -> bounds.Bounds:
         return bounds.thin_and_geometric(dm, star, halo, self.quadrature)

@@ -12,7 +12,7 @@ from jaxsun.models.paper.evaporation import evaporation, evaporation_rate
 from jaxsun.models.paper.extinction import PROCESSES, transmissions
 from jaxsun.models.paper.interior import Interior
 from jaxsun.models.paper.shells import surface_potential
-from jaxsun.models.population import populated
+from jaxsun.models.population import needs, populated
 from jaxsun.models.solution import Solution
 from jaxsun.particles.dark_matter import DarkMatter
 from jaxsun.scattering.cross_sections import contact, paper_law
@@ -62,6 +62,18 @@ def solution(
         overlap = cloud.mixed_overlap(sigma0)
     years = inside.star.age if time is None else time
     return populated(Solution(captured, evaporated, overlap, details), dm.annihilation, years)
+
+
+def quantities(
+    dm: DarkMatter,
+    inside: Interior,
+    halo: AnyHalo,
+    wanted: tuple[str, ...],
+    time: jax.Array | None = None,
+) -> list[jax.Array]:
+    """Some numbers of `solution`. The compiler drops the work for the others."""
+    found = solution(dm, inside, halo, needs(wanted, dm.annihilation is not None), time)
+    return [found[name] for name in wanted]
 
 
 def evaporation_mass(dm: DarkMatter, inside: Interior) -> jax.Array:
