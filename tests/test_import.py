@@ -25,6 +25,19 @@ print({{"xarray", "matplotlib", "optax"}} & set(sys.modules))
     assert out.split() == ["float64", "None", "set()"]
 
 
+def test_the_late_import_of_interpax_invalidates_no_program():
+    code = """
+import jax, jaxsun.numerics.splines
+traces = []
+program = jax.jit(lambda x: traces.append(x) or x)
+program(1.0)
+import interpax
+program(1.0)
+print(len(traces))
+"""
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).split() == ["1"]
+
+
 def test_every_public_name_completes_and_loads():
     assert {"rates", "DarkMatter", "Operators", "solar"} <= set(js.__all__) <= set(dir(js))
     assert all(getattr(js, name) is not None for name in js.__all__)

@@ -2,7 +2,9 @@
 
 import functools
 import inspect
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeVar
 
 import jax
@@ -11,7 +13,7 @@ from jax.custom_derivatives import SymbolicZero
 
 from jaxsun.core import checks, precision
 from jaxsun.models.arguments import KINDS, resolve
-from jaxsun.numerics import derivatives, mapping
+from jaxsun.numerics import derivatives, mapping, steps
 from jaxsun.numerics.programs import Program
 
 Result = TypeVar("Result")
@@ -31,8 +33,9 @@ def pointwise(
     its prepared form, is shared by all the points. The remaining arguments are static.
 
     Args:
-        sequential: run the points one after another, in the memory of one, also for gradients.
-            Otherwise they are mapped in blocks, and share the work that they have in common.
+        sequential: run the points one after another, in the memory of one, also for gradients and
+            under `vmap`. An accelerator takes as many at once as fit. Otherwise they are mapped in
+            blocks, and share the work that they have in common.
         forward: take derivatives in the particle's numbers in forward mode, even under `jax.grad`.
         numbers: the (unit, domain) of each argument that is a number. They broadcast too.
     """
@@ -120,11 +123,22 @@ class _Kernel:
         if not (shape := checks.broadcastable(scalars)):
             return point(scalars)
         if self.sequential:
-            return mapping.in_turn(point, scalars, shape)
+            return self._in_turn(call, arguments, shape)
         # In an integral over a star, σ₀ comes in last, and the rest decides the memory.
         has_star = arguments.keys() - self.numbers.keys() - _DESCRIBED.keys()
         costly = [x for x in broadcast_numbers(**arguments) if has_star and "sigma0" not in x]
         return mapping.together(point, scalars, shape, costly)
+
+    def _in_turn(self, call: "_Call", arguments: Arguments, shape: mapping.Shape) -> Any:
+        scalars, count = self.scalars(arguments), math.prod(shape)
+        rows = {n: jnp.broadcast_to(x, shape).reshape(count) for n, x in scalars.items()}
+        leaves, structure = jax.tree.flatten(self.with_scalars(arguments, rows))
+        places = tuple(i for i, x in enumerate(leaves) if any(x is row for row in rows.values()))
+        one = self.with_scalars(arguments, dict.fromkeys(rows, jnp.zeros(())))
+        results = _results(call, one)
+        loop = steps.Mapped(_Flat(call, structure), places)
+        found = steps.step(loop, leaves) if _is_closed(call, one) else loop(leaves, 0)
+        return jax.tree.unflatten(results, [x.reshape(shape + x.shape[1:]) for x in found])
 
 
 class _Call(NamedTuple):
@@ -136,6 +150,33 @@ class _Call(NamedTuple):
     slopes: tuple[tuple[str, ...], ...] = ()
 
 
+@dataclass(frozen=True)
+class _Flat:
+    """A call as the function of a step."""
+
+    call: _Call
+    structure: Any
+
+    def __call__(self, leaves: Sequence[Any], room: float) -> list:
+        arguments = jax.tree.unflatten(self.structure, leaves)
+        return jax.tree.leaves(self.call.kernel.program.traced(self.call, arguments))
+
+
+def _results(call: _Call, arguments: Arguments) -> Any:
+    return jax.tree.structure(call.kernel.program.traced.eval_shape(call, arguments))
+
+
+def _is_closed(call: _Call, arguments: Arguments) -> bool:
+    """Whether it can be a step, as a user's function cannot that prints, or holds a tracer."""
+    traced = call.kernel.program.traced.trace(call, arguments).jaxpr
+    count = len(jax.tree.leaves(arguments))
+    return not (traced.effects or checks.is_traced(traced.consts) or len(traced.in_avals) > count)
+
+
+def _is_mapped(arguments: Any) -> bool:
+    return any(hasattr(x, "batch_dim") for x in jax.tree.leaves(arguments))
+
+
 def _evaluate(call: _Call, arguments: Arguments) -> Any:
     """Derivatives and maps are taken outside the program, so that it often gets known numbers."""
     return call.kernel.program.known_or(_differentiable, call, arguments)
@@ -143,6 +184,10 @@ def _evaluate(call: _Call, arguments: Arguments) -> Any:
 
 @functools.partial(jax.custom_jvp, nondiff_argnums=(0,))
 def _differentiable(call: _Call, arguments: Arguments) -> Any:
+    if call.kernel.sequential and checks.is_traced(arguments) and _is_closed(call, arguments):
+        leaves, structure = jax.tree.flatten(arguments)
+        found = steps.step(_Flat(call, structure), leaves)
+        return jax.tree.unflatten(_results(call, arguments), found)
     if any(jnp.ndim(x) for x in call.kernel.scalars(arguments).values()):
         return call.kernel.program(call, arguments)
     return _mappable(call, arguments)
@@ -152,14 +197,21 @@ def _differentiable(call: _Call, arguments: Arguments) -> Any:
 def _derivative(call: _Call, primals: tuple, tangents: tuple) -> tuple[Any, Any]:
     (arguments,), (leaves, structure) = primals, jax.tree.flatten(primals[0])
     moving = {i: step for i, step in enumerate(jax.tree.leaves(tangents)) if _moves(step)}
-    steps = broadcast_numbers(dm=tangents[0]["dm"]) if call.forward and "dm" in arguments else {}
-    names = tuple(name for name, step in steps.items() if _moves(step))
+    pushes = broadcast_numbers(dm=tangents[0]["dm"]) if call.forward and "dm" in arguments else {}
+    names = tuple(name for name, step in pushes.items() if _moves(step))
     if 0 < len(names) == len(moving) <= derivatives.FEW:
         scalars = call.kernel.scalars(arguments)
         value, slopes = _evaluate(call._replace(slopes=(*call.slopes, names)), arguments)
-        points, changes = ([given[name] for name in names] for given in (scalars, steps))
+        points, changes = ([given[name] for name in names] for given in (scalars, pushes))
         rank = max(map(jnp.ndim, scalars.values()))
         return value, derivatives.tangents(value, slopes, points, changes, rank)
+
+    # A step repeats the work for the value. That buys a stored program, or bounded memory.
+    looped = call.kernel.sequential and _is_mapped(arguments) and _is_closed(call, arguments)
+    if moving and (looped or not checks.is_traced(arguments)):
+        value = _evaluate(call, arguments)
+        found = steps.changes(_Flat(call, structure), leaves, moving, jax.tree.leaves(value))
+        return value, derivatives.shaped_like(value, found)
 
     def at(changed: dict[int, jax.Array]) -> Any:
         given = jax.tree.unflatten(structure, [changed.get(i, x) for i, x in enumerate(leaves)])
@@ -177,7 +229,7 @@ def _mappable(call: _Call, arguments: Arguments) -> Any:
     kernel = call.kernel
     # The gradient of a loop drops `_derivative` from the slopes, and the next one could not pass
     # `custom_vmap`. So slopes get it only from a `vmap` that is there to take it off again.
-    mapped_now = any(hasattr(x, "batch_dim") for x in kernel.scalars(arguments).values())
+    mapped_now = _is_mapped(kernel.scalars(arguments))
     if kernel.sequential or not checks.is_traced(arguments) or (call.slopes and not mapped_now):
         return kernel.program(call, arguments)
     plain = functools.partial(kernel.program.traced, call)

@@ -35,9 +35,14 @@ def with_slopes(point: Point, names: Sequence[str], scalars: Scalars) -> tuple[A
 
 def tangents(value: Any, slopes: list, scalars: list, steps: list, rank: int) -> Any:
     """The change of `value` for `steps` in the `scalars` of `slopes`, on `rank` leading axes."""
-    changes = iter(_combined(slopes, scalars, steps, rank))
+    return shaped_like(value, _combined(slopes, scalars, steps, rank))
+
+
+def shaped_like(value: Any, changes: list) -> Any:
+    """The tangent of `value`, from the `changes` of its leaves that are not flags or counts."""
+    rest = iter(changes)
     return jax.tree.map(
-        lambda x: next(changes) if is_inexact(x) else np.zeros(x.shape, jax.dtypes.float0), value
+        lambda x: next(rest) if is_inexact(x) else np.zeros(x.shape, jax.dtypes.float0), value
     )
 
 

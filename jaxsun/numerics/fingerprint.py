@@ -19,6 +19,7 @@ import scipy
 
 from jaxsun import __version__
 from jaxsun.core import source
+from jaxsun.numerics import footprint
 
 _LIBRARIES = {"jax", "jaxlib", "jaxtyping", "numpy", "scipy", *sys.stdlib_module_names}
 _PLAIN = (type(None), bool, int, float, complex, str, bytes, range, slice, type(...))
@@ -45,8 +46,9 @@ def of_environment(setting: str) -> str:
     }
     flags = [os.environ.get(name, "") for name in ("XLA_FLAGS", "LIBTPU_INIT_ARGS")]
     devices = [(x.id, x.device_kind, x.client.platform_version) for x in jax.devices()]
+    memory = footprint.device_memory()  # it decides the size of blocks
     versions = __version__, jax.__version__, jaxlib.__version__, sys.version
-    return _hashed(versions, settings, flags, devices, _processor(), setting)
+    return _hashed(versions, settings, flags, devices, memory, _processor(), setting)
 
 
 def of_computation(text: str, constants: list) -> str:

@@ -32,13 +32,6 @@ def together(point: Point, scalars: Scalars, shape: Shape, costly: Collection[st
     return _in_blocks(point, scalars, shape, tuple(block))
 
 
-def in_turn(point: Point, scalars: Scalars, shape: Shape) -> Any:
-    """One point after another, in the memory of one, also for gradients."""
-    rows = {n: jnp.broadcast_to(x, shape).reshape(math.prod(shape)) for n, x in scalars.items()}
-    results = jax.lax.map(jax.checkpoint(point), rows)
-    return jax.tree.map(lambda leaf: leaf.reshape(shape + leaf.shape[1:]), results)
-
-
 def hoisted(
     function: Callable[[jax.Array], jax.Array], like: jax.Array
 ) -> Callable[[jax.Array], jax.Array]:

@@ -44,14 +44,14 @@ def one_kernel(function: Callable[..., Result]) -> Callable[..., Result]:
     """
     program = jax.jit(function)
 
-    @wraps(function)
     def marked(*arguments: Any) -> Result:
-        results = program(*arguments)
-        if jax.default_backend() != "cpu":
-            return results
-        return set_xla_metadata(results, xla_cpu_small_call=True, inlineable=False)
+        return set_xla_metadata(program(*arguments), xla_cpu_small_call=True, inlineable=False)
 
-    return marked
+    @wraps(function)
+    def chosen(*arguments: Any) -> Result:
+        return jax.lax.platform_dependent(*arguments, cpu=marked, default=program)
+
+    return chosen
 
 
 class Program:
@@ -130,7 +130,10 @@ class Program:
         return executables.executable(flat, leaves, (self, static, tree), described, self._jit)
 
     def _jit(self, function: Callable[..., Any]) -> Any:
-        return jax.jit(function, compiler_options=options(), **self._shardings)  # type: ignore[call-overload]
+        chosen = options()
+        if chosen and jax.config.read("jax_disable_most_optimizations"):
+            chosen = chosen | {"xla_backend_optimization_level": 0}
+        return jax.jit(function, compiler_options=chosen, **self._shardings)  # type: ignore[call-overload]
 
 
 @cache

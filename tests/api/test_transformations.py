@@ -5,6 +5,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
+from compilations import compiled_by
 from numpy.testing import assert_allclose
 from support import plane
 
@@ -117,13 +118,11 @@ def test_nested_vmap_agrees_with_broadcasting_and_compiles_once():
         )
 
 
-def test_new_numbers_and_stars_cause_no_compilation(caplog):
+def test_new_numbers_and_stars_cause_no_compilation():
     js.rates(DM)
-    with jax.log_compiles():
-        js.rates(DM.replace(mass=4, sigma0=np.float64(1e-40)), js.sun("GS98"), js.Halo(0.3))
-        assert "Compiling" not in caplog.text
-        js.scale_radius(DM.replace(mass=np.ones((5, 1, 3))))
-        assert "Compiling" in caplog.text
+    other = DM.replace(mass=4, sigma0=np.float64(1e-40)), js.sun("GS98"), js.Halo(0.3)
+    assert compiled_by(lambda: js.rates(*other)) == []
+    assert len(compiled_by(lambda: js.scale_radius(DM.replace(mass=np.ones((5, 1, 3)))))) == 1
 
 
 def test_a_star_changed_in_place_is_not_served_from_a_cache():
