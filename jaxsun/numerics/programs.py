@@ -1,4 +1,4 @@
-"""Compiling with options of our own, and into fewer kernels."""
+"""Compiling with options of our own, into fewer kernels, and only once."""
 
 from collections.abc import Callable
 from functools import cache, wraps
@@ -16,24 +16,29 @@ Result = TypeVar("Result")
 # XLA's older code generator takes less than half as long over a small kernel. It does not
 # vectorise one that overwrites its own input, which XLA arranges if an input of the result's shape
 # has no later use. So costly kernels are written to have no such input.
+# On the paper's rates it saves 40% of the compiling, and the lower level up to 25%. Neither slows
+# the program. JAX 0.12 has only the second.
 _CPU_OPTIONS: dict[str, Any] = {
     "xla_cpu_use_fusion_emitters": False,
     "xla_backend_optimization_level": 1,
-    "xla_cpu_prefer_vector_width": 512,
 }
 
 
 @cache
 def options() -> dict[str, Any]:
-    """The `compiler_options` for this machine: none on a GPU, or if this XLA does not know them."""
+    """The `compiler_options` for this machine: those that its XLA knows, and none beside a GPU."""
     if jax.default_backend() != "cpu":
         return {}
+    return {name: value for name, value in _CPU_OPTIONS.items() if _is_known(name, value)}
+
+
+def _is_known(name: str, value: Any) -> bool:
     try:
         with jax.core.eval_context():
-            jax.jit(lambda: None).lower().compile(_CPU_OPTIONS)
+            jax.jit(lambda: None).lower().compile({name: value})
     except jax.errors.JaxRuntimeError:
-        return {}
-    return _CPU_OPTIONS
+        return False
+    return True
 
 
 def one_kernel(function: Callable[..., Result]) -> Callable[..., Result]:

@@ -180,9 +180,11 @@ def test_a_users_function_may_hold_a_tracer():
 
 
 def test_options_that_xla_does_not_know_are_left_out(monkeypatch):
-    monkeypatch.setattr(programs, "_CPU_OPTIONS", {"xla_cpu_no_such_option": True})
+    known = {"xla_backend_optimization_level": 1}
+    monkeypatch.setattr(programs, "_CPU_OPTIONS", {"xla_cpu_no_such_option": True} | known)
     monkeypatch.setattr(programs, "options", programs.options.__wrapped__)
     assert programs.Program(lambda x: 2 * x)(3.0) == 6
+    assert programs.options() == known
 
 
 @pytest.mark.parametrize("way", ["arrays", "vmap", "gradient"])
