@@ -81,18 +81,25 @@ class _Pushed:
 
 @dataclass(frozen=True)
 class _Pulled:
-    """The transpose of `_Pushed`. The cotangents follow the `count` arrays of `function`."""
+    """The transpose of `_Pushed`. The `count` arrays of `function` come before the cotangents.
+
+    Those are for the `used` ones of its inexact results: 0 times a slope of another may be NaN.
+    """
 
     function: Function
     places: tuple[int, ...]
     count: int
+    used: tuple[int, ...]
 
     def __call__(self, arrays: Sequence[Any], room: float) -> list:
         given, cotangents = arrays[: self.count], list(arrays[self.count :])
 
         def pulled(room: float) -> list:
-            smooth = partial(_inexact, self.function, given, self.places, room)
-            return jax.vjp(smooth, [given[i] for i in self.places])[1](cotangents)[0]
+            def used(moving: list) -> list:
+                results = _inexact(self.function, given, self.places, room, moving)
+                return [results[i] for i in self.used]
+
+            return jax.vjp(used, [given[i] for i in self.places])[1](cotangents)[0]
 
         if room:  # a point takes so many times more on the way back
             room *= footprint.peak(lambda: self.function(given, 0)) / footprint.peak(
@@ -146,8 +153,11 @@ def _derivative(arrays: list, tangents: list, *, function: Function, results: An
 
 def _transposed(cotangents: list, *arrays: Any, function: _Pushed, results: Any) -> list:
     count = len(arrays) - len(function.places)
-    given = [*arrays[:count], *map(ad.instantiate_zeros, cotangents)]
-    found = step(_Pulled(function.function, function.places, count), given)
+    used = {i: x for i, x in enumerate(cotangents) if type(x) is not ad.Zero}
+    if not used:
+        return [None] * len(arrays)
+    pulled = _Pulled(function.function, function.places, count, tuple(used))
+    found = step(pulled, [*arrays[:count], *used.values()])
     pairs = zip(arrays[count:], found, strict=True)
     return [None] * count + [x if ad.is_undefined_primal(asked) else None for asked, x in pairs]
 

@@ -168,6 +168,20 @@ def test_blocks_give_the_numbers_of_single_points():
         np.testing.assert_array_equal(found, expected, strict=True)
 
 
+@pytest.mark.parametrize("sequential", [False, True])
+def test_a_result_that_is_not_used_cannot_spoil_a_gradient(sequential):
+    both = pointwise(sequential=sequential)(
+        lambda dm, star: (dm.mass * star.age, jnp.sqrt(star.age - 1e9))
+    )
+
+    def first(age, mass):
+        return both(js.DarkMatter(mass, 1e-40), STAR.replace(age=age))[0].sum()
+
+    assert_allclose(jax.grad(first)(1e9, 2.0), 2.0)
+    assert_allclose(jax.grad(first)(1e9, MASSES), MASSES.sum())
+    assert_allclose(jax.vmap(jax.grad(first), (None, 0))(1e9, MASSES), MASSES)
+
+
 def test_a_users_function_may_hold_a_tracer():
     applied = pointwise(sequential=True)(lambda dm, function: function(dm.mass))
 
