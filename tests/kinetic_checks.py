@@ -3,12 +3,12 @@
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxsun.models.profiles import heat
-from support import reference
+from support import adiabatic_sun, reference
 
 import jaxsun as js
 from jaxsun.models.kinetic.cloud import logarithm
 from jaxsun.models.kinetic.model import profile
+from jaxsun.models.kinetic.profiles import heat
 
 RADII = np.linspace(0.0, 1.0, 801) ** 3
 BOUNDS = {"evaporation": 0.10, "capture": 0.03, "peak_luminosity": 0.05, "rms_radius": 0.01}
@@ -16,7 +16,7 @@ BOUNDS = {"evaporation": 0.10, "capture": 0.03, "peak_luminosity": 0.05, "rms_ra
 
 def point(dm, star=None, halo=None, model=None):
     """E, C, the peak of L and the rms radius from one solve, with the estimated errors."""
-    star = star or js.sun()
+    star = star or adiabatic_sun()
     cloud = (model or js.Kinetic()).solve(dm, star, halo).cloud
     luminosity = profile(heat, cloud, star, RADII, mass=dm.mass)[0]
     found = {name: float(x) for name, x in cloud._asdict().items() if not isinstance(x, tuple)}

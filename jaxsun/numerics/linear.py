@@ -29,3 +29,14 @@ def divided(bottom: Float[Array, "row row"], top: Float[Array, "row side"]) -> j
     solve = jax.lax.linalg.triangular_solve
     rows = solve(factors, rows, left_side=True, lower=True, unit_diagonal=True)
     return solve(factors, rows, left_side=True, lower=False)
+
+
+# One at a time, also under `vmap`: LAPACK's batches can wait for each other's threads for ever.
+@jax.custom_batching.sequential_vmap
+def _inverse_on_a_cpu(matrix: jax.Array) -> jax.Array:
+    return divided(matrix, jnp.eye(len(matrix)))
+
+
+def inverse(matrix: Float[Array, "row row"]) -> Float[Array, "row row"]:
+    """The inverse, which takes no derivative. Under `vmap`, a GPU inverts the whole batch."""
+    return jax.lax.platform_dependent(matrix, cpu=_inverse_on_a_cpu, default=jnp.linalg.inv)

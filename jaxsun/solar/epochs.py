@@ -4,11 +4,13 @@ One solve at the full resolution, in today's standard Sun, sets the level of the
 heat flow. A single coarse grid gives how they change from that Sun to another.
 """
 
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, Float
 
 from jaxsun.bodies.nuclei import SPECIES
@@ -16,19 +18,19 @@ from jaxsun.core import checks
 from jaxsun.core.constants import SECONDS_PER_YEAR, SOLAR_AGE
 from jaxsun.core.types import Real
 from jaxsun.halos.halo import AnyHalo
-from jaxsun.models.calls import pointwise
 from jaxsun.models.kinetic import profiles
 from jaxsun.models.kinetic.body import Body, tabulated
 from jaxsun.models.kinetic.cloud import (
     WORST_EVAPORATION,
-    Equations,
     KineticCloud,
     equations,
     extrapolated,
     solved,
 )
-from jaxsun.models.kinetic.model import Kinetic
-from jaxsun.models.kinetic.solution import Collided, Solution
+from jaxsun.models.kinetic.medium import Medium
+from jaxsun.models.kinetic.model import Kinetic, equations_at
+from jaxsun.models.kinetic.one_grid import GridSolution, solve
+from jaxsun.models.kinetic.problem import Problem, collision_rates
 from jaxsun.numerics.programs import Program
 from jaxsun.particles.dark_matter import DarkMatter
 from jaxsun.scattering.relaxation import Relaxation, relaxation
@@ -65,7 +67,11 @@ class Epoch(NamedTuple):
 
 def coarsened(model: Kinetic) -> Kinetic:
     """The model whose finer grid follows the changes."""
-    return Kinetic(max(18, 9 * (model.cells // 18)), model.angular, max(8, 3 * model.nodes // 4))
+    return Kinetic(
+        max(18, 9 * (model.cells // 18)),
+        model.angular,
+        max(min(model.nodes, 12), 3 * model.nodes // 4),
+    )
 
 
 def accurate(
@@ -75,44 +81,37 @@ def accurate(
 
     Without `evaporation`, the cloud is that of a Sun whose surface turns every particle back.
     """
-    system = _equations(dm, tabulated(sun.star), halo, model)
+    system = equations_at(dm, tabulated(sun.star), halo, model)
     leaking = solved(system, model)
-    cloud = leaking if evaporation else solved(_sealed(system), model)
+    sealed = system._replace(problems=tuple(map(_sealed, system.problems)))
+    cloud = leaking if evaporation else solved(sealed, model)
     return _judged(leaking, cloud, sun, dm.mass)
 
 
 def rough(dm: DarkMatter, halo: AnyHalo, sun: Snapshot, model: Kinetic, evaporation: bool) -> Epoch:
     """The solution on the finer grid of `model` alone."""
-    system, rates = _one_grid(dm, tabulated(sun.star), halo, model)
-    leaking = _solution(system, model)
-    grid = leaking if evaporation else _solution(_sealed(system), model)
+    problem, gas, rates = _one_grid(dm, tabulated(sun.star), halo, model)
+    leaking = _solution(problem, gas, model)
+    grid = leaking if evaporation else _solution(_sealed(problem), gas, model)
     return _with_fluid(leaking, grid, sun, rates, dm.mass)
-
-
-_equations = pointwise()(equations)
 
 
 @partial(Program, static_argnums=3)
 def _one_grid(
     dm: DarkMatter, body: Body, halo: AnyHalo, model: Kinetic
-) -> tuple[Equations, Relaxation]:
+) -> tuple[Problem, Medium, Relaxation]:
     """All that depends on the kind of interaction. The compiler drops what is not returned."""
     system = equations(dm.guarded(), body, halo.guarded(), model)
-    return system._replace(coarse=None), relaxation(dm.guarded(), SPECIES, *_CORE)  # type: ignore[arg-type]
+    return system.problems[1], system.gases[1], relaxation(dm.guarded(), SPECIES, *_CORE)
 
 
-@partial(Program, static_argnums=1)
-def _solution(system: Equations, model: Kinetic) -> Solution:
-    fine: Solution = solved(system._replace(coarse=system.fine), model).fine
-    return fine
+@partial(Program, static_argnums=2)
+def _solution(problem: Problem, gas: Medium, model: Kinetic) -> GridSolution:
+    return solve(problem, collision_rates(problem, gas, model.nodes), model.angular)[0]
 
 
-@jax.jit
-def _sealed(system: Equations) -> Equations:
-    def seal(grid: Collided) -> Collided:
-        return grid and grid._replace(bins=grid.bins._replace(flux=grid.bins.flux.at[-1].set(0.0)))
-
-    return system._replace(coarse=seal(system.coarse), fine=seal(system.fine))
+def _sealed(problem: Problem) -> Problem:
+    return replace(problem, leaks=np.zeros(()))
 
 
 def _luminosity(cloud: KineticCloud, sun: Snapshot, mass: Array) -> ByShell:
@@ -134,7 +133,7 @@ def _judged(leaking: KineticCloud, cloud: KineticCloud, sun: Snapshot, mass: Arr
 
 @Program
 def _with_fluid(
-    leaking: Solution, grid: Solution, sun: Snapshot, rates: Relaxation, mass: Array
+    leaking: GridSolution, grid: GridSolution, sun: Snapshot, rates: Relaxation, mass: Array
 ) -> Epoch:
     star, gas = sun
     # The profiles take a pair of grids, and nothing else of a cloud.

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import other_bodies
 import synthetic
+from support import adiabatic_sun
 
 import jaxsun as js
 from walk import forces, world
@@ -43,6 +44,8 @@ def named_star(name):
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", ".*the file (gives no age|lacks)")
             return js.read_star(PUBLISHED / BODIES[name], **other_bodies.PUBLISHED[BODIES[name]])
+    if name == "AGSS09ph":
+        return adiabatic_sun()
     return synthetic.two_solar_masses().star() if name == "two_solar_masses" else js.sun(name)
 
 

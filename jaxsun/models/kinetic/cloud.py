@@ -13,10 +13,11 @@ from jaxsun.core.constants import SECONDS_PER_YEAR
 from jaxsun.halos.halo import AnyHalo
 from jaxsun.models.kinetic import heavy
 from jaxsun.models.kinetic.body import Body
-from jaxsun.models.kinetic.grid import layout
-from jaxsun.models.kinetic.medium import thermal_variance
+from jaxsun.models.kinetic.layout import layout
+from jaxsun.models.kinetic.medium import Medium, thermal_variance
+from jaxsun.models.kinetic.one_grid import SMALLEST, GridSolution, solve
 from jaxsun.models.kinetic.options import Resolution
-from jaxsun.models.kinetic.solution import Collided, Solution, collide, solve
+from jaxsun.models.kinetic.problem import Problem, Rates, collision_rates, problem
 from jaxsun.numerics.fallback import fall_back
 from jaxsun.numerics.programs import Program
 from jaxsun.particles.dark_matter import DarkMatter
@@ -29,10 +30,17 @@ WORST_CAPTURE, WORST_EVAPORATION, WORST_LUMINOSITY = 0.25, 1.0, 0.25
 WORST_WIDE_CAPTURE = 0.1
 # An Et below this changes the population by under 0.01%.
 NEGLIGIBLE = 2e-4
-# The mean energy of the arriving halo, in GM/R, up to which grids that are not wide can hold it.
-_FASTEST = 10.0
-_SMALLEST = 1e-280
-_UNKNOWN = -math.log(_SMALLEST)  # the error of a logarithm whose number has underflowed
+_UNKNOWN = -math.log(SMALLEST)  # the error of a logarithm whose number has underflowed
+# The extrapolation's error is taken to be its size, but only a share of a large one. Against grids
+# twice as fine, that share was at most 0.2 at the 29 points that `layout` was fitted to.
+_SMALL_STEP, _LEFT_OF_A_STEP = 0.06, 0.33
+# The error that so many functions of J leave, over the change from two functions to that many.
+_ANGULAR_ERROR = {3: 0.6, 4: 0.3, 5: 0.06, 6: 0.03, 7: 0.02}
+# What the iteration leaves is at most so many times its last round's change.
+_ITERATION_ERROR = 10.0
+# In an opaque star the few directions can absorb 1% more than arrives. A soft limit of this
+# sharpness mends that.
+_CEILING = 400.0
 
 
 class KineticCloud(NamedTuple):
@@ -46,13 +54,13 @@ class KineticCloud(NamedTuple):
     temperature: Float[Array, "*batch"]
     rms_radius: Float[Array, "*batch"]
     overlap: Float[Array, "*batch"]  # ∫ n² dV for one particle [1/cm³]
-    coarse: Solution
-    fine: Solution
+    coarse: GridSolution
+    fine: GridSolution
 
 
 def logarithm(value: jax.Array) -> jax.Array:
     """Of a number that is positive, unless it has underflowed."""
-    return jnp.log(jnp.maximum(value, _SMALLEST))
+    return jnp.log(jnp.maximum(value, SMALLEST))
 
 
 def extrapolated(coarse: jax.Array, fine: jax.Array) -> jax.Array:
@@ -61,85 +69,117 @@ def extrapolated(coarse: jax.Array, fine: jax.Array) -> jax.Array:
 
 
 class Equations(NamedTuple):
-    """The Boltzmann equation on the two grids, and the units of its solution."""
+    """The Boltzmann equation on the coarse grid and the fine one, and the units of its solution."""
 
-    coarse: Collided
-    fine: Collided
+    problems: tuple[Problem, ...]
+    gases: tuple[Medium, ...]
+    slowing: tuple[heavy.Heavy, ...]  # at both resolutions, or none unless the grids are wide
+    units: "_Units"
+
+
+class _Units(NamedTuple):
     temperature: Float[Array, ""]  # at which kT/m = GM/R [K]
     radius: Float[Array, ""]  # R [cm]
     age: Float[Array, ""]  # [s]
-    slowing: tuple[heavy.Heavy, ...]  # at both resolutions, or none unless the grids are wide
+
+
+class _Slowed(NamedTuple):
+    """What `heavy` gives."""
+
+    capture: Float[Array, ""]
+    error: Float[Array, ""]
+    share: Float[Array, ""]  # the weight that it deserves beside the grids
 
 
 def equations(dm: DarkMatter, body: Body, halo: AnyHalo, model: Resolution) -> Equations:
     """All that depends on the kind of interaction, star and halo."""
     spacing, star = layout(dm, body, halo), body.star
-    sizes = 2 * model.cells // 3, model.cells
-    coarse, fine = (collide(dm, body, halo, spacing, cells, model.nodes) for cells in sizes)
-    slowing = tuple(
-        heavy.heavy(dm, body, halo, spacing, cells, model.nodes) for cells in sizes if body.wide
-    )
+    grids = [problem(dm, body, halo, spacing, size) for size in model.sizes(body.wide)]
+    columns = [factor * 6 * math.ceil(model.cells / 7) for factor in (2, 3) if body.wide]
     unit = 1 / thermal_variance(dm, star, jnp.ones(()))
-    return Equations(coarse, fine, unit, star.radius, star.age * SECONDS_PER_YEAR, slowing)
-
-
-def _halo_energy(system: Collided) -> jax.Array:
-    free = system.grid.free
-    return system.inflow[1 - len(free) :] @ (free[1:] + free[:-1]) / (2 * system.inflow.sum())
-
-
-def _with_slowing(
-    slowing: tuple[heavy.Heavy, ...], capture: jax.Array, error: jax.Array
-) -> tuple[jax.Array, jax.Array]:
-    """The grids' C and its error, with those of `heavy` in their place where it is the better."""
-    coarse, fine = fall_back(
-        slowing[1].fitness > 0, lambda: jnp.stack([x.capture() for x in slowing]), jnp.ones(2)
+    return Equations(
+        *zip(*grids, strict=True),
+        slowing=tuple(heavy.heavy(dm, body, halo, spacing, cells) for cells in columns),
+        units=_Units(unit, star.radius, star.age * SECONDS_PER_YEAR),
     )
-    own, share = extrapolated(coarse, fine), slowing[1].share(fine)
-    doubt = jnp.hypot(STEP * (logarithm(fine) - logarithm(coarse)), slowing[1].error)
-    doubt = jnp.where(fine <= _SMALLEST, _UNKNOWN, doubt)
 
-    def blended(of_grids: jax.Array, other: jax.Array) -> jax.Array:
-        return jnp.where(share < 1, of_grids, 0.0) * (1 - share) + share * other
 
-    return blended(capture, own), jax.lax.stop_gradient(blended(error, doubt))
+def solved(system: Equations, model: Resolution) -> KineticCloud:
+    """The solution. What has not converged is NaN, unless it cannot matter.
+
+    Its two programs serve many interactions: the first all those with the same powers of v and as
+    many groups of nuclei, and the second every one.
+    """
+    rates, slowed = _collisions(system, model.nodes)
+    return _cloud(system.problems, rates, slowed, system.units, model.angular, model.nodes)
+
+
+def kinetic_cloud(dm: DarkMatter, body: Body, halo: AnyHalo, model: Resolution) -> KineticCloud:
+    """Set up the Boltzmann equation and solve it."""
+    return solved(equations(dm, body, halo, model), model)
 
 
 @partial(Program, static_argnums=1)
-def solved(system: Equations, model: Resolution) -> KineticCloud:
-    """The solution. What has not converged is NaN, unless it cannot matter."""
-    coarse, fine = solve(system.coarse, model.angular), solve(system.fine, model.angular)
-    blunt = solve(jax.lax.stop_gradient(system.coarse), model.angular - 1)
+def _collisions(system: Equations, nodes: int) -> tuple[list[Rates], _Slowed | None]:
+    rates = [collision_rates(*x, nodes) for x in zip(system.problems, system.gases, strict=True)]
+    if not (slowing := system.slowing):
+        return rates, None
+    coarse, fine = fall_back(
+        slowing[1].fitness > 0,
+        lambda: jnp.stack([x.capture(4 * nodes // 3) for x in slowing]),
+        jnp.ones(2),
+    )
+    error = jnp.hypot(STEP * (logarithm(fine) - logarithm(coarse)), slowing[1].error)
+    error = jnp.where(fine <= SMALLEST, _UNKNOWN, error)
+    return rates, _Slowed(extrapolated(coarse, fine), error, slowing[1].share(fine))
+
+
+@partial(Program, static_argnums=(4, 5))
+def _cloud(
+    problems: tuple[Problem, ...],
+    rates: list[Rates],
+    slowed: _Slowed | None,
+    units: _Units,
+    angular: int,
+    nodes: int,
+) -> KineticCloud:
+    (coarse, before), (fine, progress) = map(partial(solve, count=angular), problems, rates)
 
     def value(name: str) -> jax.Array:
         return extrapolated(getattr(coarse, name), getattr(fine, name))
 
-    def error(name: str, floor: jax.Array | float = 0.0) -> jax.Array:
-        numbers = jax.lax.stop_gradient([getattr(x, name) + floor for x in (blunt, coarse, fine)])
-        steps = jnp.diff(logarithm(jnp.stack(numbers)))
-        # From the fifth on, a function of J moves the result by three times what is left. The
-        # collision integrals are the same on both grids, so their error is put in as measured.
-        parts = steps[0] / (3 if model.angular > 4 else 1), STEP * steps[1], 2 / model.nodes**2
-        return jnp.where(numbers[-1] <= _SMALLEST, _UNKNOWN, jnp.linalg.norm(jnp.stack(parts)))
-
-    capture_error, evaporation_error = error("capture"), error("evaporation")
-    if not system.fine.wide:
-        # Both grids would then be wrong alike.
-        capture_error += jnp.where(_halo_energy(system.fine) > _FASTEST, _UNKNOWN, 0.0)
-    if model.angular < 5:
-        # Near the Knudsen transition, three and four functions can agree and both be 13% off.
+    step = STEP * jnp.abs(fine.logarithms() - coarse.logarithms())
+    # The collision integrals are the same on both grids, so their error is put in as measured.
+    parts = (
+        jnp.minimum(step, jnp.hypot(_SMALL_STEP, _LEFT_OF_A_STEP * step)),
+        _ANGULAR_ERROR[angular] * progress.overall,
+        _ITERATION_ERROR * (progress.last + before.last),
+        jnp.full(3, 2 / nodes**2),
+    )
+    errors = jnp.linalg.norm(jax.lax.stop_gradient(jnp.stack(parts)), axis=0)
+    positive = jnp.stack([jnp.stack([x.capture, x.evaporation, x.carried]) for x in (coarse, fine)])
+    capture_error, evaporation_error, luminosity_error = jnp.where(
+        positive.min(axis=0) <= SMALLEST, _UNKNOWN, errors
+    )
+    if angular < 5:
+        # Near the Knudsen transition, up to four functions can agree and all be 13% off.
         evaporation_error = jnp.hypot(evaporation_error, 0.13)
-    most = jnp.abs(jnp.stack([x.evaporation for x in (blunt, coarse, fine)])).max()
     evaporation = jnp.maximum(value("evaporation"), 0.0)
     # Coarse cells overestimate a tail that they do not resolve.
-    most = jnp.where(fine.evaporation > 0, jnp.maximum(fine.evaporation, evaporation), most)
-    matters = most * system.age > NEGLIGIBLE
-    # In an opaque star the few directions can absorb 1% more than arrives. A soft limit mends that.
-    capture, arriving = value("capture"), system.fine.inflow.sum()
-    capture *= jnp.exp(-jax.nn.softplus(400 * logarithm(capture / arriving)) / 400)
-    if system.slowing:
-        capture, capture_error = _with_slowing(system.slowing, capture, capture_error)
-    worst = WORST_WIDE_CAPTURE if system.fine.wide else WORST_CAPTURE
+    most = jnp.maximum(jnp.abs(fine.evaporation), evaporation)
+    most = jnp.where(fine.evaporation > 0, most, jnp.maximum(most, jnp.abs(coarse.evaporation)))
+    matters = most * units.age > NEGLIGIBLE
+    capture, arriving = value("capture"), problems[1].inflow.sum()
+    capture *= jnp.exp(-jax.nn.softplus(_CEILING * logarithm(capture / arriving)) / _CEILING)
+    if slowed is not None:
+
+        def blended(of_grids: jax.Array, other: jax.Array) -> jax.Array:
+            own = jnp.where(slowed.share < 1, of_grids, 0.0)
+            return own * (1 - slowed.share) + slowed.share * other
+
+        capture = blended(capture, slowed.capture)
+        capture_error = jax.lax.stop_gradient(blended(capture_error, slowed.error))
+    worst = WORST_WIDE_CAPTURE if problems[1].wide else WORST_CAPTURE
     return KineticCloud(
         capture=checks.nan_unless(capture_error < worst, capture),
         evaporation=checks.nan_unless(
@@ -147,16 +187,10 @@ def solved(system: Equations, model: Resolution) -> KineticCloud:
         ),
         capture_error=capture_error,
         evaporation_error=evaporation_error,
-        # An L of 0, in a star of one temperature, has converged too.
-        luminosity_error=error("carried", fine.rounding),
-        temperature=value("variance") * system.temperature,
+        luminosity_error=luminosity_error,
+        temperature=value("variance") * units.temperature,
         rms_radius=value("rms_radius"),
-        overlap=value("overlap") / system.radius**3,
+        overlap=value("overlap") / units.radius**3,
         coarse=coarse,
         fine=fine,
     )
-
-
-def kinetic_cloud(dm: DarkMatter, body: Body, halo: AnyHalo, model: Resolution) -> KineticCloud:
-    """Set up the Boltzmann equation and solve it."""
-    return solved(equations(dm, body, halo, model), model)

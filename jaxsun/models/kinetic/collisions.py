@@ -19,7 +19,7 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float
+from jaxtyping import Array, Float, Int
 from numpy.polynomial import Legendre, Polynomial
 
 from jaxsun.models.kinetic.medium import Medium
@@ -28,6 +28,9 @@ from jaxsun.numerics.special import exp
 
 _REACH = 4.8  # of the nuclei's Maxwellian, in standard deviations
 _OPAQUE = 1e3  # free paths
+# k is smooth in the speed, so it is integrated for only some of the bins.
+_FEWEST_SPEEDS, _BINS_PER_SPEED = 12, 3
+_VANISHING = 1e-40  # of the largest rate at a place
 
 
 class Bins(NamedTuple):
@@ -80,19 +83,21 @@ def _speed_power(k: int, along: jax.Array, across: jax.Array, b: jax.Array) -> j
     return total / mean
 
 
-def _losses(
-    gas: Medium, w: jax.Array, log_kicks: jax.Array, turns: jax.Array, nodes: int
-) -> tuple[jax.Array, jax.Array]:
-    """The largest loss δ (group, bin), and k at the `_jumps` below it (moment, jump, group, bin).
+def _largest_loss(gas: Medium, w: Float[Array, " speed"]) -> Float[Array, "group speed"]:
+    mu, w = gas.ratio[:, None], w[None]
+    reach = _REACH * jnp.sqrt(gas.variance * mu)
+    slowing = jnp.minimum(2 * (jnp.minimum(mu, 1.0) * w + reach) / (1 + mu), w)
+    return slowing * (w - slowing / 2)
 
-    The moments are those of `turns`.
-    """
+
+def _losses(
+    gas: Medium, w: Float[Array, " speed"], log_kicks: jax.Array, turns: jax.Array, nodes: int
+) -> Float[Array, "moment jump group speed"]:
+    """k at the `_jumps` below the largest loss, for the moments of `turns`."""
+    loss = _largest_loss(gas, w)[None] * _jumps(nodes)[0][:, None, None]
     mu, w = gas.ratio[None, :, None], w[None, None]
     b = gas.variance * mu
     reach = _REACH * jnp.sqrt(b)
-    slowing = jnp.minimum(2 * (jnp.minimum(mu, 1.0) * w + reach) / (1 + mu), w)
-    largest = slowing * (w - slowing / 2)
-    loss = largest * _jumps(nodes)[0][:, None, None]
     v = jnp.sqrt(w**2 - 2 * loss)
     least, root = 2 * loss / (w + v), reach + jnp.sqrt(reach**2 + 2 * mu * loss)
     low = jnp.log(jnp.maximum(least, 2 * loss / root))
@@ -117,7 +122,35 @@ def _losses(
     z = (change - least) * (change + least) * (0.5 / (w * v))
     moments = jnp.stack([jnp.sum(rate * z**n, axis=0) for n in range(turns.shape[1])])
     scale = span * ((1 + mu) ** 2 / (w * jnp.sqrt(2 * math.pi * b)))
-    return largest[0], jnp.tensordot(turns, moments, 1) * scale
+    return jnp.tensordot(turns, moments, 1) * scale
+
+
+def sampling(size: int, lowest: int) -> tuple[np.ndarray, np.ndarray]:
+    """The bins at whose speeds k is integrated, and for each bin the four of them around it."""
+    count = max(_FEWEST_SPEEDS, size // _BINS_PER_SPEED)
+    chosen = np.unique(np.rint(np.linspace(lowest, size - 1, count)).astype(np.int32))
+    first = np.clip(np.searchsorted(chosen, np.arange(size), side="right") - 2, 0, len(chosen) - 4)
+    around = (first[None] + np.arange(4)[:, None]).astype(np.int32)
+    return np.pad(chosen, (0, count - len(chosen)), "edge"), around
+
+
+def _in_every_bin(
+    rates: Float[Array, "moment jump group speed"],
+    here: Bins,
+    chosen: Int[Array, " speed"],
+    around: Int[Array, "4 bin"],
+) -> Float[Array, "moment jump group bin"]:
+    """Cubics in ln w through the shape of k, and through the logarithm of its size."""
+    logs = jnp.log(here.speed)
+    knots = logs[chosen][around]
+    at, own = jnp.where(here.volume > 0, logs, knots[0]), np.eye(4, dtype=bool)[..., None]
+    spans = jnp.where(own, 1.0, knots[:, None] - knots[None])
+    weights = math.prod(jnp.where(own, 1.0, (at[None] - knots)[None] / spans).swapaxes(0, 1))
+    rows = np.arange(len(chosen), dtype=np.int32)[None, :, None]
+    matrix = sum(jnp.where(around[:, None] == rows, weights[:, None], 0.0))
+    sizes = jnp.abs(rates).sum(axis=1, keepdims=True)
+    sizes += _VANISHING * jax.lax.stop_gradient(sizes.max()) + 1e-100
+    return jnp.exp(jnp.log(sizes) @ matrix) * (rates / sizes @ matrix)
 
 
 @cache
@@ -128,7 +161,7 @@ def _jumps(nodes: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     return t**2, weights, np.append(0.0, np.cumsum(weights))
 
 
-def _room(ratio: jax.Array) -> jax.Array:
+def _stopping_factor(ratio: jax.Array) -> jax.Array:
     """Proportional to the new speed over the old where that is small, and flat where it is 1."""
     return jnp.tanh(3 * ratio)
 
@@ -137,10 +170,11 @@ def operator(
     gas: Medium,
     here: Bins,
     turns: jax.Array,
+    sampled: tuple[jax.Array, jax.Array],
     thickness: jax.Array,
     log_kicks: jax.Array,
     nodes: int,
-    fast: int = 0,
+    fast: int,
 ) -> Float[Array, "order bin bin"]:
     """−𝒞 for the order 0 and the others of `turns`, times the volume of the row's bin.
 
@@ -148,12 +182,14 @@ def operator(
 
     Args:
         turns: from `turning`.
+        sampled: from `sampling`.
         thickness: of the cell, or 0. In a cell that is far more than `_OPAQUE` free paths thick,
             the rates are lowered: the distribution is Maxwellian either way, and their rounding
             would otherwise swamp the flux between cells.
         fast: the number of bins at the top that may be far wider than the escape energy and kT.
     """
-    largest, rates = _losses(gas, here.speed, log_kicks, turns, nodes)
+    rates = _losses(gas, here.speed[sampled[0]], log_kicks, turns, nodes)
+    largest, rates = _largest_loss(gas, here.speed), _in_every_bin(rates, here, *sampled)
     x, weights, _ = _jumps(nodes)
     loss = x[:, None, None] * largest[None]
     rates *= (weights[:, None, None] * (largest * here.volume[None])[None])[None]
@@ -161,7 +197,7 @@ def operator(
     all_turns = jnp.sum(rates * (2 + reverse)[None], axis=(1, 2))
     net = -rates * reverse[None]
     size, filled = len(here.speed), here.volume > 0
-    flow = _flow(here, net * loss[None], loss, largest, gas.variance if fast else None)
+    flow = _flow(here, net * loss[None], loss, largest, gas.variance)
     excess_flow, lag = _lag(here, net[0], loss)
     flow *= 1 - (excess_flow[:, None] * np.eye(size, k=-1))[None]
 
@@ -180,9 +216,7 @@ def operator(
     leaving = gains[0].sum(axis=0)[None] + within
     gains = gains[:1] - turned[:, :, None] * gains
     rates = leaving[:, :, None] * np.eye(size)[None] - gains
-    if fast:
-        rates += _sharpening(gains, middle / gas.variance, lag / gas.variance, fast)
-    return rates
+    return rates + _sharpening(gains, middle / gas.variance, lag / gas.variance, fast)
 
 
 def _sharpening(
@@ -212,45 +246,40 @@ def _flow(
     drift: Float[Array, "moment jump group bin"],
     loss: Float[Array, "jump group bin"],
     largest: Float[Array, "group bin"],
-    variance: Float[Array, ""] | None,
+    variance: Float[Array, ""],
 ) -> Float[Array, "moment bin bin"]:
     """The net flow from each bin down to each other, for a constant distribution.
 
     Each jump is spread over its cell, at the same `drift`. The flow across a gap d from a uniform
     bin is then a difference of ∫ dδ (δ − d)₊ k (1 − exp(−mδ/kT)), which is quadratic in pieces.
 
-    The gas's `variance` is given where bins may be far wider than those that they feed. Then the
-    particles of a bin are taken to lose the same share of their energy, not the same amount.
+    A bin may be far wider than those that it feeds. So its particles are taken to lose the same
+    share of their energy, not the same amount.
     """
     size, middle, width = len(here.speed), here.speed**2 / 2, here.width
     cells = _jumps(len(loss))[2]
     # Near a full stop k vanishes with the new speed, more finely than the cells can tell, so that
     # factor is taken out here and put back for each bin.
-    scale = here.speed if variance is None else jax.lax.rsqrt(here.speed**-2 + 1 / (14 * variance))
-    room = _room(jnp.sqrt(2 * (middle[None, None] - loss)) / scale[None, None])
-    heights = drift / (np.diff(cells**2)[:, None, None] * room * largest[None] ** 2)[None]
+    scale = jax.lax.rsqrt(here.speed**-2 + 1 / (14 * variance))
+    factor = _stopping_factor(jnp.sqrt(2 * (middle[None, None] - loss)) / scale[None, None])
+    heights = drift / (np.diff(cells**2)[:, None, None] * factor * largest[None] ** 2)[None]
     falls = np.eye(len(loss)) - np.eye(len(loss), k=1)
     steps = jnp.einsum("ij,mjgb->bmig", falls, heights).reshape(size, len(drift), -1)
-    # Where a particle can stop, so can those of its bin's upper half, with a larger loss.
-    stops = (largest / middle[None]) ** 64 * width[None] / 2 if variance is None else 0.0
-    ends = (cells[1:, None, None] * largest[None]).at[-1].add(stops).reshape(-1, size).T
+    ends = (cells[1:, None, None] * largest[None]).reshape(-1, size).T
 
     def passing(rows: slice) -> jax.Array:
         """The flow from these bins to below each edge. Those above them are not needed."""
         edges, starts = here.edges[None, : rows.stop], (here.edges[:-1], here.edges[1:])
         gaps = [start[rows, None] - edges for start in starts]
-        if variance is not None:
-            # The spread of the new energies shrinks with them.
-            lower = jnp.where(starts[0] > 0, starts[0], 1.0)[rows, None]
-            spread = jnp.where(gaps[0] > 0, jnp.maximum(edges / lower, 1e-6), 1.0)
-            inset = (1 - spread) * width[rows, None] / 2
-            gaps = [gaps[0] + inset, gaps[1] - inset]
+        # The spread of the new energies shrinks with them.
+        lower = jnp.where(starts[0] > 0, starts[0], 1.0)[rows, None]
+        spread = jnp.where(gaps[0] > 0, jnp.maximum(edges / lower, 1e-6), 1.0)
+        inset = (1 - spread) * width[rows, None] / 2
+        gaps = [gaps[0] + inset, gaps[1] - inset]
         near, far = (
             jnp.maximum(ends[rows, :, None] - jnp.maximum(gap, 0.0)[:, None], 0.0) for gap in gaps
         )
-        below = steps[rows] @ (near**2 - far**2)
-        if variance is not None:
-            below /= spread[:, None]
+        below = steps[rows] @ (near**2 - far**2) / spread[:, None]
         return jnp.pad(below, [(0, 0), (0, 0), (0, size + 1 - rows.stop)])
 
     blocks = (slice(size * k // 3, size * (k + 1) // 3) for k in range(3))
@@ -261,7 +290,7 @@ def _flow(
         jnp.sqrt(2 * jnp.where(filled, here.edges[1:], 1.0))[None],
         (here.volume / (4 * math.pi * width))[None],
     )
-    share = _room(landing / scale[:, None]) / width[:, None]
+    share = _stopping_factor(landing / scale[:, None]) / width[:, None]
     return flow * jnp.where(np.tri(size, k=-1, dtype=bool) & filled[None], share, 0.0)[None]
 
 

@@ -16,7 +16,8 @@ from jaxtyping import Array, Float
 from jaxsun.halos.halo import AnyHalo
 from jaxsun.models.kinetic import slowing
 from jaxsun.models.kinetic.body import Body
-from jaxsun.models.kinetic.grid import KICKS, Layout, entering, shells
+from jaxsun.models.kinetic.grid import KICKS, entering, shells
+from jaxsun.models.kinetic.layout import Layout
 from jaxsun.models.kinetic.medium import Medium, medium
 from jaxsun.numerics.quadrature import unit_rule
 from jaxsun.particles.dark_matter import DarkMatter
@@ -32,16 +33,27 @@ _ERRORS = 0.02, 0.05  # that the approximations leave in ln C, at best and elsew
 
 
 class Heavy(NamedTuple):
-    """The equation at one resolution, and the halo's particles that enter between its levels."""
+    """The cells and levels at one resolution, and the halo's inflow between the levels."""
 
-    problem: slowing.Slowing
+    energies: Float[Array, " level"]
+    radii: Float[Array, " place"]  # the cells' edges and middles in turn
+    depths: Float[Array, " place"]  # in the well
+    gas: Medium  # in each cell
+    log_kicks: Float[Array, " kick"]
     inflow: Float[Array, " interval"]  # [1/s]
     fitness: Float[Array, ""]  # 1 where its approximations hold, and 0 where the grids are better
     error: Float[Array, ""]  # of ln C, from those approximations
 
-    def capture(self) -> Float[Array, ""]:
-        """C [1/s]."""
-        chances = slowing.chances(self.problem)
+    def capture(self, nodes: int) -> Float[Array, ""]:
+        """C [1/s], with so many nodes in the integrals over the angle."""
+
+        @jax.checkpoint
+        def in_cell(cell: tuple[Medium, jax.Array]) -> tuple[jax.Array, jax.Array, jax.Array]:
+            return _rates(cell[0], self.log_kicks, cell[1], self.energies, nodes)
+
+        rates = (x.swapaxes(0, 1) for x in jax.lax.map(in_cell, (self.gas, self.depths[1::2])))
+        problem = slowing.Slowing(self.energies, self.radii[::2], self.depths[::2], *rates)
+        chances = slowing.chances(problem)
         return self.inflow @ (chances[1:] + chances[:-1]) / 2
 
     def share(self, capture: Float[Array, ""]) -> Float[Array, ""]:
@@ -119,11 +131,9 @@ def _levels(smallest: jax.Array, top: jax.Array, count: int) -> jax.Array:
     return smallest * jnp.expm1(jnp.interp(np.linspace(0.0, 1.0, count) * steps[-1], steps, logs))
 
 
-def heavy(
-    dm: DarkMatter, body: Body, halo: AnyHalo, spacing: Layout, cells: int, nodes: int
-) -> Heavy:
-    """The equation beside a grid of so many cells: with twice as many, and 4 levels for each."""
-    radius, potential, volume, _, layer = shells(body, spacing.columns, 2 * cells)
+def heavy(dm: DarkMatter, body: Body, halo: AnyHalo, spacing: Layout, cells: int) -> Heavy:
+    """The equation on so many cells, a multiple of 6, and twice as many levels."""
+    radius, potential, volume, _, layer = shells(body, spacing.columns, cells)
     depths = 1 + potential[-1] - potential
     log_kicks = jnp.log(4 * spacing.fastest) + KICKS
     gas = medium(dm, body.star, jax.tree.map(lambda x: x[1::2], layer), jnp.exp(log_kicks))
@@ -131,14 +141,7 @@ def heavy(
     drag, square = jax.vmap(_drag, (0, None, 0))(gas, log_kicks, speeds[:, None, None, None])
     drag, square = (x[..., 0] * volume[1::2, None] for x in (drag, square))
     top = jnp.exp(spacing.log_energies[-1])
-    energies = _levels(0.03 * jnp.sum(square / depths[1::2, None]) / drag.sum(), top, 4 * cells)
-
-    @jax.checkpoint
-    def in_cell(cell: tuple[Medium, jax.Array]) -> tuple[jax.Array, jax.Array, jax.Array]:
-        return _rates(cell[0], log_kicks, cell[1], energies, nodes)
-
-    rates = (x.swapaxes(0, 1) for x in jax.lax.map(in_cell, (gas, depths[1::2])))
-    problem = slowing.Slowing(energies, radius[::2], depths[::2], *rates)
+    energies = _levels(0.03 * jnp.sum(square / depths[1::2, None]) / drag.sum(), top, 2 * cells)
     # The nuclei count by their share of the drag.
     share = drag / drag.sum()
     lightness = jnp.sum(share / gas.ratio)
@@ -146,7 +149,11 @@ def heavy(
     best = _ramp(warmth, *_COLD) * _ramp(depths[0], *_NO_CORE)
     needed = _ramp(lightness, *_HEAVIEST) * _ramp(warmth, *_NOT_HOT)
     return Heavy(
-        problem=problem,
+        energies=energies,
+        radii=radius,
+        depths=depths,
+        gas=gas,
+        log_kicks=log_kicks,
         inflow=entering(dm, body.star, halo, energies[1:]),
         fitness=best * _ramp(lightness, *_LIGHT_NUCLEI) + (1 - best) * needed,
         error=best * _ERRORS[0] + (1 - best) * _ERRORS[1],

@@ -1,15 +1,16 @@
-"""The linear system of nodes and faces, solved as a ladder of conductances and resistances.
+"""The linear system of nodes and faces, as a ladder of conductances and resistances.
 
 With f the even part of the distribution at the nodes, and F the outward flux through the faces,
 
-    A[n] f[n] + F[n] − F[n − 1] = source[n],        f[n] − f[n + 1] − Z[n] F[n] = drop[n].
+    A[n] f[n] + C[n] F[n] − F[n − 1] = source[n],      Z[n] F[n] + f[n + 1] − C[n]ᵀ f[n] = rise[n],
 
-All that lies outside a face acts on it as one conductance Y. In series with the face, it becomes
-S = (1 + YZ)⁻¹ Y. That has no difference in it, so the recursion holds from 10¹⁵ times too thin to
-be opaque to 10¹⁰ times opaque. Z is never inverted, and only S is stored.
+where C changes a face's functions of J to those of the node inside it. All that lies outside a face
+acts on it as one conductance Y. In series with the face, it becomes S = TY, with T = (1 + YZ)⁻¹.
+That has no difference in it and never inverts Z, so it holds in the thinnest star and the thickest.
 
-Each face has its flux, Z and S in functions that are orthonormal there. In the plain powers, Z is
-so ill-conditioned that its product with S has no digit left.
+Two cut-down ladders are solved exactly in this way. One has only the first few functions of J. The
+other has them all, but no collisions between bins. A round corrects the solution with each in turn,
+as neutron transport does with diffusion acceleration, and usually gains a digit.
 """
 
 from collections.abc import Callable
@@ -21,137 +22,211 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from jaxsun.models.kinetic.angles import Coupling, Face
-from jaxsun.numerics.arrays import product
-from jaxsun.numerics.linear import divided
+from jaxsun.numerics import blocks, linear
 
-Pair = tuple[jax.Array, jax.Array]
-Matrix = Float[Array, "size size"]
-_STRETCH = 9  # faces that share one size of matrix, and one compiled division
-_SWEEPS = 2  # The second corrects the first's rounding.
-# The share of a source that passes a face is T = (1 + YZ)⁻¹ = 1 − SZ. At the first few faces YZ can
-# exceed 10¹³, since the powers of J grow so fast there, and T is stored instead.
-_STEEP = 2
+# The places are the nodes and the faces in turn. A side is one right-hand side.
+Unknowns = Float[Array, "place side k bin"]
+
+# A round that changes no result by more than this share is the last.
+TOLERANCE = 3e-4
+# Most points need 3 to 5. A heavy particle that slows through a planet's many bins needs most.
+_MOST_ROUNDS = 30
+_FEW = 2  # functions of J. One needs three times the rounds, and three cost more than they save.
+
+
+class Ladder(NamedTuple):
+    """A or Z at each place is Σ_l moments_l between_l moments_lᵀ + within."""
+
+    between: Float[Array, "place order bin bin"]  # from the first bin to the second
+    moments: Float[Array, "place order k bin"]
+    within: Float[Array, "place k k bin"]
+    change: Float[Array, "face k k bin"]
+
+    def __call__(self, x: Unknowns) -> Unknowns:
+        """The left-hand sides."""
+        orders = blocks.applied(x, self.moments) @ self.between
+        upward = jnp.stack([self.change, blocks.unit(self.change)], 1).reshape(
+            -1, *self.change.shape[1:]
+        )
+        streaming = jnp.pad(blocks.applied(upward, x[1:]), [(0, 1)] + 3 * [(0, 0)]) - jnp.pad(
+            blocks.product(x[:-1], upward), [(1, 0)] + 3 * [(0, 0)]
+        )
+        collisions = blocks.product(blocks.transposed(orders), self.moments)
+        return collisions + blocks.applied(self.within, x) + streaming
 
 
 class _Factors(NamedTuple):
-    """What is needed to solve for any source."""
+    """What solves a cut-down ladder for any right-hand side."""
 
-    series: Float[Array, "face size size"]  # S
-    passing: Float[Array, "steep size size"]  # T
-    centre: Matrix  # the inverse of the conductance there
-
-
-def _scales(matrix: Matrix) -> Float[Array, " size"]:
-    """Pivots are chosen in units of the diagonal, which spans a hundred powers of ten."""
-    diagonal = jnp.abs(jnp.diag(matrix))
-    return jax.lax.rsqrt(jnp.where(diagonal > 0, diagonal, 1.0))
+    passing: jax.Array  # T, at each face
+    series: jax.Array  # S
+    resistance: jax.Array  # Z
+    change: jax.Array  # C
+    centre: jax.Array  # the inverse of the conductance there
 
 
-def _divided(bottom: Matrix, top: Matrix, empty: int) -> Matrix:
-    """`bottom`⁻¹ `top`, from their transposes. `top` starts with `empty` zero rows and columns."""
-    return jnp.pad(divided(bottom[empty:, empty:].T, top[empty:, empty:].T), (empty, 0))
+def _sweep(
+    times: Callable[[jax.Array, jax.Array], jax.Array], factors: _Factors, given: Unknowns
+) -> Unknowns:
+    """The solution: inward to the centre, and out again. `times` applies one of the factors."""
+    passing, series, resistance, change, centre = factors
+    sources, rises = given[2::2], given[1::2]
+
+    def gather(arriving: jax.Array, step: tuple) -> tuple[jax.Array, jax.Array]:
+        passing, series, change, source, rise = step
+        passed = times(passing, arriving + source) - times(series, rise)
+        return blocks.applied(change, passed), passed
+
+    def spread(inner: jax.Array, step: tuple) -> tuple[jax.Array, jax.Array]:
+        series, resistance, change, passed, rise = step
+        inner = blocks.product(inner, change)
+        flux = times(series, inner) - passed
+        outer = inner + rise - times(resistance, flux)
+        return outer, jnp.stack([flux, outer])
+
+    steps = passing, series, change, sources, rises
+    arriving, passed = jax.lax.scan(gather, jnp.zeros_like(given[0]), steps, reverse=True)
+    first = times(centre, arriving + given[0])
+    others = jax.lax.scan(spread, first, (series, resistance, change, passed, rises))[1]
+    return jnp.concatenate([first[None], others.reshape(-1, *first.shape)])
 
 
-def _beyond(outside: Matrix, change: Float[Array, "bin k k"], node: Coupling) -> Matrix:
-    """Yᵀ, from the next face's S, the matrix that changes its functions, and the node's A."""
+def _without_transfers(ladder: Ladder) -> _Factors:
+    """The factors of the ladder that keeps only each bin's own collision rate."""
+    own = jnp.diagonal(ladder.between, axis1=2, axis2=3)[:, :, None] * ladder.moments
+    whole = ladder.within + blocks.product(blocks.transposed(ladder.moments), own)
 
-    def rows(matrix: Matrix) -> Matrix:
-        return (change @ matrix.reshape(*change.shape[:2], -1)).reshape(matrix.shape)
+    def inward(outside: jax.Array, step: tuple) -> tuple[jax.Array, tuple]:
+        node, face, change = step
+        beyond = node + outside
+        passing = blocks.inverse(blocks.unit(face) + blocks.product(beyond, face))
+        series = blocks.product(passing, beyond)
+        return blocks.applied(change, blocks.product(change, series)), (passing, series)
 
-    return rows(rows(outside).T) + node.transposed().matrix()
-
-
-# One at a time, also under `vmap`: LAPACK's batches can wait for each other's threads for ever.
-@jax.custom_batching.sequential_vmap
-def _factorised(nodes: Coupling, faces: Face) -> _Factors:
-    """From the surface inward. Y and Z are transposed, so that their rows are LAPACK's columns."""
-    length, bins, count, _ = faces.to_local.shape
-    size, unit = bins * count, jnp.broadcast_to(jnp.eye(count), (1, bins, count, count))
-    # A node takes the functions of the face inside it.
-    to_local = jnp.concatenate([unit, faces.to_local])
-    changes = product(to_local, jnp.concatenate([faces.to_powers, unit]))
-    nodes = nodes.changed(to_local)
-    # Each stretch leaves out the bins that end before it.
-    divisions = [partial(_divided, empty=(n + 1) * count) for n in range(0, length, _STRETCH)]
-
-    def inward(carry: tuple, step: tuple) -> tuple[tuple, Matrix]:
-        (outside, last), (change, node, resistance, n) = carry, step
-        beyond = _beyond(outside, change, node)
-        scales = _scales(beyond)[None]
-        beyond *= scales
-        bottom = resistance.transposed().apply_to_many(beyond.reshape(bins, count, size))
-        bottom = bottom.reshape(size, size) + jnp.eye(size) * scales
-        series = jax.lax.switch(n // _STRETCH, divisions, bottom, beyond)
-        slot = jnp.minimum(n, _STEEP - 1)
-        return (series, (last[0].at[slot].set(bottom), last[1].at[slot].set(scales))), series
-
-    outer = jax.tree.map(lambda x: x[1:], (changes, nodes))
-    steps = *outer, faces.resistance, np.arange(length)
-    start = jnp.zeros((size, size)), (jnp.zeros((_STEEP, size, size)), jnp.zeros((_STEEP, 1, size)))
-    (outside, (bottoms, scales)), series = jax.lax.scan(inward, start, steps, reverse=True)
-    centre = _beyond(outside, *jax.tree.map(lambda x: x[0], (changes, nodes)))
-    scales = jnp.concatenate([scales, _scales(centre)[None, None]])
-    bottoms = jnp.concatenate([bottoms, centre[None] * scales[-1:]])
-    inverses = jax.lax.map(partial(divided, top=jnp.eye(size)), bottoms.mT) * scales
-    return _Factors(series, inverses[:-1], inverses[-1])
+    steps = whole[2::2], whole[1::2], ladder.change
+    outside, factors = jax.lax.scan(inward, jnp.zeros_like(whole[0]), steps, reverse=True)
+    return _Factors(*factors, *steps[1:], blocks.inverse(whole[0] + outside))
 
 
-def _times(matrix: Matrix, x: Float[Array, "bin k side"]) -> Float[Array, "bin k side"]:
-    return (matrix @ x.reshape(len(matrix), -1)).reshape(x.shape)
+def _with_few_functions(ladder: Ladder, count: int) -> _Factors:
+    """The factors of the ladder that keeps only the first `count` functions of J.
+
+    Its matrices are stored transposed, as they act on rows.
+    """
+    moments, change = ladder.moments[:, :, :count], ladder.change[:, :count, :count]
+    places = ladder.between, moments, ladder.within[:, :count, :count]
+    bins = moments.shape[-1]
+    size = count * bins
+
+    def whole(place: jax.Array | int) -> jax.Array:
+        between, moments, within = (x[place] for x in places)
+        matrix = blocks.transposed(within)[:, None] * np.eye(bins)[None, :, None]
+        for rates, own in zip(between, moments, strict=True):
+            matrix += own[..., None, None] * rates[None, :, None] * own[None, None]
+        return matrix.reshape(size, size)
+
+    def inverse(matrix: jax.Array, beyond: jax.Array) -> jax.Array:
+        """Pivots are chosen in units of Y's diagonal, which spans a hundred powers of ten.
+
+        The bins are eliminated upward in energy. Otherwise the rounding of the crowded ones would
+        swamp the far tail.
+        """
+        diagonal = jnp.abs(jnp.diag(beyond))
+        scales = jax.lax.rsqrt(jnp.where(diagonal > 0, diagonal, 1.0))[None]
+        by_bin = (matrix * scales).reshape(count, bins, count, bins).transpose(1, 0, 3, 2)
+        found = linear.inverse(by_bin.reshape(size, size).T).T.reshape(bins, count, bins, count)
+        return found.transpose(1, 0, 3, 2).reshape(size, size) * scales.T
+
+    def inward(outside: jax.Array, step: tuple) -> tuple[jax.Array, tuple]:
+        place, change = step
+        beyond, face = whole(place + 1) + outside, whole(place)
+        passing = inverse(np.eye(size) + face @ beyond, beyond)
+        series = beyond @ passing
+        parts = series.reshape(count, bins, count, bins)
+        columns = sum(change[None, None, :, k] * parts[:, :, None, k] for k in range(count))
+        rows = sum(change[:, k, :, None, None] * columns[None, k] for k in range(count))
+        return rows.reshape(size, size), (passing, series, face)
+
+    steps = np.arange(1, len(moments), 2), change
+    outside, factors = jax.lax.scan(inward, jnp.zeros((size, size)), steps, reverse=True)
+    centre = whole(0) + outside
+    return _Factors(*factors, change, inverse(centre, centre))
 
 
-def _sweep(factors: _Factors, faces: Face, given: jax.Array) -> jax.Array:
-    """f and F for the sources and drops in `given`: inward to the centre, and out again."""
-    sources, drops = jnp.split(given, [len(factors.series) + 1])
+def _by_few_functions(factors: _Factors, given: Unknowns) -> Unknowns:
+    def times(matrix: jax.Array, x: jax.Array) -> jax.Array:
+        return (x.reshape(-1, len(matrix)) @ matrix).reshape(x.shape)
 
-    def gather(arriving: jax.Array, step: tuple) -> Pair:
-        series, face, source, drop, n = step
-        total, steep = face.to_local @ (arriving + source), n < _STEEP
-        direct = jax.lax.cond(steep, lambda: _times(factors.passing[n], total), lambda: total)
-        passed = direct + _times(series, drop - jnp.where(steep, 0.0, face.resistance.apply(total)))
-        return face.to_powers @ passed, passed
+    found = _sweep(times, factors, given[:, :, :_FEW])
+    return jnp.pad(found, [(0, 0), (0, 0), (0, given.shape[2] - _FEW), (0, 0)])
 
-    def spread(inner: jax.Array, step: tuple) -> tuple[jax.Array, Pair]:
-        series, face, passed, drop = step
-        flux = _times(series, face.to_powers.mT @ inner) - passed
-        outer = inner - face.to_local.mT @ (drop + face.resistance.apply(flux))
-        return outer, (outer, flux)
 
-    steps = factors.series, faces, sources[1:], drops, np.arange(len(drops))
-    arriving, passed = jax.lax.scan(gather, jnp.zeros_like(sources[0]), steps, reverse=True)
-    first = _times(factors.centre, arriving + sources[0])
-    f, flux = jax.lax.scan(spread, first, (factors.series, faces, passed, drops))[1]
-    return jnp.concatenate([first[None], f, flux])
+def _inverses(factors: tuple[_Factors, _Factors]) -> list[Callable]:
+    return [partial(_by_few_functions, factors[0]), partial(_sweep, blocks.applied, factors[1])]
+
+
+def _round(
+    operator: Callable, inverses: list[Callable], given: Unknowns, done: jax.Array, x: Unknowns
+) -> Unknowns:
+    """The first round uses the few functions alone, so that the whole sequence is a palindrome.
+
+    Then forward and reverse mode give the same derivative.
+    """
+
+    def correct(which: jax.Array, x: Unknowns) -> Unknowns:
+        return x + jax.lax.cond(which == 1, *inverses, given - operator(x))
+
+    return jax.lax.fori_loop(jnp.where(done == 0, 1, 0), 2, correct, x)
+
+
+@jax.custom_jvp
+def _implicit(
+    x: Unknowns, ladder: Ladder, source: Unknowns, factors: tuple, rounds: jax.Array
+) -> Unknowns:
+    """`x`, with the derivative of the exact solution. That reuses the factors."""
+    return x
+
+
+@_implicit.defjvp
+def _tangent(primals: tuple, tangents: tuple) -> tuple[Unknowns, Unknowns]:
+    x, (_, ladder, _, factors, rounds) = _implicit(*primals), primals
+
+    def iterated(inverses: list[Callable], operator: Callable, given: Unknowns) -> Unknowns:
+        advance = partial(_round, operator, inverses, given)
+        return jax.lax.fori_loop(0, rounds, advance, jnp.zeros_like(given))
+
+    def transposed(inverse: Callable, given: Unknowns) -> Unknowns:
+        return jax.vjp(inverse, given)[1](given)[0]
+
+    forward = _inverses(jax.lax.stop_gradient(factors))
+    solvers = (partial(iterated, x) for x in (forward, [partial(transposed, x) for x in forward]))
+    given = tangents[2] - jax.jvp(lambda moved: moved(x), (ladder,), (tangents[1],))[1]
+    return x, jax.lax.custom_linear_solve(ladder, given, *solvers)
+
+
+class Progress(NamedTuple):
+    """How the gauge of a solve has moved."""
+
+    overall: jax.Array  # from the first few functions of J to all of them
+    last: jax.Array  # in the last round
 
 
 def solve(
-    nodes: Coupling, faces: Face, source: Float[Array, "node bin k side"]
-) -> tuple[Float[Array, "node bin k side"], Float[Array, "face bin k side"]]:
-    """f and F in the plain powers, differentiated implicitly: a derivative reuses the factors.
+    ladder: Ladder, source: Unknowns, gauge: Callable[[Unknowns], jax.Array]
+) -> tuple[Unknowns, Progress]:
+    """Iterate until `gauge`, three logarithms of results, has settled. It takes no derivative."""
+    fixed, given = jax.lax.stop_gradient((ladder, source))
+    factors = _with_few_functions(fixed, _FEW), _without_transfers(fixed)
 
-    The face n and the nodes outside it must have nothing in the bins up to n.
-    """
-    fixed = jax.lax.stop_gradient((nodes, faces))
-    sweep = partial(_sweep, _factorised(*fixed), fixed[1])
+    def advance(state: tuple) -> tuple:
+        done, x, first, before, _ = state
+        x = _round(fixed, _inverses(factors), given, done, x)
+        now = gauge(x)
+        return done + 1, x, jnp.where(done == 0, now, first), now, jnp.abs(now - before)
 
-    # As one array: JAX 0.10 cannot transpose the solve if one of two results goes unused.
-    def equations(unknowns: jax.Array) -> jax.Array:
-        (f, flux), apply = jnp.split(unknowns, [len(source)]), jax.vmap(Coupling.apply)
-        leaving = jnp.diff(jnp.pad(faces.to_powers @ flux, [(1, 1)] + 3 * [(0, 0)]), axis=0)
-        drops = faces.to_powers.mT @ (f[:-1] - f[1:]) - apply(faces.resistance, flux)
-        return jnp.concatenate([apply(nodes, f) + leaving, drops])
+    def unsettled(state: tuple) -> jax.Array:
+        return (state[0] < 3) | ((state[0] <= _MOST_ROUNDS) & (state[4].max() > TOLERANCE))
 
-    def flipped(given: jax.Array) -> jax.Array:
-        return jax.vjp(sweep, given)[1](given)[0]
-
-    def refined(inverse: Callable, operator: Callable, given: jax.Array) -> jax.Array:
-        def correct(_: int, unknowns: jax.Array) -> jax.Array:
-            return unknowns + inverse(given - operator(unknowns))
-
-        return jax.lax.fori_loop(0, _SWEEPS, correct, jnp.zeros_like(given))
-
-    given = jnp.concatenate([source, jnp.zeros_like(source[1:])])
-    solvers = partial(refined, sweep), partial(refined, flipped)
-    f, flux = jnp.split(jax.lax.custom_linear_solve(equations, given, *solvers), [len(source)])
-    return f, faces.to_powers @ flux
+    start = 0, jnp.zeros_like(given), *3 * [jnp.zeros(3)]
+    rounds, x, first, final, last = jax.lax.while_loop(unsettled, advance, start)
+    return _implicit(x, ladder, source, factors, rounds), Progress(jnp.abs(final - first), last)

@@ -17,6 +17,7 @@ from jaxsun.bodies import nuclei
 from jaxsun.bodies.plasma import debye_momentum_squared
 from jaxsun.bodies.star import Layer, Star
 from jaxsun.core.constants import CM_PER_KM, GRAMS_PER_GEV, SOLAR_GM, SPEED_OF_LIGHT, THERMAL
+from jaxsun.core.types import Real
 from jaxsun.particles.dark_matter import DarkMatter
 
 # The heaviest nucleus of a group over its lightest.
@@ -68,8 +69,10 @@ def _groups(species: tuple[str, ...]) -> np.ndarray:
     return (group[None] == np.arange(len(lightest))[:, None]).astype(float)
 
 
-def medium(dm: DarkMatter, star: Star, layer: Layer, kicks: Float[Array, " kick"]) -> Medium:
-    """The gas of `layer`, whose profiles have one axis of places."""
+def medium(
+    dm: DarkMatter, star: Star, layer: Layer, kicks: Float[Array, " kick"], boost: Real = 1.0
+) -> Medium:
+    """The gas of `layer`, whose profiles have one axis of places, made `boost` times as opaque."""
     species = dm.scattering.species(star.species)
     targets = [nuclei.target(name) for name in species]
     masses, members = np.array([target.mass for target in targets]), _groups(species)
@@ -78,7 +81,7 @@ def medium(dm: DarkMatter, star: Star, layer: Layer, kicks: Float[Array, " kick"
     # It also lets a particle reach the centre of a giant whose core has none.
     floor = 1e-30 + 1e-9 * jax.lax.stop_gradient(fractions).max(axis=0, keepdims=True)
     grams = layer.density[:, None] * jnp.maximum(fractions, floor)
-    column = star.radius * grams / (masses[None] * GRAMS_PER_GEV)
+    column = boost * star.radius * grams / (masses[None] * GRAMS_PER_GEV)
     screening = debye_momentum_squared(
         layer.temperature, layer.density, layer.mass_fractions, star.species
     )

@@ -31,7 +31,7 @@ Result = TypeVar("Result")
 
 _ERRORS = "capture_error", "evaporation_error", "luminosity_error"
 
-_equations = pointwise()(equations)
+equations_at = pointwise()(equations)
 _clouds = pointwise(sequential=True)(kinetic_cloud)
 
 
@@ -43,8 +43,9 @@ class Kinetic(Resolution, Model):
     It takes any interaction, from 0.1 GeV to 100 TeV, and a `Contact` from 1e-50 to 1e-26 cm².
 
     Args:
-        cells: in radius, a multiple of 9. There are twice as many bins of energy. A second grid,
-            of two thirds as many, gives the extrapolation and the error estimate.
+        cells: in radius, a multiple of 9. The bins of energy grow with them. A second grid, of
+            two thirds as many, gives the extrapolation and the error estimate. A planet or a
+            giant takes nearly twice as many. Memory grows as their cube.
         angular: the number of functions of the angular momentum.
         nodes: in the integral over the energy that a collision takes.
     """
@@ -86,8 +87,8 @@ class Kinetic(Resolution, Model):
         return super().provenance() | {"kinetic_resolution": settings(self)}
 
     def _cloud(self, dm: DarkMatter, body: Body, halo: AnyHalo) -> KineticCloud:
-        """One point takes two programs, of which the second is the same for every interaction."""
-        return solved(_equations(dm, body, halo, self), self)
+        """Only the first of a point's programs is compiled for each interaction."""
+        return solved(equations_at(dm, body, halo, self), self)
 
 
 def profile(

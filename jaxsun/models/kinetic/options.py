@@ -1,30 +1,28 @@
 """The resolution of the kinetic model."""
 
+import math
 from dataclasses import dataclass
-from typing import Self
+from typing import NamedTuple, Self
 
 # name: (least, most, step). Beyond 7 functions of J, rounding outgrows their gain.
 _LIMITS = {"cells": (18, 180, 9), "angular": (3, 7, 1), "nodes": (8, 64, 1)}
 
 
+class Size(NamedTuple):
+    """Of one grid. Each radial cell also adds a bin of energy."""
+
+    cells: int
+    shallow: int  # the bins between the surface's potential and the escape energy
+    unbound: int  # those above
+
+
 @dataclass(frozen=True)
 class Resolution:
-    """The kinetic model at some resolution. `model="kinetic"` means `Kinetic()`.
+    """How finely the Boltzmann equation is solved. `Kinetic` describes the fields."""
 
-    Time grows as the fourth power of `cells`, and memory as the third.
-
-    Args:
-        cells: in radius, a multiple of 9. There are twice as many bins of energy. A second grid,
-            of two thirds as many, gives the extrapolation and the error estimate. A planet
-            or a giant takes a third more cells, and two thirds more bins.
-        angular: the number of functions of the angular momentum.
-        nodes: in the integral over the energy that a collision takes. The one over its kick has two
-            more than half as many.
-    """
-
-    cells: int = 36
+    cells: int = 27
     angular: int = 5
-    nodes: int = 16
+    nodes: int = 12
 
     def __post_init__(self) -> None:
         for name, (least, most, step) in _LIMITS.items():
@@ -35,6 +33,16 @@ class Resolution:
 
     def refined(self) -> Self:
         """Half as many cells and nodes again, and one more function of the angular momentum."""
-        wanted = 9 * round(self.cells / 6), self.angular + 1, 3 * self.nodes // 2
+        wanted = 9 * math.ceil(self.cells / 6), self.angular + 1, 3 * self.nodes // 2
         limits = _LIMITS.values()
         return type(self)(*(min(x, most) for x, (_, most, _) in zip(wanted, limits, strict=True)))
+
+    def sizes(self, wide: bool) -> tuple[Size, ...]:
+        """The coarse grid and the fine one, which has half as many of everything again.
+
+        Args:
+            wide: for energies that span many powers of ten, as in a planet or a giant.
+        """
+        thirds = (math.ceil(self.cells * n / 27) for n in ((16, 2, 20) if wide else (9, 1, 5)))
+        third = Size(*thirds)
+        return tuple(Size(*(factor * n for n in third)) for factor in (2, 3))

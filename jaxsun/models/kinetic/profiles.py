@@ -18,7 +18,7 @@ from jaxsun.models.kinetic.cloud import (
     logarithm,
 )
 from jaxsun.models.kinetic.medium import speed_unit
-from jaxsun.models.kinetic.solution import Solution
+from jaxsun.models.kinetic.one_grid import GridSolution
 from jaxsun.numerics.quadrature import unit_rule
 from jaxsun.numerics.splines import spline
 
@@ -26,7 +26,7 @@ from jaxsun.numerics.splines import spline
 def density(cloud: KineticCloud, star: Star, radius: Float[Array, ""]) -> Float[Array, ""]:
     """n [1/cm³] at r/R = `radius`, for one particle in the star."""
 
-    def on(grid: Solution) -> jax.Array:
+    def on(grid: GridSolution) -> jax.Array:
         return jnp.exp(spline(radius**2, grid.nodes**2, logarithm(grid.density), "monotonic"))
 
     value = extrapolated(on(cloud.coarse), on(cloud.fine)) / star.radius**3
@@ -60,7 +60,7 @@ def speed_distribution(
         fall = jnp.where(f[lowest] > 1e-200, logs[lowest] - logs[lowest + 1], 99.0)
         return jnp.stack([interpolated((speed / unit) ** 2 / 2) - norm, fall])
 
-    def on(grid: Solution) -> jax.Array:
+    def on(grid: GridSolution) -> jax.Array:
         index = jnp.arange(len(grid.nodes), dtype=np.int32)
         rows = jax.vmap(at_node, out_axes=1)(grid.kinetic, grid.distribution, index)
         return jax.vmap(jnp.interp, (None, None, 0))(radius**2, grid.nodes**2, rows)
@@ -75,7 +75,7 @@ def heat(
 ) -> tuple[Float[Array, " radius"], Float[Array, " radius"]]:
     """L [erg/s] and ε [erg/(g s)] for one particle of this mass [GeV], with dL/dr = −4πr²ρε."""
 
-    def over_cube(grid: Solution, squared: jax.Array) -> jax.Array:
+    def over_cube(grid: GridSolution, squared: jax.Array) -> jax.Array:
         """L/r³, from a spline through a form of it that is bounded in a cloud of any size."""
         # L rises as r³ across the cloud. One that evaporates at once is replenished at the centre,
         # and takes heat there: L then rises within the first cell.

@@ -11,8 +11,9 @@ from numpy.testing import assert_allclose
 from walk.cases import BODY_TABLE, Case, named_star, simulated
 
 import jaxsun as js
-from jaxsun.models.kinetic import grid, heavy, solution
+from jaxsun.models.kinetic import heavy, layout, one_grid, problem
 from jaxsun.models.kinetic.body import tabulated
+from jaxsun.models.kinetic.options import Size
 
 CASES = {
     "light particles are reflected": ("jupiter", "SD", 0.3, 1e-26),
@@ -40,11 +41,12 @@ def test_simulated_particles(published, name):
 
 
 def on_a_wide_grid(dm, body, spacing):
-    return solution.solve(solution.collide(dm, body, js.Halo(), spacing, 6, 8), 3).capture
+    given, gas = problem.problem(dm, body, js.Halo(), spacing, Size(8, 2, 10))
+    return one_grid.solve(given, problem.collision_rates(given, gas, 8), 3)[0].capture
 
 
 def by_slowing(dm, body, spacing):
-    return heavy.heavy(dm, body, js.Halo(), spacing, 12, 8).capture()
+    return heavy.heavy(dm, body, js.Halo(), spacing, 24).capture(8)
 
 
 @pytest.mark.parametrize("method", [on_a_wide_grid, by_slowing])
@@ -53,7 +55,7 @@ def test_derivatives(published, method):
     @jax.value_and_grad
     def capture(x, body):
         dm = js.DarkMatter(30.0 * x[0], 1e-33 * x[1], coupling="SD")
-        return jnp.log(method(dm, body, grid.layout(dm, body, js.Halo())))
+        return jnp.log(method(dm, body, layout.layout(dm, body, js.Halo())))
 
     body = tabulated(named_star("jupiter"))
     changes = [capture(1 + h, body)[0] - capture(1 - h, body)[0] for h in 1e-5 * np.eye(2)]

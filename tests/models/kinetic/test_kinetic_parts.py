@@ -9,9 +9,7 @@ import pytest
 import scipy.linalg
 from numpy.testing import assert_allclose
 
-import jaxsun as js
-from jaxsun.models.kinetic import angles, cloud, collisions, ladder, solution
-from jaxsun.models.kinetic.body import tabulated
+from jaxsun.models.kinetic import collisions, ladder
 from jaxsun.models.kinetic.medium import Medium
 
 LOG_KICKS = np.linspace(-12.0, 5.0, 64)
@@ -22,12 +20,11 @@ def operator(ratio, variance, edges, fast):
     """For a unit of n dσ/dcosθ."""
     gas = Medium(variance, ratio[None], {0: jnp.ones((1, len(LOG_KICKS)))})
     bins = collisions.bins(edges, 0.0, 0)
-    return bins, collisions.operator(
-        gas, bins, collisions.turning((1,), 1), 0.0, LOG_KICKS, 16, fast
-    )
+    turns, sampled = collisions.turning((1,), 1), collisions.sampling(len(bins.speed), 0)
+    return bins, collisions.operator(gas, bins, turns, sampled, 0.0, LOG_KICKS, 12, fast)
 
 
-@pytest.mark.parametrize("fast", [0, 40])
+@pytest.mark.parametrize("fast", [2, 40])
 @pytest.mark.parametrize("ratio", [1e-3, 0.3, 1.0, 20.0, 1e4])
 def test_collisions_keep_number_and_the_maxwellian_and_exchange_the_right_heat(ratio, fast):
     bins, rates = jax.tree.map(
@@ -50,49 +47,71 @@ def test_collisions_keep_number_and_the_maxwellian_and_exchange_the_right_heat(r
     assert_allclose(drag, 8 / 3 * np.sqrt(8 / np.pi * (1 + ratio)) / (1 + ratio), rtol=0.02)
 
 
-def couplings(rng, places, first):
-    """Random ones on 38 bins that dissipate. The place n has nothing below the bin n + `first`."""
-    filled = np.arange(38)[None] >= np.arange(places)[:, None] + first
-    return angles.Coupling(
-        between=np.eye(38) + 0.02 * rng.normal(size=(places, 2, 38, 38)),
-        moments=rng.normal(size=(places, 2, 38, 4)) * filled[:, None, :, None],
-        within=np.eye(4) * rng.uniform(1, 10, (places, 38, 1, 1)) * filled[..., None, None],
+def random_ladder(rng, places=9, bins=12, count=4):
+    """One that dissipates. A place has nothing in the bins below its potential."""
+    filled = np.arange(bins)[None] >= (np.arange(places)[:, None] + 1) // 2
+    filled = filled[:, None, None]
+    return ladder.Ladder(
+        between=np.eye(bins) + 0.05 * rng.normal(size=(places, 2, bins, bins)),
+        moments=rng.normal(size=(places, 2, count, bins)) * filled,
+        within=np.eye(count)[..., None] * rng.uniform(1, 10, (places, 1, 1, bins)) * filled,
+        change=(
+            np.eye(count) + np.tril(0.2 * rng.normal(size=(places // 2, bins, count, count)))
+        ).transpose(0, 2, 3, 1),
     )
 
 
-def test_the_ladder_and_its_transpose_match_a_dense_solve(monkeypatch):
-    monkeypatch.setattr(ladder, "_STRETCH", 2)
+def dense(parts):
+    places, _, count, bins = parts.moments.shape
+    size, unit = count * bins, np.eye(bins)
+    collisions = np.einsum("plji,plki,plmj->pkimj", parts.between, parts.moments, parts.moments)
+    collisions += np.einsum("pkmi,ij->pkimj", parts.within, unit)
+    upward = np.tile(np.eye(size), (places - 1, 1, 1))
+    upward[::2] = np.einsum("pkmi,ij->pkimj", parts.change, unit).reshape(-1, size, size)
+    streaming = np.pad(scipy.linalg.block_diag(*upward), [(0, size), (size, 0)])
+    return scipy.linalg.block_diag(*collisions.reshape(-1, size, size)) + streaming - streaming.T
+
+
+def test_the_ladder_and_its_derivatives_match_a_dense_solve(monkeypatch):
+    monkeypatch.setattr(ladder, "TOLERANCE", 1e-12)
     rng = np.random.default_rng(0)
-    nodes, faces = couplings(rng, 5, 0), couplings(rng, 4, 1)
-    bases = np.tril(0.3 * rng.normal(size=(4, 38, 4, 4))) + np.eye(4)
-    source, probe = rng.normal(size=(2, 5, 38, 4, 1))
+    parts, (source, probe) = random_ladder(rng), rng.normal(size=(2, 9, 1, 4, 12))
 
-    def dense(coupling):
-        blocks = [
-            np.einsum("lij,lik,ljm->ikjm", between, moments, moments).reshape(152, 152)
-            + scipy.linalg.block_diag(*within)
-            for between, moments, within in zip(*coupling, strict=True)
-        ]
-        return scipy.linalg.block_diag(*blocks)
+    def solve(source, factor):
+        scaled = parts._replace(between=factor * parts.between)
+        return ladder.solve(scaled, source, lambda x: x[0, 0, :3, 0])[0]
 
-    drop = np.kron(np.eye(4, 5) - np.eye(4, 5, k=1), np.eye(152))
-    drop = scipy.linalg.block_diag(*bases.reshape(-1, 4, 4)).T @ drop
-    matrix = np.block([[dense(nodes), drop.T], [drop, -dense(faces)]])
-    local = angles.Face(faces, np.linalg.inv(bases), bases)
-    f, pull = jax.vjp(jax.jit(lambda x: ladder.solve(nodes, local, x)[0]), source)
-    for found, system, side in (f, matrix, source), (pull(probe)[0], matrix.T, probe):
-        expected = np.linalg.solve(system, np.append(side, np.zeros(4 * 152)))[: side.size]
-        assert_allclose(np.ravel(found), expected, atol=1e-11)
+    x, pull = jax.vjp(jax.jit(solve), source, 1.0)
+    matrix, (by_source, by_factor) = dense(parts), pull(probe)
+    expected, adjoint = (
+        np.linalg.solve(m, y.ravel()) for m, y in [(matrix, source), (matrix.T, probe)]
+    )
+    assert_allclose(np.ravel(x), expected, atol=1e-9)
+    assert_allclose(np.ravel(by_source), adjoint, atol=1e-9)
+    change = matrix - dense(parts._replace(between=0 * parts.between))
+    assert_allclose(by_factor, -adjoint @ change @ expected, rtol=1e-8)
 
 
-def test_lapack_never_gets_a_batch():
-    """Two batches at once wait for each other's threads, for ever on two cores."""
-    body, model = tabulated(js.sun()), js.Kinetic(cells=18, angular=3, nodes=8)
+def test_an_iteration_that_is_cut_short_says_how_far_it_got(monkeypatch):
+    monkeypatch.setattr(ladder, "_MOST_ROUNDS", 2)
+    monkeypatch.setattr(ladder, "TOLERANCE", 1e-12)
+    rng = np.random.default_rng(1)
+    parts, source = random_ladder(rng), rng.normal(size=(9, 1, 4, 12))
+    x, progress = jax.jit(lambda y: ladder.solve(parts, y, lambda x: x[0, 0, :3, 0]))(source)
+    exact = np.linalg.solve(dense(parts), source.ravel()).reshape(source.shape)
+    assert 1e-9 < np.abs(x - exact)[0, 0, :3, 0].max() < progress.last.max()
 
-    def capture(mass):
-        dm = js.DarkMatter(mass, 1e-36, coupling="SD")
-        return solution.solve(cloud.equations(dm, body, js.Halo(), model).coarse, 3).capture
 
-    text = jax.jit(jax.vmap(jax.grad(capture))).lower(np.array([3.0, 4.0])).as_text()
-    shapes = re.findall(r"custom_call @lapack.*: \(tensor<([\dx]+)xf64>", text)
-    assert {shape.count("x") for shape in shapes} == {1}
+@pytest.mark.parametrize(("platform", "rank"), [("cpu", 2), ("cuda", 3)])
+def test_only_a_gpu_factorises_a_batch(platform, rank):
+    """Two of LAPACK's batches at once wait for each other's threads, for ever on two cores."""
+    parts = random_ladder(np.random.default_rng(0))
+
+    def first(factor):
+        scaled = parts._replace(between=factor * parts.between)
+        return ladder.solve(scaled, np.ones((9, 1, 4, 12)), lambda x: x[0, 0, :3, 0])[0].sum()
+
+    traced = jax.jit(jax.vmap(jax.grad(first))).trace(np.array([1.0, 1.1]))
+    text = traced.lower(lowering_platforms=(platform,)).as_text()
+    shapes = re.findall(r"custom_call @\w*getrf.*: \(tensor<([\dx]+)xf64>", text)
+    assert {shape.count("x") + 1 for shape in shapes} == {rank}

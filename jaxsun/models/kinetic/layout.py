@@ -1,0 +1,201 @@
+"""How the radial nodes and the unbound bins are spaced. They move smoothly with every number.
+
+The count of nodes below a radius is a sum of rising profiles, one for each thing that needs cells:
+the cloud, the potential, and the layer where the star turns opaque.
+"""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float
+
+from jaxsun.bodies.star import Layer, Star
+from jaxsun.halos.halo import AnyHalo
+from jaxsun.models.kinetic import body as tables
+from jaxsun.models.kinetic.body import Body
+from jaxsun.models.kinetic.medium import medium, speed_unit, thermal_variance
+from jaxsun.numerics.quadrature import unit_rule
+from jaxsun.particles.dark_matter import DarkMatter
+
+# Where the density of nodes is worked out.
+_ROWS = slice(None, None, 4)
+LOGITS, _RADII = tables.LOGITS[_ROWS], tables.RADII[_ROWS]
+_HALO_ORDER = 24
+_THINNEST = 1e-7  # an optical depth
+_DEEPEST_WELL = 90.0  # in kT: beyond it, too little evaporates to deserve cells
+_SKIN = 0.03, 30.0  # the optical depths between which the star turns opaque
+_WARMEST = 10.0  # in kT: how far the bins reach above the halo's top
+
+
+class _Term(NamedTuple):
+    """`weight` (x/(x + `scale`))^`power`, which levels off at x = `scale`."""
+
+    weight: float
+    scale: float
+    power: float = 1.0
+
+    def __call__(self, x: jax.Array) -> jax.Array:
+        return self.weight * (x / (x + self.scale)) ** self.power
+
+
+class _Weights(NamedTuple):
+    """The share of the cells, or of the unbound bins, that each feature gets."""
+
+    # Against the e-folds by which the cloud has thinned.
+    centre: _Term
+    cloud: _Term  # if it is too deep in the well to evaporate
+    tail: _Term  # otherwise
+    # Against the optical depth.
+    launch: _Term  # the layer from which particles evaporate out of an opaque star
+    skin: float
+    gap: float  # between a heavy particle's cloud and the rest of the star
+    potential: float
+    radius: float
+    # The unbound bins, against their energy over that of the evaporating particles.
+    evaporating: _Term
+    spread: float
+    coolest: float  # the least that this energy is taken to be
+    span: float  # the e-folds of energy that they may cover
+
+
+# A rounded least-squares fit of the coarse grid's C, E, L and rms radius to converged ones, at
+# 29 points of SI const, SD q⁻² and SD v⁴ in the Sun, none of which is in the reference tables.
+_NARROW = _Weights(
+    *(_Term(0.4, 15.0, 0.5), _Term(2.2, 6.0), _Term(2.7, 20.0), _Term(2.5, 11.0, 0.8)),
+    *(0.07, 0.06, 0.4, 0.6),
+    *(_Term(1.0, 4.5, 0.5), 0.75, 0.03, 16.0),
+)
+# Chosen by comparing with simulated particles in the Earth, Jupiter and a red giant.
+_WIDE = _Weights(
+    *(_Term(0.6, 5.0, 0.5), _Term(0.9, 6.0), _Term(0.9, 40.0), _Term(0.0, 11.0)),
+    *(0.12, 0.06, 0.6, 1.5),
+    *(_Term(0.7, 2.0, 0.5), 0.35, 0.1, 32.0),
+)
+# Likewise: a giant's core on the grids and for `heavy`, and the layer that is opaque to the halo.
+_CORE, _CORE_COLUMNS, _FAST_SKIN = 0.4, 0.3, 0.22
+
+
+class Layout(NamedTuple):
+    """What the grids of every size share."""
+
+    radial: Float[Array, " radius"]  # the logit of the share of the nodes below each of `_RADII`
+    columns: Float[Array, " radius"]  # the same for `heavy`, which has no cloud or skin to follow
+    log_energies: Float[Array, " energy"]  # above the escape energy
+    unbound: Float[Array, " energy"]  # the logit of the share of the unbound bins below those
+    fastest: Float[Array, ""]  # the speed of the halo's fastest particles at the centre
+    half_radius: Float[Array, ""]  # that holds half the mass, or less in a giant
+    half_escape: Float[Array, ""]  # v_esc² there
+    # A star thinner than `_THINNEST` is solved at that depth, and the rates are scaled back.
+    boost: Float[Array, ""]
+
+
+def _running(values: jax.Array) -> jax.Array:
+    """The integral of a profile over the radius, from the first of `_RADII`."""
+    values *= _RADII * (1 - _RADII) * (LOGITS[1] - LOGITS[0])
+    return jnp.cumsum(values) - values / 2
+
+
+def _depth(opacity: jax.Array) -> jax.Array:
+    """The integral of a profile over the radius, from the surface inward."""
+    steps = opacity * _RADII * (1 - _RADII) * (LOGITS[1] - LOGITS[0])
+    return jnp.cumsum(steps[::-1])[::-1] - steps / 2
+
+
+def _skin(depth: jax.Array) -> jax.Array:
+    """It rises outward through the layer where the star turns opaque."""
+    opaque = jnp.log1p(depth / _SKIN[0]) - jnp.log1p(depth / _SKIN[1])
+    return opaque[0] - opaque
+
+
+def _fast_depth(dm: DarkMatter, star: Star, layer: Layer, speed: jax.Array) -> jax.Array:
+    """The optical depth for losing momentum at `speed`, where a form factor leaves small angles."""
+    t, weights = unit_rule(12)
+    gas = medium(dm, star, layer, speed * t**2)
+    tables = sum(speed ** (2 * k) * table for k, table in gas.opacity.items())
+    return _depth(jnp.sum(jnp.abs(tables @ (16 * t**7 * weights)) / (1 + gas.ratio), axis=1))
+
+
+def _logit(count: jax.Array) -> jax.Array:
+    """ln(ξ/(1 − ξ)), for the share ξ that an increasing `count` has reached of its last value."""
+    return jnp.log(count[:-1]) - jnp.log(count[-1] - count[:-1])
+
+
+def layout(dm: DarkMatter, body: Body, halo: AnyHalo) -> Layout:
+    """The spacing of the grids for this particle, star and halo."""
+    star, layer = body.star, jax.tree.map(lambda x: x[_ROWS], body.table)
+    gravity = layer.enclosed_mass / _RADII**2
+    potential = _running(gravity)
+    variance = thermal_variance(dm, star, layer.temperature)
+    # The optical depth for losing momentum, in right-angle collisions near the escape speed.
+    gas = medium(dm, star, layer, jnp.ones(1))
+    opacity = sum(jnp.abs(2.0**k * table[..., 0]) for k, table in gas.opacity.items())
+    opacity = jnp.sum(opacity / (1 + gas.ratio), axis=1)
+    depth = _depth(2 * opacity)
+    # The e-folds by which the cloud has thinned: it follows the gas's temperature where that is
+    # opaque, and keeps the centre's elsewhere.
+    thick = depth / (3 + depth)
+    folds = _running(gravity / (variance[0] + (variance - variance[0]) * thick))
+    # The far tail needs cells only if it can reach the escape energy.
+    escapes = 1 / (1 + ((1 + potential[-1]) / variance[0] / _DEEPEST_WELL) ** 2)
+    weights = _WIDE if body.wide else _NARROW
+    launch = weights.launch(depth + 0.1)
+    count = (
+        weights.centre(folds)
+        + (1 - escapes) * weights.cloud(folds)
+        + escapes * (weights.tail(folds) + launch[0] - launch)
+        + weights.skin * _skin(depth)
+        + weights.gap * jnp.log1p(potential / variance[0] / 30)
+        + weights.potential * potential / potential[-1]
+        + weights.radius * _RADII
+    )
+    unit = speed_unit(star)
+    fastest = halo.rule(_HALO_ORDER)[0].max() / unit
+    columns = _RADII + 0.5 * (1 - depth / depth[0])
+    if body.wide:
+        # A giant's escape speed falls through many e-folds between its core and its envelope, and
+        # a planet can be far more or less opaque to the halo than to the cloud.
+        core = jnp.interp(potential[-1] / 2, potential, _RADII)
+        count += _CORE * (jnp.log1p(_RADII / core) - jnp.log1p(-potential / (1 + potential[-1])))
+        count += _FAST_SKIN * _skin(_fast_depth(dm, star, layer, jnp.hypot(1.4, fastest / 5)))
+        columns += _CORE_COLUMNS * jnp.log1p(_RADII / core)
+
+    top = fastest**2 / 2 + _WARMEST * variance[0]
+    log_energies = jnp.log(top) + np.linspace(-weights.span, 0.0, 161)
+    energies = jnp.exp(log_energies)
+    arriving = arriving_below(halo, unit, energies)
+    warm = weights.coolest + 1 / (1 / variance[0] + 5)
+    # The unbound bins follow the halo, the evaporating particles, and then thin out.
+    share = (
+        jnp.sqrt(arriving / arriving[-1] + 1e-3 * energies / top)
+        + weights.evaporating(energies / warm)
+        + weights.spread * jnp.log1p(jnp.sqrt(energies / warm))
+    )
+    half = jnp.interp(0.5, layer.enclosed_mass, np.arange(len(_RADII), dtype=float))
+    if body.wide:
+        # Powers of s could not show the shadow of a giant's core, and would leave it unshielded.
+        # So J₀ follows the place where the collisions are, weighted by the speed there.
+        felt = _depth(2 * opacity * jnp.sqrt(1 + potential[-1] - potential))
+        edge = 2 * jnp.interp(-1 / (1 + 2 / felt[0]), -felt, _RADII)
+        row = jnp.interp(edge, _RADII, np.arange(len(_RADII), dtype=float))
+        half = jnp.minimum(half, row)
+    half_radius, half_potential = (
+        jnp.interp(half, np.arange(len(_RADII), dtype=float), x) for x in (_RADII, potential)
+    )
+    return Layout(
+        radial=_logit(count),
+        columns=_logit(columns),
+        log_energies=log_energies,
+        unbound=_logit(jax.lax.cummax(share)),
+        fastest=jnp.sqrt(2 * (potential[-1] + 1 + top)),
+        half_radius=half_radius,
+        half_escape=2 * (1 + potential[-1] - half_potential),
+        boost=1 + _THINNEST / depth[0],
+    )
+
+
+def arriving_below(halo: AnyHalo, unit: jax.Array, energies: jax.Array) -> jax.Array:
+    """∫ du f(u) w²/u [km/s] at the surface, over the particles below each of the energies."""
+    speeds = unit * jnp.sqrt(2 * energies)
+    return jnp.maximum(halo.integral(lambda u: u**2 + 2 * unit**2, speeds, _HALO_ORDER), 0.0)

@@ -1,0 +1,121 @@
+"""The cloud and the halo's capture on one grid.
+
+E is far below the rounding of the collision rate, so it is not sought as an eigenvalue. The slowest
+bin at the centre absorbs instead. A source there gives the cloud, and E as the flux that escapes
+over the number inside. The halo's inflow gives C, as what the bin absorbs plus E times the number
+of bound particles on their way to it. So C/E is the steady number, exactly.
+"""
+
+import math
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float
+
+from jaxsun.models.kinetic import ladder
+from jaxsun.models.kinetic.angles import angles
+from jaxsun.models.kinetic.problem import Problem, Rates
+
+SMALLEST = 1e-280  # a result below this has underflowed
+# The central bin absorbs so many times faster than collisions empty it.
+_ABSORPTION = 1e3
+_ROUNDING = 1e-12  # of L, as a share of the energy that collisions turn over
+
+
+class GridSolution(NamedTuple):
+    """What one grid gives. The profiles are for one particle in the star, in the grid's units."""
+
+    capture: Float[Array, ""]  # [1/s]
+    evaporation: Float[Array, ""]  # [1/s]
+    variance: Float[Array, ""]  # ⟨v²⟩/3 of the whole cloud
+    rms_radius: Float[Array, ""]
+    overlap: Float[Array, ""]  # ∫ n² dV
+    carried: Float[Array, ""]  # ∫ |L| dr, plus its rounding: an L of 0 has converged too
+    nodes: Float[Array, " node"]
+    density: Float[Array, " node"]
+    kinetic: Float[Array, "node bin"]  # the bins' middle energies, negative below the potential
+    distribution: Float[Array, "node bin"]  # the number per d³r d³v
+    faces: Float[Array, " node"]  # with the surface
+    luminosity: Float[Array, " node"]  # there
+
+    def logarithms(self) -> Float[Array, " 3"]:
+        """Of C, E and ∫ |L| dr, the results whose errors are estimated."""
+        return jnp.log(
+            jnp.abs(jnp.stack([self.capture, self.evaporation, self.carried])) + SMALLEST
+        )
+
+
+def solve(given: Problem, rates: Rates, count: int) -> tuple[GridSolution, ladder.Progress]:
+    """Solve with `count` functions of the angular momentum."""
+    grid, (places, size) = given.grid, given.squared.shape
+    sides = jnp.pad(grid.radius, 1, mode="edge")
+    sides = jnp.stack([sides[:-2:2], sides[2::2]])
+    means = angles(given.squared, given.radius, sides, count, given.directions)
+    # A face's resistance is per unit flux, which the bins above its potential carry.
+    place = np.arange(places)[:, None]
+    crosses = np.arange(size)[None] > place // 2
+    carriers = jnp.where(crosses, math.sqrt(3) / jnp.where(crosses, given.bins.flux, 1.0), 0.0)
+    carriers = jnp.where(place % 2 == 1, carriers, 1.0)[:, None, None]
+    # Higher Legendre orders decay as the diagonal of the last.
+    within = jnp.diagonal(rates[:, -1], axis1=1, axis2=2)[:, None, None] * means.rest * carriers**2
+    # Unbound particles leave through the surface. Bound ones come back as they left.
+    leaving = jnp.where(np.arange(size) > size - len(grid.free), given.bins.flux[-1], 0.0)
+    surface = means.crossing * (given.leaks * leaving)[None, None]
+    absorption = jax.lax.stop_gradient(_ABSORPTION * rates[0, 0, 0, 0])
+    within = within.at[-1].add(surface).at[0, 0, 0, 0].add(absorption)
+    source = jnp.zeros((places, 2, count, size)).at[0, 0, 0, 0].set(absorption)
+    source = source.at[-1, 1].set(4 * means.crossing[0] * given.inflow[None])
+
+    known = given, rates[::2, 0], means.moments[::2, 0], surface[0]
+    fixed = jax.lax.stop_gradient(known)
+    system = ladder.Ladder(rates, means.moments * carriers, within, means.change)
+    x, progress = ladder.solve(system, source, lambda x: _read(*fixed, x).logarithms())
+    return _read(*known, x), progress
+
+
+def _read(
+    given: Problem,
+    rates: Float[Array, "node bin bin"],
+    isotropic: Float[Array, "node k bin"],
+    surface: Float[Array, "k bin"],
+    x: ladder.Unknowns,
+) -> GridSolution:
+    """The results, from the distribution of the cloud and that of the halo's particles."""
+    grid, bins = given.grid, given.bins
+    energy, volume = (grid.edges[1:] + grid.edges[:-1]) / 2, grid.volume[::2]
+    bound = len(energy) + 1 - len(grid.free)
+    own, halo = jnp.sum(isotropic[:, None] * x[::2], axis=2).swapaxes(0, 1)
+    phase_space = volume[:, None] * bins.volume[::2]
+    total = jnp.sum(own * phase_space)
+    shares = own * phase_space / total
+    escaping, reflected = jnp.sum(surface[None] * x[-1], axis=1)
+    escaping /= total
+    # What the centre absorbs is what collisions bind, net, and also what enters the star, net. The
+    # first sum keeps its digits in a thin star, and the second in a thick one.
+    binding = rates[:, :bound, bound:].sum(axis=2), -rates[:, bound:, :bound].sum(axis=2)
+    arriving = given.inflow.sum()
+    entering = 2 * arriving - reflected.sum()
+    absorbed = jnp.where(entering > 1e-2 * arriving, entering, jnp.sum(jnp.hstack(binding) * halo))
+    on_their_way = jnp.sum((halo * phase_space)[:, :bound])
+    density = shares.sum(axis=1) / (4 * math.pi * volume)
+    outward = jnp.concatenate([x[1::2, 0, 0] / total, escaping[None]])
+    luminosity = outward @ energy / given.boost
+    rms_radius = jnp.sqrt(shares.sum(axis=1) @ grid.radius[::2] ** 2)
+    turnover = jnp.sum(jnp.diagonal(rates, axis1=1, axis2=2) * energy[None] * own) / total
+    rounding = _ROUNDING * turnover * rms_radius / given.boost
+    return GridSolution(
+        capture=(absorbed + escaping.sum() * on_their_way) / given.boost,
+        evaporation=escaping.sum() * given.frequency / given.boost,
+        variance=jnp.sum(shares * bins.speed[::2] ** 2) / 3,
+        rms_radius=rms_radius,
+        overlap=shares.sum(axis=1) @ density,
+        carried=jnp.abs(luminosity[:-1]) @ grid.thickness[1::2] + rounding,
+        nodes=grid.radius[::2],
+        density=density,
+        kinetic=energy[None] - grid.potential[::2, None],
+        distribution=own / (4 * math.pi * total),
+        faces=jnp.append(grid.radius[1::2], 1.0),
+        luminosity=luminosity,
+    )
