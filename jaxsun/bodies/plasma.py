@@ -1,12 +1,16 @@
 """How a body's matter screens a charge: by its plasma, or by the electrons of its atoms."""
 
 import math
+from typing import Any
 
 import jax.numpy as jnp
+import numpy as np
 
 from jaxsun.bodies import nuclei
+from jaxsun.core import checks
 from jaxsun.core import constants as c
 from jaxsun.core.types import Real
+from jaxsun.numerics.arrays import arrays_of
 
 # In the Thomas–Fermi atom: one over the radius, over Z^⅓, and the binding energy per electron, over
 # Z^(4/3) [GeV].
@@ -30,30 +34,31 @@ def debye_momentum_squared(
         mass_fractions: with one more, last, axis for `species`.
         species: the names of the nuclei.
     """
+    xp: Any = jnp if checks.is_traced(temperature, density, mass_fractions) else np
     ions = nuclei.targets(species)
-    heat = c.BOLTZMANN * jnp.asarray(temperature)[..., None]
+    heat = c.BOLTZMANN * xp.asarray(temperature)[..., None]
     charge, mass = (x.reshape((1,) * (heat.ndim - 1) + (-1,)) for x in (ions.charge, ions.mass))
-    per_volume = jnp.asarray(density)[..., None] / c.GRAMS_PER_GEV * c.CM_PER_INVERSE_GEV**3
-    numbers = per_volume * mass_fractions / mass  # [GeV³]
+    per_volume = xp.asarray(density)[..., None] / c.GRAMS_PER_GEV * c.CM_PER_INVERSE_GEV**3
+    numbers = per_volume * xp.asarray(mass_fractions) / mass  # [GeV³]
     centres, electrons, strength = (
-        jnp.sum(numbers * charge**power, axis=-1, keepdims=True) for power in range(3)
+        xp.sum(numbers * charge**power, axis=-1, keepdims=True) for power in range(3)
     )
     plasma = _plasma(heat, centres, electrons, strength)
     # A plasma that screens within an atom's radius has broken the atom up.
-    atoms = jnp.maximum(jnp.log((_ATOM * charge ** (1 / 3)) ** 2 / plasma), 0.0)
+    atoms = xp.maximum(xp.log((_ATOM * charge ** (1 / 3)) ** 2 / plasma), 0.0)
     bound = 1 - _ionised(heat, electrons, charge) ** 2
-    return plasma[..., 0] * jnp.exp(jnp.sum(numbers * charge**2 / strength * bound * atoms, -1))
+    return plasma[..., 0] * xp.exp(xp.sum(numbers * charge**2 / strength * bound * atoms, -1))
 
 
 def _plasma(heat: Real, ions: Real, electrons: Real, strength: Real) -> Real:
     """k² of fully ionised matter, from kT, the two number densities, and Σ nᵢZᵢ² over the ions."""
-    coulomb = 4 * math.pi * c.FINE_STRUCTURE
+    xp, coulomb = arrays_of(heat), 4 * math.pi * c.FINE_STRUCTURE
     # Degenerate electrons have dμ/d ln n = p²/3E at the Fermi surface, in place of kT.
     fermi2 = (3 * math.pi**2 * electrons) ** (2 / 3)
-    stiffness = jnp.hypot(heat, fermi2 / (3 * jnp.sqrt(fermi2 + c.ELECTRON_MASS**2)))
+    stiffness = xp.hypot(heat, fermi2 / (3 * xp.sqrt(fermi2 + c.ELECTRON_MASS**2)))
     # Ions cannot screen within the sphere that each has to itself.
     crowded = _SPHERE * (4 * math.pi / 3 * ions) ** (2 / 3)
-    return coulomb * electrons / stiffness + jnp.minimum(coulomb * strength / heat, crowded)
+    return coulomb * electrons / stiffness + xp.minimum(coulomb * strength / heat, crowded)
 
 
 def _ionised(heat: Real, electrons: Real, charge: Real) -> Real:
@@ -61,6 +66,7 @@ def _ionised(heat: Real, electrons: Real, charge: Real) -> Real:
 
     The weight of the bound state is Planck and Larkin's, which vanishes where kT is above it.
     """
-    depth = jnp.minimum(_BINDING * charge ** (4 / 3) / heat, 200.0)
+    xp = arrays_of(heat)
+    depth = xp.minimum(_BINDING * charge ** (4 / 3) / heat, 200.0)
     states = (c.ELECTRON_MASS * heat / (2 * math.pi)) ** 1.5
-    return 2 / (1 + jnp.sqrt(1 + 4 * electrons / states * (jnp.expm1(depth) - depth)))
+    return 2 / (1 + xp.sqrt(1 + 4 * electrons / states * (xp.expm1(depth) - depth)))

@@ -13,14 +13,15 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from jaxsun.bodies import nuclei
-from jaxsun.bodies.star import Star
 from jaxsun.core.constants import CM_PER_KM, SPEED_OF_LIGHT, THERMAL
 from jaxsun.halos.halo import AnyHalo
-from jaxsun.models.caveats.bodies import plasma_frequency
 from jaxsun.models.caveats.feedback import Feedback, feedback
-from jaxsun.models.caveats.zones import slower_than, surface_potential, zones
+from jaxsun.models.caveats.zones import Zones, slower_than
 from jaxsun.numerics.quadrature import unit_rule
+from jaxsun.numerics.special import exp
+from jaxsun.particles.contact import Contact
 from jaxsun.particles.dark_matter import DarkMatter
+from jaxsun.scattering.cross_sections import power_factor
 
 _ANGLES = 16
 # The smallest sin(θ/2) that the kinetic model's default nodes resolve. Tuned on a light mediator at
@@ -40,7 +41,7 @@ class Settling(NamedTuple):
     depth: Float[Array, "*batch"]  # ∫ Σ nᵢσ_T dr at the escape speed, from the centre outward
     well: Float[Array, "*batch"]  # m v_esc²/2kT at the centre
     glancing: Float[Array, "*batch"]  # d ln σ_T/d ln θ at the `_SMALLEST_ANGLE`
-    recoil: Float[Array, "*batch"]  # the largest at the escape speed, over `plasma_frequency`
+    recoil: Float[Array, "*batch"]  # the largest at the escape speed, over the plasma's frequency
     feedback: Feedback
 
     @property
@@ -59,11 +60,10 @@ class Settling(NamedTuple):
         )
 
 
-def settling(dm: DarkMatter, star: Star, halo: AnyHalo) -> Settling:
+def settling(dm: DarkMatter, gas: Zones, halo: AnyHalo) -> Settling:
     """The estimates for a particle and a halo of scalars."""
-    species = dm.scattering.species(star.species)
-    gas, masses = zones(star, species), nuclei.targets(species).mass
-    reduced, length = dm.mass * masses / (dm.mass + masses), star.radius / CM_PER_KM
+    species, masses = gas.species, nuclei.targets(gas.species).mass
+    reduced, length = dm.mass * masses / (dm.mass + masses), gas.length / CM_PER_KM
     exchanged = reduced / (dm.mass + masses)  # the energy that σ_T takes, over mv²
 
     # Transport averages σ_T at about this relative speed. The last column is for the escape speed.
@@ -83,7 +83,7 @@ def settling(dm: DarkMatter, star: Star, halo: AnyHalo) -> Settling:
     captures = jnp.maximum(captures, 1e-300)
     binding2 = jnp.exp(jnp.sum(captures * jnp.log(loss2)) / captures.sum() - 1)
     drain = depths @ (exchanged * escape2)  # of v²/2, in one crossing
-    orbiting = 2 * math.pi * length * surface_potential(star) / (drain * jnp.sqrt(binding2))
+    orbiting = 2 * math.pi * length * gas.surface_potential / (drain * jnp.sqrt(binding2))
 
     variance = THERMAL * gas.temperature / dm.mass
     well = gas.escape2[0] / (2 * variance[0])
@@ -101,8 +101,8 @@ def settling(dm: DarkMatter, star: Star, halo: AnyHalo) -> Settling:
         depth=depths.sum(),
         well=well,
         glancing=columns @ smallest[:, -1] / depths.sum(),
-        recoil=depths @ recoils / depths.sum() / plasma_frequency(star)[0],
-        feedback=feedback(dm, star, gas, exchange, jnp.sum(gas.column * transfer[:, :-1], axis=0)),
+        recoil=depths @ recoils / depths.sum() / gas.central_frequency,
+        feedback=feedback(dm, gas, exchange, jnp.sum(gas.column * transfer[:, :-1], axis=0)),
     )
 
 
@@ -117,11 +117,19 @@ def _by_angle(
     The last is dσ_T/d ln θ at the `_SMALLEST_ANGLE`.
     """
     t, weights = unit_rule(_ANGLES)
-    share, rows = np.append(t**6, _SMALLEST_ANGLE**2), []
-    for name, v2 in zip(species, speed2[..., None] / SPEED_OF_LIGHT**2, strict=True):
-        target = nuclei.target(name)
-        q2 = (2 * dm.mass * target.mass / (dm.mass + target.mass)) ** 2 * v2 * share[None]
-        terms = dm.scattering.terms(dm.mass, target, q2, screening[:, None])
-        rows.append(sum(g * v2**k for k, g in terms.items()))
-    parts = jnp.stack(rows) * np.append(12 * t**5 * weights, 8 * share[-1] ** 2)[None, None]
+    share, interaction = np.append(t**6, _SMALLEST_ANGLE**2), dm.scattering
+    targets = nuclei.targets(species)
+    masses, v2 = targets.mass[:, None, None], speed2[..., None] / SPEED_OF_LIGHT**2
+    q2 = (2 * dm.mass * masses / (dm.mass + masses)) ** 2 * v2 * share[None, None]
+    if isinstance(interaction, Contact):  # all its targets at once, which compiles far sooner
+        parts = interaction.sigma0 * interaction.enhancement(dm.mass, targets)[:, None, None]
+        parts *= power_factor(interaction.power_law, speed2[..., None], q2)
+        parts *= exp(-interaction.form_factor_slope(masses) * q2)
+    else:
+        rows = []
+        for i, name in enumerate(species):
+            terms = interaction.terms(dm.mass, nuclei.target(name), q2[i], screening[:, None])
+            rows.append(sum(g * v2[i] ** k for k, g in terms.items()))
+        parts = jnp.stack(rows)
+    parts *= np.append(12 * t**5 * weights, 8 * share[-1] ** 2)[None, None]
     return share[:-1], parts[..., :-1], parts[..., -1]
