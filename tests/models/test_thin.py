@@ -106,8 +106,8 @@ FAST = js.Halo(v_star=300.0, v_dispersion=60.0)
     ("interaction", "mass", "halo"),
     [
         (js.Mediator(1e-40, 1e-3), 100.0, js.Halo()),
-        (js.Mediator(1e-40, 0.0), 1e5, js.Halo()),
-        (js.Mediator(1e-40, 0.0), 0.9, js.Halo()),
+        (js.Mediator(1e-40, 0.0, "charge"), 1e5, js.Halo()),
+        (js.Mediator(1e-40, 0.0, "charge"), 0.9, js.Halo()),
         (js.Mediator(1e-40, 1.0), 30.0, FAST),
         (js.MagneticDipole(1e-9), 1e3, js.Halo()),
         (js.MagneticDipole(1e-9), 30.0, FAST),
