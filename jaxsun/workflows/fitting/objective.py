@@ -11,6 +11,7 @@ from jaxtyping import ArrayLike, Float
 
 from jaxsun.core import checks
 from jaxsun.core.types import Real
+from jaxsun.numerics.programs import Program
 from jaxsun.particles.dark_matter import DarkMatter
 from jaxsun.particles.interaction import Interaction
 from jaxsun.workflows.fitting.priors import Prior, value_at
@@ -156,7 +157,7 @@ class Objective:
                 raise ValueError(f"loss must return one number; got an array of {value.shape}")
             return value + x[count:] @ x[count:] if self.priors else value
 
-        self._value_and_grad = jax.jit(jax.value_and_grad(scalar_loss))
+        self._value_and_grad = Program(jax.value_and_grad(scalar_loss))
 
     def __call__(self, x: np.ndarray) -> Point:
         value, gradient = self._value_and_grad(x)

@@ -13,6 +13,7 @@ import numpy as np
 
 from jaxsun.core.constants import SOLAR_AGE
 from jaxsun.models.arguments import resolve
+from jaxsun.numerics.programs import Program
 from jaxsun.particles.dark_matter import DarkMatter
 from jaxsun.scattering.transport import REFERENCE_TEMPERATURE
 from jaxsun.solar.cloud import LumpedCloud, scale_radius
@@ -96,7 +97,7 @@ def strength(cloud: LumpedCloud) -> float:
     return float(heat / SOLAR_LUMINOSITY / (1.5 + 0.12 * mass**2))
 
 
-@jax.jit
+@Program
 def _heat(cloud: LumpedCloud) -> jax.Array:
     """[erg/s], if the gas's temperature fell by all of itself across the cloud."""
     carriers, temperature = cloud.carriers, jnp.asarray(_TEMPERATURE)
