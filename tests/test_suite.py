@@ -1,5 +1,6 @@
 """Which tests a run selects, and what it does without the published data."""
 
+import re
 import shutil
 import subprocess
 import sys
@@ -11,13 +12,15 @@ from slow_tests import SLOW
 ROOT = Path(__file__).parents[1]
 
 
-def test_every_entry_of_slow_txt_names_a_test():
+def test_the_tests_that_slow_txt_and_ci_name_exist():
+    in_ci = re.findall(r"tests/[\w/]+\.py[:\w]*", (ROOT / ".ci/run").read_text("utf-8"))
+
     def exists(entry):
         path, _, name = entry.partition("::")
         file = ROOT / path
         return file.is_file() and f"def {name.partition('[')[0]}" in file.read_text("utf-8")
 
-    assert [entry for entry in SLOW if not exists(entry)] == []
+    assert [entry for entry in SLOW + in_ci if not exists(entry)] == []
 
 
 @pytest.mark.parametrize(

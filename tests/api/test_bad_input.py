@@ -89,10 +89,10 @@ def test_a_solver_that_does_not_converge_gives_nan():
     assert np.isnan(roots.newton(lambda x: x**2 + 2, jnp.ones(())))
 
 
-def test_no_evaporation_mass_is_nan():
+def test_no_evaporation_mass_is_zero():
     # Six, as in the reference table, which shares the compilation.
     masses = js.evaporation_mass(np.array([1e-55] + [1e-40] * 5), coupling="SD", model="paper")
-    assert np.isnan(masses[0])
+    assert masses[0] == 0
     assert_allclose(masses[1], 3.252, atol=0.005)
 
 

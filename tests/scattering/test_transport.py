@@ -68,7 +68,6 @@ SIXTH = js.DarkMatter(5.0, 1e-37, PowerLaw("q6", "q", 3))
 BOTH = js.DarkMatter(5.0, interaction=Contact(1e-40) + Contact(1e-37, coupling="SD"))
 
 
-@pytest.mark.parametrize("function", [js.heat_transport, js.solar_response])
 @pytest.mark.parametrize(
     ("dm", "scheme", "message"),
     [
@@ -77,6 +76,8 @@ BOTH = js.DarkMatter(5.0, interaction=Contact(1e-40) + Contact(1e-37, coupling="
         (BOTH, "spergel-press", "only for one Contact interaction; got a Sum"),
     ],
 )
-def test_a_scheme_without_coefficients_is_refused(function, dm, scheme, message):
+def test_a_scheme_without_coefficients_is_refused(dm, scheme, message):
     with pytest.raises(ValueError, match=message):
-        function(dm, scheme=scheme)
+        js.solar_response(dm, scheme=scheme)
+    with pytest.raises(ValueError, match=r"the paper does not define .*(q6|a Sum)"):
+        js.heat_transport(dm, scheme=scheme)
