@@ -24,7 +24,9 @@ Hatching: TypeAlias = bool | str | Sequence[str]
 
 _COLOURS = ("black", style.ORANGE, style.GREEN, style.PURPLE, style.GREY)
 _DASHES = ("dashed", "dashdot", "dotted")
-_HATCHES = ("//", "\\\\", "||", "--", "..", "xx", "oo", "++")
+_HATCHES: tuple[str, ...] = ("//", "\\\\", "||", "--", "..", "xx", "oo", "++")
+# As many more as give each caveat its own.
+_HATCHES += tuple(line + mark for mark in ".o" for line in "/\\|-x")
 _HATCH_COLOUR = "0.55"
 
 

@@ -1,6 +1,7 @@
 """The numbers in the figures of Busoni et al., arXiv:1703.07784."""
 
 import os
+import warnings
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 
@@ -10,6 +11,7 @@ import xarray as xr
 import jaxsun as js
 from jaxsun.bodies.star import Star
 from jaxsun.core.quantities import describe
+from jaxsun.core.warning import CaveatWarning
 from jaxsun.halos.halo import AnyHalo
 from jaxsun.io import provenance
 from jaxsun.particles.dark_matter import DarkMatter
@@ -46,7 +48,9 @@ def paper_data(
     """
     interaction, coupling = ([n] if isinstance(n, str) else n for n in (interaction, coupling))
     fixed = subject(interaction, coupling, star, halo, None, None, None)
-    scan = _planes(fixed, progress)
+    # The figures show the paper's formulae also where they fail, and the check would cost time.
+    with warnings.catch_warnings(action="ignore", category=CaveatWarning):
+        scan = _planes(fixed, progress)
     capture = scan[["capture", "capture_thin", "capture_geometric", "capture_saturation"]]
     evaporation = scan[["evaporation", "evaporation_iso", "evaporation_lte"]].sel(mass=3.0)
     by_mass = of_mass(scan)
@@ -94,7 +98,7 @@ def _opacity(star: Star, halo: AnyHalo) -> dict[str, xr.Dataset]:
 
 
 def _planes(fixed: Subject, progress: bool) -> xr.Dataset:
-    """The rates of every type. A scan's caveats, which no figure shows, would double the time."""
+    """The rates of every type."""
     # Mass by mass, since a plane's program takes longer to compile than it saves. That is not so in
     # a star with its own panels, whose costly rays the masses share.
     groups = list(_ALL_MASSES) if fixed.star.edges is None else [_ALL_MASSES[:, None]]

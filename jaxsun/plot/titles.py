@@ -42,9 +42,11 @@ def put(ax: Axes, data: xr.Dataset) -> None:
     drop_halo(ax)
     below, room = halo_lines(data, ax.bbox.width / ax.figure.dpi), None
     if below:
-        place = {"bbox_to_anchor": (0.5, 1), "bbox_transform": ax.transAxes, "borderpad": 0}
+        place: dict[str, Any] = {"bbox_to_anchor": (0.5, 1), "bbox_transform": ax.transAxes}
         look = SMALL_PRINT | {"multialignment": "center"}
-        note = AnchoredText("\n".join(below), "lower center", prop=look, frameon=False, **place)
+        note = AnchoredText(
+            "\n".join(below), "lower center", borderpad=0, prop=look, frameon=False, **place
+        )
         ax.add_artist(note).set_gid(_HALO)
         room = LINE_HEIGHT * (len(below) + 1)
     ax.set_title(",\n".join(lines), fontsize="medium", usetex=False, pad=room)

@@ -151,6 +151,7 @@ def test_any_interaction_settles_as_the_same_cross_section_by_name():
     assert_array_equal(found, kinetic(js.DarkMatter(100.0, sigmas, coupling="SD"))["not_settled"])
 
 
+@pytest.mark.slow
 def test_the_kinetic_model_is_solved_for_its_flags():
     dm = js.DarkMatter([[0.1], [2.0]], 1e-36, coupling="SD", annihilation=[0.0, 1e-26, 1e-25])
     found = js.caveats(dm, model=js.Kinetic(cells=18, angular=3, nodes=8))
@@ -270,6 +271,7 @@ def test_a_hot_white_dwarf_is_a_free_gas_and_a_cold_one_is_not_to_a_light_partic
     assert "relativistic" in of_body(compact, evaporation=0.0)
 
 
+@pytest.mark.slow
 def test_the_papers_model_is_flagged_in_an_opaque_planet(published):
     jupiter = published_body(published, "bodies/jupiter.csv")
     dm = js.DarkMatter(np.array([1.0, 1.0, 30.0]), np.array([1e-33, 1e-28, 1e-32]), coupling="SD")

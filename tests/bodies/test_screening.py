@@ -57,6 +57,19 @@ def test_its_slopes_are_finite_from_ice_to_a_white_dwarf(name):
     assert np.isfinite(jax.jit(jax.vmap(jax.grad(logarithm, (0, 1))))(*map(np.ravel, places))).all()
 
 
+def test_a_force_on_nucleons_gains_a_coulomb_logarithm_down_to_the_lightest_mediator():
+    """Each e-fold of its range adds σ₀ (q₀c)⁴ (f/u²)/(2μ² m m_p) per proton, for f/u² at u = 0."""
+    sun, mass, proton = js.sun(), 100.0, 0.93827
+    dm = js.DarkMatter(mass, interaction=js.Mediator(1e-47, [1e-7, 1e-8, 1e-9], targets="H1"))
+    shells = 4 * np.pi * sun.radius**3 * sun.fractional_radius**2 * sun.radial_weights
+    protons = shells @ (sun.density * sun.mass_fractions[:, 0]) / (1e3 * k.m_p)
+    variance, reduced = 270.0**2 / 3, mass * proton / (mass + proton)
+    at_rest = 4 * np.pi * np.exp(-(220.0**2) / (2 * variance)) / (2 * np.pi * variance) ** 1.5
+    step = 1e-47 * (0.04 * k.c / 1e3) ** 4 * at_rest / (2 * reduced**2 * mass * proton)
+    expected = 0.4 / mass * protons * 1e5 * step * np.log(10)
+    assert_allclose(np.diff(js.thin_capture_rate(dm)), expected, rtol=2e-3)
+
+
 def test_capture_in_the_earth_is_that_of_unscreened_nucleons_and_of_screened_atoms():
     """The written-out forms give each atom its own radius, where the model has a mean."""
 

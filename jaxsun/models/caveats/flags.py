@@ -75,8 +75,8 @@ def shared_flags(body: Body, settling: Settling, found: Outcome) -> Flags:
     return {
         "not_settled": _beyond(settling.time / body.age, UNSETTLED),
         "leaves_early": settling.time * found.evaporation > EARLY,
-        "nuclei_not_free": body.condensed & (evaporates | (settling.recoil < FREE_RECOIL)),
-        "relativistic": ~(body.compactness <= jnp.where(evaporates, FAST_FOR_EVAPORATION, FAST)),
+        "nuclei_not_free": (evaporates | (settling.recoil < FREE_RECOIL)) & body.condensed,
+        "relativistic": ~(jnp.where(evaporates, FAST_FOR_EVAPORATION, FAST) >= body.compactness),
         "heavy_cloud": heavy,
         "self_gravity": (number * feedback.crowding > CROWDED) & ~heavy,
         "heats_star": (annihilations * feedback.burning > BURNING) | flattened,
