@@ -15,11 +15,11 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from jaxsun.models.paper.evaporation_mass import HALF_DEPLETED
 
 import jaxsun as js
 from jaxsun.core.constants import SECONDS_PER_YEAR
 from jaxsun.models.caveats.checking import settling_estimates
+from jaxsun.models.depletion import HALF_DEPLETED
 from jaxsun.models.population import depletion_after
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
