@@ -15,7 +15,7 @@ from jaxsun.plot import pages
 @pytest.fixture(scope="module")
 def scan():
     masses, sigmas = np.geomspace(6, 0.5, 24), np.geomspace(1e-42, 1e-32, 41)
-    return js.scan(masses, sigmas, coupling="SD", progress=False)
+    return js.scan(masses, sigmas, coupling="SD", model="paper", progress=False)
 
 
 @pytest.fixture(scope="module")
@@ -54,7 +54,9 @@ def test_a_map_without_a_contour_says_why(scan, ax):
 @pytest.mark.filterwarnings("error")
 def test_a_star_too_cold_to_evaporate_gets_notes_for_empty_panels(scan):
     cold = js.sun().replace(temperature=js.sun().temperature / 100)
-    none = js.scan([30.0, 40.0], scan.sigma0.values, coupling="SD", star=cold, progress=False)
+    none = js.scan(
+        [30.0, 40.0], scan.sigma0.values, coupling="SD", star=cold, model="paper", progress=False
+    )
     left, right = Figure().subplots(2)
     js.plot.evaporation(none.isel(mass=0), left)
     js.plot.depleted_regions(none, right)
@@ -84,7 +86,7 @@ def test_the_temperature_is_in_units_of_the_central_one(scan, ax):
 
 def test_half_the_population_is_in_lte_on_the_knudsen_curve(scan, ax):
     (line,) = js.plot.knudsen_transition(scan, ax).lines
-    on_curve = js.scan(*line.get_xydata().T, coupling="SD", progress=False)
+    on_curve = js.scan(*line.get_xydata().T, coupling="SD", model="paper", progress=False)
     np.testing.assert_allclose(np.diag(on_curve.lte_fraction), 0.5, rtol=1e-9)
 
 
