@@ -45,7 +45,7 @@ def test_the_table_and_the_figure_show_both_cross_sections(command, folder):
 
     ax = js.plot.limit(table, Figure().subplots(), curves="rates_limit.csv")
     ax.figure.draw_without_rendering()
-    assert_allclose(ax.lines[-1].get_ydata(), table.sigma0)
+    assert_allclose(ax.lines[-1].get_ydata(), table.sigma0.where(table.outcome == "limit"))
     assert_allclose(ax.child_axes[0].get_ylim(), 2 * np.array(ax.get_ylim()))
 
 
