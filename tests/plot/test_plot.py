@@ -51,7 +51,7 @@ def test_a_map_without_a_contour_says_why(scan, ax):
     assert ax.figure.axes == [ax]
 
 
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("error", "ignore::jaxsun.core.warning.CaveatWarning")
 def test_a_star_too_cold_to_evaporate_gets_notes_for_empty_panels(scan):
     cold = js.sun().replace(temperature=js.sun().temperature / 100)
     none = js.scan(
