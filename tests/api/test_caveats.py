@@ -262,6 +262,11 @@ def test_what_a_body_has_that_is_not_modelled_matters_for_evaporation(published,
     assert of_body(star, evaporation=0.0) == set()
 
 
+def test_the_earths_nuclei_are_as_good_as_free_where_they_recoil_by_an_electronvolt():
+    assert of_body(js.earth(), 5.0, evaporation=1e-39) == set()
+    assert of_body(js.earth(), 0.3, evaporation=1e-39) == {"nuclei_not_free"}
+
+
 def test_a_hot_white_dwarf_is_a_free_gas_and_a_cold_one_is_not_to_a_light_particle(published):
     dwarf = published_body(published, "bodies/white_dwarf.csv")
     hot = dwarf.replace(temperature=10 * dwarf.temperature)

@@ -45,10 +45,16 @@ def _per_volume(star: Star, weight: np.ndarray | float) -> Real:
     return star.density / c.GRAMS_PER_GEV * c.CM_PER_INVERSE_GEV**3 * per_mass
 
 
-def plasma_frequency(star: Star) -> Real:
-    """Of the bare nuclei [GeV]. No vibration of the matter is faster."""
+def _plasma_frequency(star: Star) -> Real:
+    """Of the bare nuclei [GeV]."""
     ions = nuclei.targets(star.species)
     return (4 * math.pi * c.FINE_STRUCTURE * _per_volume(star, ions.charge**2 / ions.mass)) ** 0.5
+
+
+def fastest_vibration(star: Star, screening: Real) -> Real:
+    """[GeV]: the plasma frequency, with the charges screened by k² at the shortest wavelength."""
+    shortest2 = (6 * math.pi**2 * _per_volume(star, 1.0)) ** (2 / 3)
+    return _plasma_frequency(star) * (shortest2 / (shortest2 + screening)) ** 0.5
 
 
 def _condensed(star: Star) -> Real:
@@ -59,7 +65,7 @@ def _condensed(star: Star) -> Real:
     coupling = (
         c.FINE_STRUCTURE * strength / number * (4 * math.pi / 3 * electrons) ** (1 / 3) / heat
     )
-    bound = (coupling > FREEZING) | (heat < DEBYE * plasma_frequency(star))
+    bound = (coupling > FREEZING) | (heat < DEBYE * _plasma_frequency(star))
     masses = star.density * star.fractional_radius**2 * star.radial_weights
     return bound.astype(float) @ masses > NEGLIGIBLE_MASS * masses.sum()
 

@@ -41,7 +41,7 @@ class Settling(NamedTuple):
     depth: Float[Array, "*batch"]  # ∫ Σ nᵢσ_T dr at the escape speed, from the centre outward
     well: Float[Array, "*batch"]  # m v_esc²/2kT at the centre
     glancing: Float[Array, "*batch"]  # d ln σ_T/d ln θ at the `_SMALLEST_ANGLE`
-    recoil: Float[Array, "*batch"]  # the largest at the escape speed, over the plasma's frequency
+    recoil: Float[Array, "*batch"]  # the largest at the escape speed, in quanta of vibration
     feedback: Feedback
 
     @property

@@ -13,7 +13,7 @@ from jaxsun.bodies.star import Star
 from jaxsun.core.constants import CM_PER_KM, GRAMS_PER_GEV, SOLAR_GM, SOLAR_MASS
 from jaxsun.core.types import Real
 from jaxsun.halos.halo import AnyHalo
-from jaxsun.models.caveats.bodies import Body, body, luminosity, plasma_frequency
+from jaxsun.models.caveats.bodies import Body, body, fastest_vibration, luminosity
 from jaxsun.numerics.arrays import arrays_of
 
 _KNOTS_PER_SHELL = 8
@@ -35,7 +35,7 @@ class Zones:
     surface_potential: Real  # GM/R [(km/s)²]
     luminosity: Real  # [erg/s]
     central_density: Real  # [g/cm³]
-    central_frequency: Real  # of the nuclei's plasma [GeV]
+    central_frequency: Real  # of the nuclei's fastest vibration [GeV]
     edges: Float[Array, " edge"]  # r/R
     radius: Float[Array, " shell"]  # r/R at the middle
     temperature: Float[Array, " shell"]  # [K]
@@ -92,7 +92,7 @@ def zones(star: Star, species: tuple[str, ...]) -> Zones:
         surface_potential=potential,
         luminosity=luminosity(star),
         central_density=star.density[0],
-        central_frequency=plasma_frequency(star)[0],
+        central_frequency=fastest_vibration(star, screening)[0],
         edges=xp.append(0.0, xp.cumsum(widths)),
         radius=mean(knots),
         temperature=mean(star.temperature),
