@@ -70,7 +70,7 @@ def coarsened(model: Kinetic) -> Kinetic:
     return Kinetic(
         max(18, 9 * (model.cells // 18)),
         model.angular,
-        max(min(model.nodes, 12), 3 * model.nodes // 4),
+        max(8, 3 * model.nodes // 4),
     )
 
 

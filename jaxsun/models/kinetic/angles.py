@@ -84,7 +84,7 @@ def angles(
     odd = np.vstack([3 * cosine**2, 3**0.5 * cosine * rule.basis(rule.odd), cosine])
     weights = np.where(is_face[at, None, None], odd, even) * rule.weights
     points = jnp.einsum("pmc,pncb->pmnb", weights, powers)
-    shares = (at[None] == index[:, None]) * areas[None]
+    shares = jnp.where(at[None] == index[:, None], areas[None], 0.0)
     means = jnp.tensordot(shares / shares.sum(axis=1, keepdims=True), points[:, :-1], 1)
 
     pairs = np.add.outer(np.arange(count), np.arange(count))

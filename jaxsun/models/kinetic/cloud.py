@@ -126,7 +126,7 @@ def _collisions(system: Equations, nodes: int) -> tuple[list[Rates], _Slowed | N
         return rates, None
     coarse, fine = fall_back(
         slowing[1].fitness > 0,
-        lambda: jnp.stack([x.capture(4 * nodes // 3) for x in slowing]),
+        lambda: jnp.stack([x.capture(nodes) for x in slowing]),
         jnp.ones(2),
     )
     error = jnp.hypot(STEP * (logarithm(fine) - logarithm(coarse)), slowing[1].error)

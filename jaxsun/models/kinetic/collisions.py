@@ -107,7 +107,7 @@ def _losses(
     step = (log_kicks[-1] - log_kicks[0]) / (count - 1)
     offset = (low + jnp.log((1 + mu) / 2) - log_kicks[0]) / step
     # The integrand in Δ is smooth, and needs fewer nodes than the losses do.
-    t, weights = (x[:, None, None, None] for x in unit_rule(max(nodes // 2 + 2, 8)))
+    t, weights = (x[:, None, None, None] for x in unit_rule(max(nodes // 2, 8)))
     mu, w, b, loss, v, least, low, span, offset = (
         x[None] for x in (mu, w, b, loss, v, least, low, span, offset)
     )

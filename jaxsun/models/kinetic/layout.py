@@ -63,7 +63,7 @@ class _Weights(NamedTuple):
 # A rounded least-squares fit of the coarse grid's C, E, L and rms radius to converged ones, at
 # 29 points of SI const, SD q⁻² and SD v⁴ in the Sun, none of which is in the reference tables.
 _NARROW = _Weights(
-    *(_Term(0.4, 15.0, 0.5), _Term(2.2, 6.0), _Term(2.7, 20.0), _Term(2.5, 11.0, 0.8)),
+    *(_Term(0.4, 15.0, 0.5), _Term(2.2, 6.0), _Term(3.4, 12.0), _Term(2.5, 11.0, 0.8)),
     *(0.07, 0.06, 0.4, 0.6),
     *(_Term(1.0, 4.5, 0.5), 0.75, 0.03, 16.0),
 )

@@ -22,7 +22,7 @@ class Resolution:
 
     cells: int = 27
     angular: int = 5
-    nodes: int = 12
+    nodes: int = 16
 
     def __post_init__(self) -> None:
         for name, (least, most, step) in _LIMITS.items():
