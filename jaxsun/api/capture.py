@@ -61,8 +61,9 @@ def capture_by_species(
 ) -> dict[str, Float[Array, "*batch"]]:
     """Each target's part of `capture_rate`, or with `thin` of `thin_capture_rate` [1/s].
 
-    In the kinetic model a particle may strike many nuclei before it stays. Its C is shared out as
-    thin capture is, which counts the nucleus at rest that a single collision would capture on.
+    In the kinetic model a particle may strike many nuclei before it stays, unless the star is thin.
+    So its C is shared out as it is in a thin star, which takes a solve for each target. For a
+    screened interaction, the shares are those of thin capture on nuclei at rest.
     Thin capture has no `model`, and takes any `quadrature`.
     """
     if thin:

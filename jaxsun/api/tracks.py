@@ -98,7 +98,8 @@ def population_history(
         *(at_profile(dm, track, i, halo, model) for i in range(len(track))), strict=True
     )
     if warning.is_due():
-        warn_along(track, caveats_along(dm, track, halo, model, solutions))
+        carried = _histories(track.ages, np.stack(found), None, initial)
+        warn_along(track, caveats_along(dm, track, halo, model, solutions, carried))
     return integrated(dm, track, list(found), time, initial)
 
 
@@ -166,17 +167,29 @@ def at_profile(
 
 
 def caveats_along(
-    dm: DarkMatter, track: Track, halo: AnyHalo, model: Model, solutions: Sequence[Solution | None]
+    dm: DarkMatter,
+    track: Track,
+    halo: AnyHalo,
+    model: Model,
+    solutions: Sequence[Solution | None],
+    carried: History,
 ) -> dict[str, np.ndarray]:
-    """The model's flags and "changes_fast", with the profiles along their last axis."""
+    """The model's flags and "changes_fast", with the profiles along their last axis.
+
+    N and Γ are those that the history has `carried` to each profile.
+    """
     logs = np.log([[float(star.radius), np.asarray(star.temperature)[0]] for star in track])
     pace = np.append(0.0, np.abs(np.diff(logs, axis=0)).max(axis=1) / np.diff(track.ages))
-    shape = checks.broadcastable(broadcast_numbers(dm=dm, halo=halo))
-    flags: dict[str, np.ndarray] = defaultdict(lambda: np.zeros((*shape, len(track)), bool))
+    so_far = jax.device_get(carried)._asdict()
+    flags: dict[str, np.ndarray] = defaultdict(lambda: np.zeros(carried.population.shape, bool))
     for i, (star, solution) in enumerate(zip(track, solutions, strict=True)):
         if solution is None:
             continue
-        for name, flag in model.caveats(dm, star, halo, solution).items():
+        details = solution.details.copy()
+        for name in details.keys() & ("population", "annihilation_rate"):
+            here = so_far[name][..., i]  # NaN after a profile without rates, which has its warning
+            details[name] = np.where(np.isnan(here), details[name], here)
+        for name, flag in model.caveats(dm, star, halo, replace(solution, details=details)).items():
             flags[name][..., i] = flag
         settling = jax.device_get(settling_estimates(dm, star, halo)).time / SECONDS_PER_YEAR
         flags["changes_fast"][..., i] = settling * pace[i] > _FAST

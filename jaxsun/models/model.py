@@ -3,6 +3,7 @@
 import abc
 from collections.abc import Collection, Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any, ClassVar
 
 import jax
@@ -20,6 +21,7 @@ from jaxsun.models.caveats.flags import Flags
 from jaxsun.models.points import each_point
 from jaxsun.models.population import populated
 from jaxsun.models.solution import Solution
+from jaxsun.models.species import capture_shares
 from jaxsun.numerics.programs import Program
 from jaxsun.particles.dark_matter import DarkMatter, asymmetric
 
@@ -128,9 +130,14 @@ class Model(abc.ABC):
     def capture_by_species(
         self, dm: DarkMatter, star: Star, halo: AnyHalo, solution: Solution
     ) -> dict[str, jax.Array]:
-        """Each target's part of C [1/s]. By default, it is its share of thin capture."""
-        thin = bounds.thin_by_species(dm, star, halo)
-        return dict(zip(thin, _shared(solution.capture, list(thin.values())), strict=True))
+        """Each target's part of C [1/s]. By default, it is its share in a thin star."""
+
+        def capture(*described: Any) -> jax.Array:
+            return self.solve_all(*described).capture
+
+        weights = each_point(partial(capture_shares, capture), asymmetric(dm), star, halo)
+        names = dm.scattering.species(star.species)
+        return dict(zip(names, _shared(solution.capture, [weights[x] for x in names]), strict=True))
 
     def density(self, dm: DarkMatter, star: Star, solution: Solution, radius: Real) -> jax.Array:
         """n [1/cm³] at r/R = `radius`, for one particle in the star."""
@@ -173,5 +180,6 @@ def settings(options: object) -> str:
 
 @Program
 def _shared(total: jax.Array, weights: list[jax.Array]) -> list[jax.Array]:
+    total, *weights = jnp.broadcast_arrays(total, *weights)
     whole = jnp.stack(weights).sum(axis=0)
     return [total * x / jnp.where(whole == 0, 1.0, whole) for x in weights]

@@ -78,9 +78,9 @@ def history_table(
     found, solutions = zip(
         *(tracks.at_profile(dm, track, i, halo, model) for i in steps), strict=True
     )
-    caveats = tracks.caveats_along(dm, track, halo, model, solutions)
-    tracks.warn_along(track, caveats)
     result = tracks.integrated(dm, track, list(found), None, start)
+    caveats = tracks.caveats_along(dm, track, halo, model, solutions, result)
+    tracks.warn_along(track, caveats)
 
     columns = {name: np.array(values) for name, values in result._asdict().items()}
     columns["star_mass"] = np.array([float(star.mass) for star in track])

@@ -42,6 +42,22 @@ def test_it_is_the_default_however_the_particle_is_spelled():
     assert_allclose(sum(js.capture_by_species(DM).values()), out.capture, rtol=1e-9)
 
 
+@pytest.mark.slow
+def test_a_targets_part_of_capture_counts_its_motion():
+    dm = js.DarkMatter(4.0, 1e-46, "v4", targets=["H1", "O16"])
+    parts, at_rest = js.capture_by_species(dm), js.capture_by_species(dm, thin=True)
+    assert_allclose(parts["H1"], js.capture_rate(dm.replace(targets=["H1"])), rtol=0.02)
+    assert_allclose(parts["H1"] + parts["O16"], js.capture_rate(dm), rtol=1e-9)
+    assert parts["H1"] > 1.5 * at_rest["H1"]
+
+
+@pytest.mark.slow
+def test_the_default_is_right_where_the_papers_formulae_are_far_off():
+    assert_allclose(js.evaporation_mass(3e-33), 0.92, atol=0.02)
+    heavy = DM.replace(mass=np.array([1e3, 1e4]))
+    assert_allclose(js.cross_section_limit(heavy, [1e25, 1e24]).sigma0, [2.5e-36, 2.5e-35], 0.03)
+
+
 def test_the_profiles_agree_with_their_integrals():
     star, out = js.sun(), js.rates(DM, model="kinetic")
     heat = jax.tree.map(np.asarray, js.heat_transport(DM, scheme="kinetic"))

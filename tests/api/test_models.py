@@ -63,6 +63,22 @@ def test_a_third_model_gets_its_rates_and_its_limit(model):
     assert (table.sigma0[1], table.model) == (np.inf, type(model).__name__.lower())
 
 
+def test_capture_is_shared_out_by_the_models_own_dependence_on_each_target():
+    class Counting(js.Model):
+        def solve(self, dm, star, halo):
+            hydrogen, helium = star.mass_fractions[0, :2]
+            return js.Solution(1e60 * dm.sigma0 * (hydrogen + 3 * helium), 0.0, 1.0)
+
+    def parts(sigma0):
+        dm = js.DarkMatter(10.0, sigma0, targets=["H1", "He4"])
+        return js.capture_by_species(dm, model=Counting())
+
+    sigmas, (hydrogen, helium) = np.array([1e-40, 1e-38]), js.sun().mass_fractions[0, :2]
+    for found in parts(sigmas), jax.jit(parts)(sigmas):
+        assert_allclose(found["H1"], 1e60 * sigmas * hydrogen, rtol=2e-3)
+        assert_allclose(found["He4"], 3e60 * sigmas * helium, rtol=2e-3)
+
+
 def test_a_third_model_gets_its_scan(tmp_path):
     masses, sigmas = np.geomspace(2, 30, 16), np.geomspace(1e-42, 1e-32, 16)
     scan = js.scan(masses, sigmas, coupling="SD", model=Toy(), annihilation=3e-26, progress=False)
