@@ -58,6 +58,16 @@ def test_the_default_is_right_where_the_papers_formulae_are_far_off():
     assert_allclose(js.cross_section_limit(heavy, [1e25, 1e24]).sigma0, [2.5e-36, 2.5e-35], 0.03)
 
 
+@pytest.mark.slow
+def test_the_sun_responds_to_it_by_default():
+    dm, radius = js.DarkMatter(np.array([5.0, 200.0]), 1e-37, coupling="SD"), [0.02, 0.1]
+    found = js.solar_response(dm, radius=radius)
+    assert found.status.tolist() == [js.solar.Status.OK, js.solar.Status.OUT_OF_RANGE]
+    formula = js.solar_response(dm.replace(mass=5.0), radius=radius, scheme="calibrated")
+    # In a thin Sun, the calibrated formula follows simulations.
+    assert 0.01 < abs(found.boron8[0] / formula.boron8 - 1) < 0.3
+
+
 def test_the_profiles_agree_with_their_integrals():
     star, out = js.sun(), js.rates(DM, model="kinetic")
     heat = jax.tree.map(np.asarray, js.heat_transport(DM, scheme="kinetic"))
