@@ -60,7 +60,9 @@ def test_a_contact_is_its_named_type_and_a_star_has_its_own_species():
     star = sun.replace(species=names, mass_fractions=sun.mass_fractions[:, sun.columns(names)])
     contact = js.DarkMatter(3.0, interaction=js.Contact(1e-38, "q2", neutron=1.0))
     named = js.DarkMatter(3.0, 1e-38, "q2", targets=names)
-    assert_allclose(js.rates(contact, star, model="paper"), js.rates(named), rtol=1e-12)
+    assert_allclose(
+        js.rates(contact, star, model="paper"), js.rates(named, model="paper"), rtol=1e-12
+    )
 
 
 def test_the_neutron_coupling_can_cancel_a_target():

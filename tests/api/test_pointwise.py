@@ -204,7 +204,7 @@ def test_options_that_xla_does_not_know_are_left_out(monkeypatch):
 @pytest.mark.parametrize("way", ["arrays", "vmap", "gradient"])
 def test_100_000_unrelated_points_take_little_memory(way):
     def depletion(mass, sigma0):
-        return js.rates(js.DarkMatter(mass, sigma0, "const", "SD")).depletion
+        return js.rates(js.DarkMatter(mass, sigma0, "const", "SD"), model="paper").depletion
 
     function = {
         "arrays": depletion,

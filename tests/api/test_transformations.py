@@ -1,5 +1,7 @@
 """jit, vmap, grad, jacfwd and hessian."""
 
+import re
+
 import chex
 import jax
 import jax.numpy as jnp
@@ -31,7 +33,7 @@ def only(tree, index, tangent):
 
 
 def logs(model):
-    out = js.rates(*model)
+    out = js.rates(*model, model="paper")
     return jnp.log(out.capture) + 0.3 * jnp.log(out.evaporation) + jnp.log(out.temperature)
 
 
@@ -52,7 +54,7 @@ def test_gradient_in_every_leaf_against_finite_differences(interaction, coupling
 
 def test_grad_jacfwd_and_hessian_in_the_particle():
     def depletion(x):
-        return js.depletion(DM.replace(mass=3 * x[0], sigma0=1e-39 * x[1]))
+        return js.depletion(DM.replace(mass=3 * x[0], sigma0=1e-39 * x[1]), model="paper")
 
     x, gradient = np.ones(2), jax.jit(jax.grad(depletion))
     assert_allclose(gradient(x), [along(depletion, x, e) for e in np.eye(2)], rtol=1e-5)
@@ -63,14 +65,14 @@ def test_grad_jacfwd_and_hessian_in_the_particle():
 
 def test_gradient_in_the_annihilation_cross_section():
     dm = DM.replace(mass=10.0, annihilation=3e-26)
-    value, gradient = jax.value_and_grad(js.population)(dm)
+    value, gradient = jax.value_and_grad(js.population)(dm, model="paper")
     # In equilibrium, N = √(C/A).
     assert_allclose(gradient.annihilation * dm.annihilation / value, -0.5, rtol=1e-6)
 
 
 def test_evaporation_mass_is_differentiated_implicitly():
     def mass(x):
-        return js.evaporation_mass(1e-38 * x, coupling="SD")
+        return js.evaporation_mass(1e-38 * x, coupling="SD", model="paper")
 
     assert_allclose(jax.grad(mass)(1.0), along(mass, 1.0, 1.0, 1e-4), rtol=1e-5)
 
@@ -102,7 +104,7 @@ def test_nested_vmap_agrees_with_broadcasting_and_compiles_once():
     @chex.assert_max_traces(1)
     def nested(masses, sigmas, star, halo):
         def one(mass, sigma0):
-            return js.rates(DM.replace(mass=mass, sigma0=sigma0), star, halo)
+            return js.rates(DM.replace(mass=mass, sigma0=sigma0), star, halo, model="paper")
 
         return jax.vmap(jax.vmap(one, (None, 0)), (0, None))(masses, sigmas)
 
@@ -119,29 +121,31 @@ def test_nested_vmap_agrees_with_broadcasting_and_compiles_once():
 
 
 def test_new_numbers_and_stars_cause_no_compilation():
-    js.rates(DM)
+    js.rates(DM, model="paper")
     other = DM.replace(mass=4, sigma0=np.float64(1e-40)), js.sun("GS98"), js.Halo(0.3)
-    assert compiled_by(lambda: js.rates(*other)) == []
+    assert compiled_by(lambda: js.rates(*other, model="paper")) == []
     assert len(compiled_by(lambda: js.scale_radius(DM.replace(mass=np.ones((5, 1, 3)))))) == 1
 
 
 def test_a_star_changed_in_place_is_not_served_from_a_cache():
     star = jax.tree.map(np.array, js.sun())
-    before = js.rates(DM, star).temperature
+    before = js.rates(DM, star, model="paper").temperature
     star.temperature[:] *= 1.1
-    assert js.rates(DM, star).temperature > 1.05 * before
+    assert js.rates(DM, star, model="paper").temperature > 1.05 * before
 
 
 def test_a_star_first_met_inside_jit_leaks_no_tracer():
     star = js.sun().replace(age=1e9)
     with jax.checking_leaks():
-        inside = jax.jit(lambda: js.rates(DM, star).depletion)()
-    assert_allclose(js.rates(DM, star).depletion, inside, rtol=1e-10)
+        inside = jax.jit(lambda: js.rates(DM, star, model="paper").depletion)()
+    assert_allclose(js.rates(DM, star, model="paper").depletion, inside, rtol=1e-10)
 
 
 def test_memory_of_a_large_plane_and_its_gradient():
     def total(masses, sigmas):
-        return js.depletion(js.DarkMatter(masses[:, None], sigmas[None], "const", "SD")).sum()
+        return js.depletion(
+            js.DarkMatter(masses[:, None], sigmas[None], "const", "SD"), model="paper"
+        ).sum()
 
     axes = np.linspace(1, 5, 256), np.geomspace(1e-44, 1e-30, 256)
     compiled = jax.jit(jax.grad(total, (0, 1))).lower(*axes).compile()
@@ -155,10 +159,32 @@ def test_rates_and_their_gradient_lower_for_cuda(interaction, coupling):
 
     def flat(leaves):
         model = jax.tree.unflatten(structure, leaves)
-        return tuple(js.rates(*model)), jax.tree.leaves(jax.grad(logs)(model))
+        return tuple(js.rates(*model, model="paper")), jax.tree.leaves(jax.grad(logs)(model))
 
     exported = jax.export.export(jax.jit(flat), platforms=["cuda"])(leaves)
     # No library or host routine is called, so the same program runs on any device.
     module = exported.mlir_module()
     assert "custom_call" not in module
     assert "xf64>" in module and "xf32>" not in module
+
+
+def kinetic(mass):
+    return jnp.log(js.population(DM.replace(mass=mass), model="kinetic"))
+
+
+@pytest.mark.slow
+def test_a_gpu_gets_the_kinetic_solves_of_a_vmap_together():
+    traced = jax.jit(jax.vmap(kinetic)).trace(np.linspace(2, 4, 7))
+    cpu, cuda = (traced.lower(lowering_platforms=(x,)).as_text() for x in ("cpu", "cuda"))
+    batched = r"getrf.*\(tensor<7x\d+x\d+\S*f64>\) ->"
+    assert re.search(batched, cuda) and not re.search(batched, cpu)
+    assert "lapack" not in cuda and "xla_cpu" not in cuda
+
+
+@pytest.mark.slow
+@pytest.mark.optimised
+def test_a_vmap_of_the_kinetic_model_takes_the_memory_and_gives_the_numbers_of_single_points():
+    masses = np.linspace(2, 4, 100)
+    compiled = jax.jit(jax.vmap(kinetic)).lower(masses).compile()
+    assert compiled.memory_analysis().temp_size_in_bytes < 3e8
+    assert_allclose(np.asarray(compiled(masses))[::50], kinetic(masses[::50]), rtol=0, atol=1e-9)

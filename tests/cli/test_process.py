@@ -10,7 +10,7 @@ import pytest
 from jaxsun.cli import cache
 from jaxsun.numerics import store
 
-RATES = "rates --mass 3 --sigma0 1e-37 --coupling SD"
+RATES = "rates --model paper --mass 3 --sigma0 1e-37 --coupling SD"
 TIMING_IMPORTS = ("-X", "importtime", "-m", "jaxsun")
 
 
@@ -92,7 +92,7 @@ main(sys.argv[1:])
 
 def test_sigterm_during_the_write_leaves_the_earlier_file_alone(start, finish, tmp_path):
     (tmp_path / "scan.csv").write_text("earlier")
-    words = "scan -q --coupling SD --mass 3 -o scan.csv"
+    words = "scan -q --model paper --coupling SD --mass 3 -o scan.csv"
     outcome = finish(start(words, python=("-W", "ignore", "-c", SIGNAL_WHILE_WRITING)))
     assert outcome == (-signal.SIGTERM, "", "jaxsun: stopped by SIGTERM\n")
     assert [path.read_text() for path in tmp_path.iterdir()] == ["earlier"]
@@ -101,7 +101,7 @@ def test_sigterm_during_the_write_leaves_the_earlier_file_alone(start, finish, t
 def test_ctrl_c_stops_a_scan_without_a_traceback_or_a_file(start, finish, tmp_path):
     # A shell starts background jobs with SIGINT ignored, and children inherit that.
     earlier = signal.signal(signal.SIGINT, signal.default_int_handler)
-    process = start("scan --coupling SD --mass 1 10 20000 -o scan.nc")
+    process = start("scan --model paper --coupling SD --mass 1 10 20000 -o scan.nc")
     signal.signal(signal.SIGINT, earlier)
     assert "0%" in process.stderr.read(8)
     process.send_signal(signal.SIGINT)
