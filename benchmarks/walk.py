@@ -98,6 +98,11 @@ ROWS = {
     # Thin rows of kinetic.csv whose C has a large error
     sun("SI", "q4", 4.0, 7e-37): "C",
     sun("SD", "v-2", 4.0, 4e-38): "C",
+    # A cloud that fills the Sun, and a star at 3,000 km/s
+    sun("SD", "v2", 0.13, 1e-38): "CEL",
+    Case("AGSS09ph", "fast", "SD", "const", 3.0, 1e-35): "C",
+    Case("AGSS09ph", "fast", "SI", "const", 10.0, 1e-37): "C",
+    Case("AGSS09ph", "fast", "SI", "const", 100.0, 3e-37): "C",
 }
 
 

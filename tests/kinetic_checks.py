@@ -4,6 +4,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from support import adiabatic_sun, reference
+from walk.cases import simulated
 
 import jaxsun as js
 from jaxsun.models.kinetic.cloud import logarithm
@@ -11,7 +12,7 @@ from jaxsun.models.kinetic.model import profile
 from jaxsun.models.kinetic.profiles import heat
 
 RADII = np.linspace(0.0, 1.0, 801) ** 3
-BOUNDS = {"evaporation": 0.10, "capture": 0.03, "peak_luminosity": 0.05, "rms_radius": 0.01}
+BOUNDS = {"evaporation": 0.05, "capture": 0.03, "peak_luminosity": 0.05, "rms_radius": 0.01}
 
 
 def point(dm, star=None, halo=None, model=None):
@@ -37,6 +38,35 @@ def differences(found, row):
         name for name in BOUNDS if name in row and (name != "evaporation" or row[name] > 1e-21)
     ]
     return {name: found[name] / row[name] - 1 for name in names}
+
+
+def bound(name, row):
+    """That of `BOUNDS`, but 20% for an E whose own error is over 3%."""
+    return 0.2 if name == "evaporation" and row["evaporation_error"] > 0.03 else BOUNDS[name]
+
+
+def grid_rows(interaction, coupling):
+    """`rows` of kinetic.csv, with better evidence in place of three values of C."""
+    simulations = {(c.coupling, c.interaction, c.mass, c.sigma0): x for c, x in simulated().items()}
+    table = list(rows("kinetic", interaction, coupling))
+    for (dm, row), (_, following) in zip(table, [*table[1:], table[0]], strict=True):
+        key = coupling, interaction, row["mass"], row["sigma0"]
+        if key in [("SI", "q4", 4, 7e-37), ("SD", "v-2", 4, 4e-38)]:
+            row = row | {"capture": simulations[key]["capture"]}
+        elif key == ("SI", "v-2", 2, 4e-40):
+            # Thin capture goes as σ₀, and the next row has a tenth of this one's error.
+            row = row | {"capture": following["capture"] * row["sigma0"] / following["sigma0"]}
+        yield dm, row
+
+
+def covered(found, row):
+    """For each of E, C and L that a row has, whether its difference is within the estimate."""
+    errors = {"evaporation": "evaporation", "capture": "capture", "peak_luminosity": "luminosity"}
+    return {
+        name: abs(np.log1p(difference)) <= found[f"{errors[name]}_error"]
+        for name, difference in differences(found, row).items()
+        if name in errors
+    }
 
 
 def conductivity_ratio(interaction):

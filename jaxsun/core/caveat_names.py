@@ -64,7 +64,7 @@ CAVEATS: dict[str, Caveat] = {
     "not_converged": Caveat(
         "the numerical grid is too coarse: the capture rate is over 3% uncertain, or an "
         "evaporation rate that matters over 10% (see capture_error and evaporation_error)",
-        "refine it with model=Kinetic().refined() (--cells 54)",
+        "refine it with model=Kinetic().refined() (--cells 45)",
     ),
     "unresolved_evaporation": Caveat(
         "the evaporation rate is over 10% uncertain (see evaporation_error), but removes under "
@@ -127,8 +127,8 @@ CAVEATS: dict[str, Caveat] = {
     ),
     "small_angles": Caveat(
         "the force reaches to smaller scattering angles than the grid resolves, so the rates are "
-        "too low by about 15% for each further factor 10 in its range",
-        "compare with model=Kinetic(nodes=64), and with thin_capture_rate",
+        "too low by about 5% for each further factor 10 in its range",
+        "give the force a finite range, such as the plasma's screening",
     ),
 }
 """{name: `Caveat`}: the meaning of each flag of `caveats`, and what to do about it."""

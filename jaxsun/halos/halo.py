@@ -6,7 +6,7 @@ from collections.abc import Callable
 import jax
 
 from jaxsun.core.pytree import Pytree
-from jaxsun.core.types import Number
+from jaxsun.core.types import Number, Real
 
 Integrand = Callable[[jax.Array], jax.Array]
 
@@ -30,6 +30,10 @@ class AnyHalo(Pytree, abc.ABC):
     @abc.abstractmethod
     def pieces(self) -> tuple[jax.Array, Integrand]:
         """Speeds that hold all of f, and f(u)/u, which is smooth between them."""
+
+    @abc.abstractmethod
+    def mean_square_speed(self) -> Real:
+        """About ⟨u²⟩ [km²/s²]. It also takes arrays of numbers, and keeps NumPy's in NumPy."""
 
     @abc.abstractmethod
     def slowest(self) -> jax.Array:

@@ -11,7 +11,7 @@ import numpy as np
 from jaxsun.core import checks
 from jaxsun.core.broadcasting import aligned
 from jaxsun.core.pytree import leaf, register
-from jaxsun.core.types import Number
+from jaxsun.core.types import Number, Real
 from jaxsun.halos.halo import AnyHalo, Integrand
 from jaxsun.halos.names import HALOS
 from jaxsun.numerics.quadrature import gauss_legendre, integrate
@@ -67,6 +67,10 @@ class Halo(AnyHalo):
 
     def pieces(self) -> tuple[jax.Array, Integrand]:
         return jnp.stack(self._edges(jnp.asarray(np.inf))), self._over_speed
+
+    def mean_square_speed(self) -> Real:
+        own, dispersion = aligned(self.v_star, self.v_dispersion)
+        return own**2 + dispersion**2
 
     def slowest(self) -> jax.Array:
         return jnp.maximum(self.drift - _REACH * jnp.sqrt(self._variance), 0.0)

@@ -8,9 +8,10 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxsun.core import checks
+from jaxsun.core.broadcasting import aligned
 from jaxsun.core.constants import CM_PER_KM, SOLAR_GM, SOLAR_RADIUS
 from jaxsun.core.pytree import branch, leaf, register
-from jaxsun.core.types import Number
+from jaxsun.core.types import Number, Real
 from jaxsun.halos.halo import AnyHalo
 from jaxsun.halos.maxwellian import Halo
 from jaxsun.halos.piecewise import PiecewiseHalo, linear_moments
@@ -74,6 +75,11 @@ class PlanetHalo(PiecewiseHalo):
     def _orbital(self) -> jax.Array:
         """The planet's speed [km/s]. The escape speed there is √2 times as high."""
         return jnp.sqrt(SOLAR_GM / (self.distance * _AU)) / CM_PER_KM
+
+    def mean_square_speed(self) -> Real:
+        orbital = SOLAR_GM / (self.distance * _AU) / CM_PER_KM**2
+        far, gained = aligned(self.galactic.mean_square_speed(), 3 * orbital)
+        return far + gained
 
     def _cells(self) -> tuple[jax.Array, jax.Array]:
         # By Liouville's theorem, the fall keeps f du/u. The planet sees a particle of the speed v

@@ -9,7 +9,7 @@ import numpy as np
 
 from jaxsun.core import checks
 from jaxsun.core.pytree import leaf, register
-from jaxsun.core.types import Number
+from jaxsun.core.types import Number, Real
 from jaxsun.halos.piecewise import PiecewiseHalo, linear_moments
 from jaxsun.numerics.arrays import arrays_of
 from jaxsun.numerics.splines import spline
@@ -66,6 +66,10 @@ class TabulatedHalo(PiecewiseHalo):
         u, f = self.speeds, self.distribution
         # Finite differences may step f(0) a little off zero. Its value is not used.
         return (u[1:] > u[:-1]).all() & (f.max() > 0) & ((u[0] > 0) | (f[0] <= 1e-3 * f.max()))
+
+    def mean_square_speed(self) -> Real:
+        u, f, xp = self.speeds, self.distribution, arrays_of(self.speeds)
+        return xp.trapezoid(f * u**2, u) / xp.trapezoid(f, u)
 
     def _cells(self) -> tuple[jax.Array, jax.Array]:
         u, f = self.speeds, self.distribution / self.distribution.max()

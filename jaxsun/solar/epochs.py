@@ -31,6 +31,7 @@ from jaxsun.models.kinetic.medium import Medium
 from jaxsun.models.kinetic.model import Kinetic, equations_at
 from jaxsun.models.kinetic.one_grid import GridSolution, solve
 from jaxsun.models.kinetic.problem import Problem, collision_rates
+from jaxsun.models.kinetic.rules import Rules
 from jaxsun.numerics.programs import Program
 from jaxsun.particles.dark_matter import DarkMatter
 from jaxsun.scattering.relaxation import Relaxation, relaxation
@@ -81,7 +82,7 @@ def accurate(
 
     Without `evaporation`, the cloud is that of a Sun whose surface turns every particle back.
     """
-    system = equations_at(dm, tabulated(sun.star), halo, model)
+    system = equations_at(dm, tabulated(sun.star, halo), halo, model)
     leaking = solved(system, model)
     sealed = system._replace(problems=tuple(map(_sealed, system.problems)))
     cloud = leaking if evaporation else solved(sealed, model)
@@ -90,24 +91,29 @@ def accurate(
 
 def rough(dm: DarkMatter, halo: AnyHalo, sun: Snapshot, model: Kinetic, evaporation: bool) -> Epoch:
     """The solution on the finer grid of `model` alone."""
-    problem, gas, rates = _one_grid(dm, tabulated(sun.star), halo, model)
-    leaking = _solution(problem, gas, model)
-    grid = leaking if evaporation else _solution(_sealed(problem), gas, model)
+    problem, gas, rules, rates = _one_grid(dm, tabulated(sun.star, halo), halo, model)
+    leaking = _solution(problem, gas, rules, model)
+    grid = leaking if evaporation else _solution(_sealed(problem), gas, rules, model)
     return _with_fluid(leaking, grid, sun, rates, dm.mass)
 
 
 @partial(Program, static_argnums=3)
 def _one_grid(
     dm: DarkMatter, body: Body, halo: AnyHalo, model: Kinetic
-) -> tuple[Problem, Medium, Relaxation]:
+) -> tuple[Problem, Medium, Rules, Relaxation]:
     """All that depends on the kind of interaction. The compiler drops what is not returned."""
     system = equations(dm.guarded(), body, halo.guarded(), model)
-    return system.problems[1], system.gases[1], relaxation(dm.guarded(), SPECIES, *_CORE)
+    return (
+        system.problems[1],
+        system.gases[1],
+        system.rules,
+        relaxation(dm.guarded(), SPECIES, *_CORE),
+    )
 
 
-@partial(Program, static_argnums=2)
-def _solution(problem: Problem, gas: Medium, model: Kinetic) -> GridSolution:
-    return solve(problem, collision_rates(problem, gas, model.nodes), model.angular)[0]
+@partial(Program, static_argnums=3)
+def _solution(problem: Problem, gas: Medium, rules: Rules, model: Kinetic) -> GridSolution:
+    return solve(problem, collision_rates(problem, gas, rules), model.angular)[0]
 
 
 def _sealed(problem: Problem) -> Problem:

@@ -199,13 +199,13 @@ def test_conduction_is_noted_and_in_the_default_halo_it_is_no_alarm():
     assert crowd["heats_star"]
 
 
-def test_a_light_mediator_is_flagged_where_its_potential_or_its_range_matters():
+def test_a_light_mediator_is_flagged_where_its_potential_matters():
     """At 1e-40 cm² the potential is kT for 1.2 eV, and at 1e-34 cm² for 40 eV."""
     masses, sigmas = np.array([1e-3, 1e-7, 2e-9, 2e-9, 1e-7]), [1e-34, 1e-40, 1e-40, 1e-50, 1e-34]
     dm = js.DarkMatter(3.0, interaction=js.Mediator(sigmas, masses, targets=["H1", "He4"]))
     found = kinetic(dm)
     assert_array_equal(found["long_range_force"], [False, False, True, False, True])
-    assert_array_equal(found["small_angles"], [False, False, True, True, False])
+    assert not found["small_angles"].any()
     # Without evaporation, only a potential that rivals gravity matters.
     assert not kinetic(dm, evaporation=1e-30)["long_range_force"].any()
 

@@ -27,6 +27,7 @@ HALOS = {
     "default": js.Halo(),
     "truncated": js.Halo(density=0.3, v_star=245.0, v_dispersion=290.0, v_escape=544.0),
     "cold": js.Halo(density=1.0, v_star=50.0, v_dispersion=90.0),
+    "fast": js.Halo(v_star=3000.0),
     "at_1_AU": js.PlanetHalo(1.0),
 }
 

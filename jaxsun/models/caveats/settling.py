@@ -24,9 +24,8 @@ from jaxsun.particles.dark_matter import DarkMatter
 from jaxsun.scattering.cross_sections import power_factor
 
 _ANGLES = 16
-# The smallest sin(θ/2) that the kinetic model's default nodes resolve. Tuned on a light mediator at
-# 3 GeV, for C to be within 10% of thin capture wherever the force ends above this.
-_SMALLEST_ANGLE = 2e-6
+# The smallest sin(θ/2) that the kinetic model's rules for a long range resolve.
+_SMALLEST_ANGLE = 1e-10
 # A cloud settles if it finds targets within this many kT of the centre's potential, which is out to
 # its rms radius. The orbits that stay inside a larger core without targets are never filled.
 _REACH = 1.5

@@ -11,11 +11,13 @@ from jaxsun.bodies.star import Layer, Star
 from jaxsun.core import checks
 from jaxsun.core.constants import CM_PER_KM, SOLAR_GM
 from jaxsun.core.types import Real
+from jaxsun.halos.halo import AnyHalo
 from jaxsun.numerics.programs import Program
 
 LOGITS = np.linspace(-14.0, 24.0, 1521)  # ln(r/(R − r))
 RADII = 1 / (1 + np.exp(-LOGITS))
-_SHALLOW = 200.0  # √(GM/R) [km/s], below which the halo is fast
+_SHALLOW = 200.0  # √(GM/R) [km/s], below which any galactic halo is fast
+_FASTEST = 20.0  # the halo's ⟨u²⟩ over GM/R, up to which grids that are not wide can hold it
 
 
 @jax.tree_util.register_dataclass
@@ -58,13 +60,20 @@ class Body:
         return Layer(values[:, 0] * radius**3, values[:, 1], values[:, 2], fractions)
 
 
-def tabulated(star: Star) -> Body:
-    """The star with its table."""
-    known = not checks.is_traced(star.mass, star.radius)
-    shallow = (
-        known and SOLAR_GM * float(star.mass) < float(star.radius) * (_SHALLOW * CM_PER_KM) ** 2
-    )
-    return Body(star, _table(star), star.edges is not None or shallow)
+def outruns(halo: AnyHalo, mass: Real | float, radius: Real | float) -> Real:
+    """Whether the halo's particles are far above the escape energy of such a star."""
+    return halo.mean_square_speed() > _FASTEST * SOLAR_GM / CM_PER_KM**2 * mass / radius
+
+
+def tabulated(star: Star, halo: AnyHalo | None = None) -> Body:
+    """The star with its table. Only numbers that are known can ask for the wide grids."""
+    wide = star.edges is not None
+    if not wide and not checks.is_traced(star.mass, star.radius):
+        mass, radius = float(star.mass), float(star.radius)
+        wide = SOLAR_GM * mass < radius * (_SHALLOW * CM_PER_KM) ** 2
+        if halo is not None and not checks.is_traced(halo):
+            wide |= bool(np.any(outruns(jax.tree.map(np.asarray, halo), mass, radius)))
+    return Body(star, _table(star), wide)
 
 
 @Program

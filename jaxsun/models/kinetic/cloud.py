@@ -6,38 +6,30 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Float
+from jaxtyping import Array, Bool, Float
 
 from jaxsun.core import checks
 from jaxsun.core.constants import SECONDS_PER_YEAR
 from jaxsun.halos.halo import AnyHalo
 from jaxsun.models.kinetic import heavy
-from jaxsun.models.kinetic.body import Body
+from jaxsun.models.kinetic.body import Body, outruns
+from jaxsun.models.kinetic.errors import STEP, UNKNOWN, estimated_errors
 from jaxsun.models.kinetic.layout import layout
 from jaxsun.models.kinetic.medium import Medium, thermal_variance
 from jaxsun.models.kinetic.one_grid import SMALLEST, GridSolution, solve
 from jaxsun.models.kinetic.options import Resolution
 from jaxsun.models.kinetic.problem import Problem, Rates, collision_rates, problem
+from jaxsun.models.kinetic.rules import Rules
 from jaxsun.numerics.fallback import fall_back
 from jaxsun.numerics.programs import Program
 from jaxsun.particles.dark_matter import DarkMatter
 
-# Errors fall as the square of the cell size, and the fine grid's cells are 2/3 of the coarse one's.
-STEP = 1 / (1.5**2 - 1)
 # Beyond these estimated errors, C, E and L are NaN.
 WORST_CAPTURE, WORST_EVAPORATION, WORST_LUMINOSITY = 0.25, 1.0, 0.25
 # On wide grids the extrapolation gains less, and the error of C can reach its estimate.
 WORST_WIDE_CAPTURE = 0.1
 # An Et below this changes the population by under 0.01%.
 NEGLIGIBLE = 2e-4
-_UNKNOWN = -math.log(SMALLEST)  # the error of a logarithm whose number has underflowed
-# The extrapolation's error is taken to be its size, but only a share of a large one. Against grids
-# twice as fine, that share was at most 0.2 at the 29 points that `layout` was fitted to.
-_SMALL_STEP, _LEFT_OF_A_STEP = 0.06, 0.33
-# The error that so many functions of J leave, over the change from two functions to that many.
-_ANGULAR_ERROR = {3: 0.6, 4: 0.3, 5: 0.06, 6: 0.03, 7: 0.02}
-# What the iteration leaves is at most so many times its last round's change.
-_ITERATION_ERROR = 10.0
 # In an opaque star the few directions can absorb 1% more than arrives. A soft limit of this
 # sharpness mends that.
 _CEILING = 400.0
@@ -74,13 +66,15 @@ class Equations(NamedTuple):
     problems: tuple[Problem, ...]
     gases: tuple[Medium, ...]
     slowing: tuple[heavy.Heavy, ...]  # at both resolutions, or none unless the grids are wide
-    units: "_Units"
+    rules: Rules
+    scales: "_Scales"
 
 
-class _Units(NamedTuple):
+class _Scales(NamedTuple):
     temperature: Float[Array, ""]  # at which kT/m = GM/R [K]
     radius: Float[Array, ""]  # R [cm]
     age: Float[Array, ""]  # [s]
+    fast_halo: Bool[Array, ""]
 
 
 class _Slowed(NamedTuple):
@@ -94,13 +88,17 @@ class _Slowed(NamedTuple):
 def equations(dm: DarkMatter, body: Body, halo: AnyHalo, model: Resolution) -> Equations:
     """All that depends on the kind of interaction, star and halo."""
     spacing, star = layout(dm, body, halo), body.star
-    grids = [problem(dm, body, halo, spacing, size) for size in model.sizes(body.wide)]
+    rules = Rules(model.nodes, dm.scattering.long_range)
+    grids = [problem(dm, body, halo, spacing, size, rules) for size in model.sizes(body.wide)]
     columns = [factor * 6 * math.ceil(model.cells / 7) for factor in (2, 3) if body.wide]
     unit = 1 / thermal_variance(dm, star, jnp.ones(()))
     return Equations(
         *zip(*grids, strict=True),
-        slowing=tuple(heavy.heavy(dm, body, halo, spacing, cells) for cells in columns),
-        units=_Units(unit, star.radius, star.age * SECONDS_PER_YEAR),
+        slowing=tuple(heavy.heavy(dm, body, halo, spacing, cells, rules) for cells in columns),
+        rules=rules,
+        scales=_Scales(
+            unit, star.radius, star.age * SECONDS_PER_YEAR, outruns(halo, star.mass, star.radius)
+        ),
     )
 
 
@@ -110,8 +108,8 @@ def solved(system: Equations, model: Resolution) -> KineticCloud:
     Its two programs serve many interactions: the first all those with the same powers of v and as
     many groups of nuclei, and the second every one.
     """
-    rates, slowed = _collisions(system, model.nodes)
-    return _cloud(system.problems, rates, slowed, system.units, model.angular, model.nodes)
+    rates, slowed = _collisions(system)
+    return _cloud(system.problems, rates, slowed, system.scales, model)
 
 
 def kinetic_cloud(dm: DarkMatter, body: Body, halo: AnyHalo, model: Resolution) -> KineticCloud:
@@ -119,56 +117,50 @@ def kinetic_cloud(dm: DarkMatter, body: Body, halo: AnyHalo, model: Resolution) 
     return solved(equations(dm, body, halo, model), model)
 
 
-@partial(Program, static_argnums=1)
-def _collisions(system: Equations, nodes: int) -> tuple[list[Rates], _Slowed | None]:
-    rates = [collision_rates(*x, nodes) for x in zip(system.problems, system.gases, strict=True)]
+@Program
+def _collisions(system: Equations) -> tuple[list[Rates], _Slowed | None]:
+    rates = [
+        collision_rates(*x, system.rules) for x in zip(system.problems, system.gases, strict=True)
+    ]
     if not (slowing := system.slowing):
         return rates, None
     coarse, fine = fall_back(
         slowing[1].fitness > 0,
-        lambda: jnp.stack([x.capture(nodes) for x in slowing]),
+        lambda: jnp.stack([x.capture(system.rules) for x in slowing]),
         jnp.ones(2),
     )
     error = jnp.hypot(STEP * (logarithm(fine) - logarithm(coarse)), slowing[1].error)
-    error = jnp.where(fine <= SMALLEST, _UNKNOWN, error)
+    error = jnp.where(fine <= SMALLEST, UNKNOWN, error)
     return rates, _Slowed(extrapolated(coarse, fine), error, slowing[1].share(fine))
 
 
-@partial(Program, static_argnums=(4, 5))
+@partial(Program, static_argnums=4)
 def _cloud(
     problems: tuple[Problem, ...],
     rates: list[Rates],
     slowed: _Slowed | None,
-    units: _Units,
-    angular: int,
-    nodes: int,
+    scales: _Scales,
+    model: Resolution,
 ) -> KineticCloud:
-    (coarse, before), (fine, progress) = map(partial(solve, count=angular), problems, rates)
+    (coarse, before), (fine, progress) = map(partial(solve, count=model.angular), problems, rates)
 
     def value(name: str) -> jax.Array:
         return extrapolated(getattr(coarse, name), getattr(fine, name))
 
-    step = STEP * jnp.abs(fine.logarithms() - coarse.logarithms())
-    # The collision integrals are the same on both grids, so their error is put in as measured.
-    parts = (
-        jnp.minimum(step, jnp.hypot(_SMALL_STEP, _LEFT_OF_A_STEP * step)),
-        _ANGULAR_ERROR[angular] * progress.overall,
-        _ITERATION_ERROR * (progress.last + before.last),
-        jnp.full(3, 2 / nodes**2),
+    wide = problems[1].wide
+    capture_error, evaporation_error, luminosity_error = jax.lax.stop_gradient(
+        estimated_errors(
+            coarse, fine, progress._replace(last=progress.last + before.last), model, wide
+        )
     )
-    errors = jnp.linalg.norm(jax.lax.stop_gradient(jnp.stack(parts)), axis=0)
-    positive = jnp.stack([jnp.stack([x.capture, x.evaporation, x.carried]) for x in (coarse, fine)])
-    capture_error, evaporation_error, luminosity_error = jnp.where(
-        positive.min(axis=0) <= SMALLEST, _UNKNOWN, errors
-    )
-    if angular < 5:
-        # Near the Knudsen transition, up to four functions can agree and all be 13% off.
-        evaporation_error = jnp.hypot(evaporation_error, 0.13)
+    if not wide:
+        # Both grids would be wrong alike. A halo that is known takes the wide ones instead.
+        capture_error += jnp.where(scales.fast_halo, UNKNOWN, 0.0)
     evaporation = jnp.maximum(value("evaporation"), 0.0)
     # Coarse cells overestimate a tail that they do not resolve.
     most = jnp.maximum(jnp.abs(fine.evaporation), evaporation)
     most = jnp.where(fine.evaporation > 0, most, jnp.maximum(most, jnp.abs(coarse.evaporation)))
-    matters = most * units.age > NEGLIGIBLE
+    matters = most * scales.age > NEGLIGIBLE
     capture, arriving = value("capture"), problems[1].inflow.sum()
     capture *= jnp.exp(-jax.nn.softplus(_CEILING * logarithm(capture / arriving)) / _CEILING)
     if slowed is not None:
@@ -179,7 +171,7 @@ def _cloud(
 
         capture = blended(capture, slowed.capture)
         capture_error = jax.lax.stop_gradient(blended(capture_error, slowed.error))
-    worst = WORST_WIDE_CAPTURE if problems[1].wide else WORST_CAPTURE
+    worst = WORST_WIDE_CAPTURE if wide else WORST_CAPTURE
     return KineticCloud(
         capture=checks.nan_unless(capture_error < worst, capture),
         evaporation=checks.nan_unless(
@@ -188,9 +180,9 @@ def _cloud(
         capture_error=capture_error,
         evaporation_error=evaporation_error,
         luminosity_error=luminosity_error,
-        temperature=value("variance") * units.temperature,
+        temperature=value("variance") * scales.temperature,
         rms_radius=value("rms_radius"),
-        overlap=value("overlap") / units.radius**3,
+        overlap=value("overlap") / scales.radius**3,
         coarse=coarse,
         fine=fine,
     )

@@ -13,7 +13,6 @@ Fokker–Planck equation in the form of Scharfetter and Gummel, so one grid serv
 """
 
 import math
-from functools import cache
 from typing import NamedTuple
 
 import jax
@@ -23,7 +22,8 @@ from jaxtyping import Array, Float, Int
 from numpy.polynomial import Legendre, Polynomial
 
 from jaxsun.models.kinetic.medium import Medium
-from jaxsun.numerics.quadrature import laplace_rule, unit_rule
+from jaxsun.models.kinetic.rules import Rules
+from jaxsun.numerics.quadrature import laplace_rule
 from jaxsun.numerics.special import exp
 
 _REACH = 4.8  # of the nuclei's Maxwellian, in standard deviations
@@ -91,10 +91,10 @@ def _largest_loss(gas: Medium, w: Float[Array, " speed"]) -> Float[Array, "group
 
 
 def _losses(
-    gas: Medium, w: Float[Array, " speed"], log_kicks: jax.Array, turns: jax.Array, nodes: int
+    gas: Medium, w: Float[Array, " speed"], log_kicks: jax.Array, turns: jax.Array, rules: Rules
 ) -> Float[Array, "moment jump group speed"]:
-    """k at the `_jumps` below the largest loss, for the moments of `turns`."""
-    loss = _largest_loss(gas, w)[None] * _jumps(nodes)[0][:, None, None]
+    """k at the nodes of `rules.losses`, for the moments of `turns`."""
+    loss = _largest_loss(gas, w)[None] * rules.losses()[0][:, None, None]
     mu, w = gas.ratio[None, :, None], w[None, None]
     b = gas.variance * mu
     reach = _REACH * jnp.sqrt(b)
@@ -106,8 +106,7 @@ def _losses(
     count = len(log_kicks)
     step = (log_kicks[-1] - log_kicks[0]) / (count - 1)
     offset = (low + jnp.log((1 + mu) / 2) - log_kicks[0]) / step
-    # The integrand in Δ is smooth, and needs fewer nodes than the losses do.
-    t, weights = (x[:, None, None, None] for x in unit_rule(max(nodes // 2, 8)))
+    t, weights = (x[:, None, None, None] for x in rules.kicks())
     mu, w, b, loss, v, least, low, span, offset = (
         x[None] for x in (mu, w, b, loss, v, least, low, span, offset)
     )
@@ -136,6 +135,7 @@ def sampling(size: int, lowest: int) -> tuple[np.ndarray, np.ndarray]:
 
 def _in_every_bin(
     rates: Float[Array, "moment jump group speed"],
+    importance: Float[np.ndarray, " jump"],
     here: Bins,
     chosen: Int[Array, " speed"],
     around: Int[Array, "4 bin"],
@@ -148,17 +148,9 @@ def _in_every_bin(
     weights = math.prod(jnp.where(own, 1.0, (at[None] - knots)[None] / spans).swapaxes(0, 1))
     rows = np.arange(len(chosen), dtype=np.int32)[None, :, None]
     matrix = sum(jnp.where(around[:, None] == rows, weights[:, None], 0.0))
-    sizes = jnp.abs(rates).sum(axis=1, keepdims=True)
+    sizes = jnp.sum(jnp.abs(rates) * importance[None, :, None, None], axis=1, keepdims=True)
     sizes += _VANISHING * jax.lax.stop_gradient(sizes.max()) + 1e-100
     return jnp.exp(jnp.log(sizes) @ matrix) * (rates / sizes @ matrix)
-
-
-@cache
-def _jumps(nodes: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """A rule on [0, 1], crowded at 0, and the edges of the cells that its nodes stand for."""
-    t, weights = unit_rule(nodes)
-    weights = 2 * t * weights
-    return t**2, weights, np.append(0.0, np.cumsum(weights))
 
 
 def _stopping_factor(ratio: jax.Array) -> jax.Array:
@@ -173,7 +165,7 @@ def operator(
     sampled: tuple[jax.Array, jax.Array],
     thickness: jax.Array,
     log_kicks: jax.Array,
-    nodes: int,
+    rules: Rules,
     fast: int,
 ) -> Float[Array, "order bin bin"]:
     """−𝒞 for the order 0 and the others of `turns`, times the volume of the row's bin.
@@ -188,16 +180,21 @@ def operator(
             would otherwise swamp the flux between cells.
         fast: the number of bins at the top that may be far wider than the escape energy and kT.
     """
-    rates = _losses(gas, here.speed[sampled[0]], log_kicks, turns, nodes)
-    largest, rates = _largest_loss(gas, here.speed), _in_every_bin(rates, here, *sampled)
-    x, weights, _ = _jumps(nodes)
+    x, weights = rules.losses()
+    rates = _losses(gas, here.speed[sampled[0]], log_kicks, turns, rules)
+    largest, rates = (
+        _largest_loss(gas, here.speed),
+        _in_every_bin(rates, x * weights, here, *sampled),
+    )
     loss = x[:, None, None] * largest[None]
     rates *= (weights[:, None, None] * (largest * here.volume[None])[None])[None]
     reverse = jnp.expm1(-loss / gas.variance)
     all_turns = jnp.sum(rates * (2 + reverse)[None], axis=(1, 2))
     net = -rates * reverse[None]
     size, filled = len(here.speed), here.volume > 0
-    flow = _flow(here, net * loss[None], loss, largest, gas.variance)
+    flow = _flow(
+        here, net * loss[None], loss, largest, np.append(0.0, np.cumsum(weights)), gas.variance
+    )
     excess_flow, lag = _lag(here, net[0], loss)
     flow *= 1 - (excess_flow[:, None] * np.eye(size, k=-1))[None]
 
@@ -246,18 +243,18 @@ def _flow(
     drift: Float[Array, "moment jump group bin"],
     loss: Float[Array, "jump group bin"],
     largest: Float[Array, "group bin"],
+    cells: Float[np.ndarray, " edge"],
     variance: Float[Array, ""],
 ) -> Float[Array, "moment bin bin"]:
     """The net flow from each bin down to each other, for a constant distribution.
 
-    Each jump is spread over its cell, at the same `drift`. The flow across a gap d from a uniform
-    bin is then a difference of ∫ dδ (δ − d)₊ k (1 − exp(−mδ/kT)), which is quadratic in pieces.
+    Each jump is spread between its two `cells`, at the same `drift`. The flow across a gap d from a
+    uniform bin is then a difference of ∫ dδ (δ − d)₊ k (1 − exp(−mδ/kT)), a piecewise quadratic.
 
     A bin may be far wider than those that it feeds. So its particles are taken to lose the same
     share of their energy, not the same amount.
     """
     size, middle, width = len(here.speed), here.speed**2 / 2, here.width
-    cells = _jumps(len(loss))[2]
     # Near a full stop k vanishes with the new speed, more finely than the cells can tell, so that
     # factor is taken out here and put back for each bin.
     scale = jax.lax.rsqrt(here.speed**-2 + 1 / (14 * variance))

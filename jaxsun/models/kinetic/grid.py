@@ -23,8 +23,6 @@ from jaxsun.models.kinetic.options import Size
 from jaxsun.numerics.quadrature import gauss_legendre
 from jaxsun.particles.dark_matter import DarkMatter
 
-KICKS = np.linspace(-17.0, 0.0, 512)  # their logarithms, below the largest
-
 
 class Grid(NamedTuple):
     """The places are the nodes and the faces between them in turn, from the centre outward."""

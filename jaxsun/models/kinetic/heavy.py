@@ -16,9 +16,10 @@ from jaxtyping import Array, Float
 from jaxsun.halos.halo import AnyHalo
 from jaxsun.models.kinetic import slowing
 from jaxsun.models.kinetic.body import Body
-from jaxsun.models.kinetic.grid import KICKS, entering, shells
+from jaxsun.models.kinetic.grid import entering, shells
 from jaxsun.models.kinetic.layout import Layout
 from jaxsun.models.kinetic.medium import Medium, medium
+from jaxsun.models.kinetic.rules import Rules
 from jaxsun.numerics.quadrature import unit_rule
 from jaxsun.particles.dark_matter import DarkMatter
 
@@ -44,12 +45,12 @@ class Heavy(NamedTuple):
     fitness: Float[Array, ""]  # 1 where its approximations hold, and 0 where the grids are better
     error: Float[Array, ""]  # of ln C, from those approximations
 
-    def capture(self, nodes: int) -> Float[Array, ""]:
-        """C [1/s], with so many nodes in the integrals over the angle."""
+    def capture(self, rules: Rules) -> Float[Array, ""]:
+        """C [1/s]."""
 
         @jax.checkpoint
         def in_cell(cell: tuple[Medium, jax.Array]) -> tuple[jax.Array, jax.Array, jax.Array]:
-            return _rates(cell[0], self.log_kicks, cell[1], self.energies, nodes)
+            return _rates(cell[0], self.log_kicks, cell[1], self.energies, rules)
 
         rates = (x.swapaxes(0, 1) for x in jax.lax.map(in_cell, (self.gas, self.depths[1::2])))
         problem = slowing.Slowing(self.energies, self.radii[::2], self.depths[::2], *rates)
@@ -74,37 +75,43 @@ def _collisions(
     return 4 * sine * rate, 2 * mu * (speed * sine / (1 + mu)) ** 2
 
 
-def _drag(gas: Medium, log_kicks: jax.Array, speed: jax.Array) -> tuple[jax.Array, jax.Array]:
+def _drag(
+    gas: Medium, log_kicks: jax.Array, speed: jax.Array, rules: Rules
+) -> tuple[jax.Array, jax.Array]:
     """The sums of the loss and of its square, per length, by group and level."""
-    t, weights = (x[:, None, None] for x in unit_rule(10))
-    rate, loss = _collisions(gas, log_kicks, speed, t**2)
-    drag = 2 * t * weights * rate * loss
+    sine, weights = (x[:, None, None] for x in rules.losses())
+    rate, loss = _collisions(gas, log_kicks, speed, sine)
+    drag = weights * rate * loss
     return drag.sum(axis=0), jnp.sum(drag * loss, axis=0)
 
 
 def _rates(
-    gas: Medium, log_kicks: jax.Array, depth: jax.Array, energies: jax.Array, nodes: int
+    gas: Medium, log_kicks: jax.Array, depth: jax.Array, energies: jax.Array, rules: Rules
 ) -> tuple[jax.Array, jax.Array, jax.Array]:
     """`Slowing`'s rates of falling, binding and turning, in one cell."""
     mu, energy = gas.ratio[None, :, None], energies[None, None]
     speed = jnp.sqrt(2 * (energy + depth))
     # To first order, the nuclei's motion raises a drag that goes as w^(n + 1) by n(n + 3)kT/2mᵢw².
-    slow, fast = (_drag(gas, log_kicks, x * speed)[0] + 1e-100 for x in (1.0, 1.2))
+    slow, fast = (_drag(gas, log_kicks, x * speed, rules)[0] + 1e-100 for x in (1.0, 1.2))
     n = jnp.log(jnp.abs(fast / slow))[None] / math.log(1.2) - 1
     warmth = 1 + n * (n + 3) / 2 * gas.variance * mu / speed**2
 
-    t, weights = (x[:, None, None] for x in unit_rule(nodes))
+    t, weights = (x[:, None, None] for x in unit_rule(len(rules.losses()[0])))
     least = jnp.maximum(energy, 0.1 * energies[1])
     threshold = jnp.minimum(jnp.sqrt(least / (2 * mu)) * (1 + mu) / speed, 1.0)
     sine = threshold**t
     binding = _collisions(gas, log_kicks, speed, sine)[0] * sine * weights
     binding = jnp.sum(binding * warmth * -jnp.log(threshold), axis=(0, 1))
 
-    sine = threshold * t**2
+    share, weights = (x[:, None, None] for x in rules.losses())
+    sine = threshold * share
     rate, loss = _collisions(gas, log_kicks, speed, sine)
-    rate *= warmth * threshold * (2 * t * weights)
-    cosine = 1 - 2 * sine**2
-    turning = rate * (1 - (mu + cosine) * jax.lax.rsqrt(1 + mu * (mu + 2 * cosine)))
+    rate *= warmth * threshold * weights
+    # 1 − cos of the deflection, without the difference that would lose a small one.
+    along, across = mu + 1 - 2 * sine**2, 4 * sine**2 * (1 - sine**2)
+    length = jnp.sqrt(along**2 + across)
+    small = across / (length * (length + jnp.abs(along)))
+    turning = rate * jnp.where(along > 0, small, 2 - small)
 
     # Q is the parabola in 1/(1 + ε) through the two levels around the new energy and one below.
     # That is exact for the power of ε which offsets the growth of the halo's flux.
@@ -131,14 +138,18 @@ def _levels(smallest: jax.Array, top: jax.Array, count: int) -> jax.Array:
     return smallest * jnp.expm1(jnp.interp(np.linspace(0.0, 1.0, count) * steps[-1], steps, logs))
 
 
-def heavy(dm: DarkMatter, body: Body, halo: AnyHalo, spacing: Layout, cells: int) -> Heavy:
+def heavy(
+    dm: DarkMatter, body: Body, halo: AnyHalo, spacing: Layout, cells: int, rules: Rules
+) -> Heavy:
     """The equation on so many cells, a multiple of 6, and twice as many levels."""
     radius, potential, volume, _, layer = shells(body, spacing.columns, cells)
     depths = 1 + potential[-1] - potential
-    log_kicks = jnp.log(4 * spacing.fastest) + KICKS
+    log_kicks = jnp.log(4 * spacing.fastest) + rules.table()
     gas = medium(dm, body.star, jax.tree.map(lambda x: x[1::2], layer), jnp.exp(log_kicks))
     speeds = jnp.sqrt(2 * depths[1::2])
-    drag, square = jax.vmap(_drag, (0, None, 0))(gas, log_kicks, speeds[:, None, None, None])
+    drag, square = jax.vmap(_drag, (0, None, 0, None))(
+        gas, log_kicks, speeds[:, None, None, None], rules
+    )
     drag, square = (x[..., 0] * volume[1::2, None] for x in (drag, square))
     top = jnp.exp(spacing.log_energies[-1])
     energies = _levels(0.03 * jnp.sum(square / depths[1::2, None]) / drag.sum(), top, 2 * cells)

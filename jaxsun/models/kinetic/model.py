@@ -55,7 +55,8 @@ class Kinetic(Resolution, Model):
 
     def solve(self, dm: DarkMatter, star: Star, halo: AnyHalo) -> Solution:
         dm, star = self.prepare(asymmetric(resolve("dm", dm)), resolve("star", star))
-        body, halo = tabulated(star), resolve("halo", halo)
+        halo = resolve("halo", halo)
+        body = tabulated(star, halo)
         if checks.is_traced(dm, body, halo):
             cloud = _clouds(dm, body, halo, self)
         else:

@@ -40,11 +40,13 @@ class GridSolution(NamedTuple):
     faces: Float[Array, " node"]  # with the surface
     luminosity: Float[Array, " node"]  # there
 
+    def results(self) -> Float[Array, " 3"]:
+        """C, E and ∫ |L| dr, whose errors are estimated."""
+        return jnp.stack([self.capture, self.evaporation, self.carried])
+
     def logarithms(self) -> Float[Array, " 3"]:
-        """Of C, E and ∫ |L| dr, the results whose errors are estimated."""
-        return jnp.log(
-            jnp.abs(jnp.stack([self.capture, self.evaporation, self.carried])) + SMALLEST
-        )
+        """Of the sizes of `results`."""
+        return jnp.log(jnp.abs(self.results()) + SMALLEST)
 
 
 def solve(given: Problem, rates: Rates, count: int) -> tuple[GridSolution, ladder.Progress]:

@@ -12,10 +12,11 @@ from jaxsun.core.constants import CM_PER_KM
 from jaxsun.halos.halo import AnyHalo
 from jaxsun.models.kinetic import angles, collisions
 from jaxsun.models.kinetic.body import Body
-from jaxsun.models.kinetic.grid import KICKS, Grid, inflow, place
+from jaxsun.models.kinetic.grid import Grid, inflow, place
 from jaxsun.models.kinetic.layout import Layout
 from jaxsun.models.kinetic.medium import Medium, medium, speed_unit
 from jaxsun.models.kinetic.options import Size
+from jaxsun.models.kinetic.rules import Rules
 from jaxsun.particles.dark_matter import DarkMatter
 
 Rates = Float[Array, "place order bin bin"]  # from the first bin to the second
@@ -44,13 +45,13 @@ class Problem:
 
 
 def problem(
-    dm: DarkMatter, body: Body, halo: AnyHalo, spacing: Layout, size: Size
+    dm: DarkMatter, body: Body, halo: AnyHalo, spacing: Layout, size: Size, rules: Rules
 ) -> tuple[Problem, Medium]:
     """The problem on a grid of this size, and the gas at its places."""
     star, (grid, layer) = body.star, place(body, spacing, size)
     lowest = jnp.asarray(np.arange(len(grid.radius)) // 2)
     bins = jax.vmap(collisions.bins, (None, 0, 0))(grid.edges, grid.potential, lowest)
-    log_kicks = jnp.log(4 * spacing.fastest) + KICKS
+    log_kicks = jnp.log(4 * spacing.fastest) + rules.table()
     gas = medium(dm, star, layer, jnp.exp(log_kicks), spacing.boost)
     # J₀ is that of a particle that just escapes, or is faster, at the layout's `half_radius`.
     spare = jnp.pad(grid.free[1:] + grid.free[:-1], (len(grid.edges) - len(grid.free), 0))
@@ -70,11 +71,8 @@ def problem(
     ), gas
 
 
-def collision_rates(given: Problem, gas: Medium, nodes: int) -> Rates:
-    """The even Legendre orders at the nodes and the odd ones at the faces, summed over each cell.
-
-    `nodes` counts those of the integral over the energy that a collision takes.
-    """
+def collision_rates(given: Problem, gas: Medium, rules: Rules) -> Rates:
+    """The even orders at the nodes and the odd ones at the faces, summed over each cell."""
     grid, rule, (places, size) = given.grid, given.directions, given.squared.shape
     is_face = np.arange(places) % 2 == 1
     # As data, the two sets of orders share one compiled loop. Both start with the order 0.
@@ -87,7 +85,7 @@ def collision_rates(given: Problem, gas: Medium, nodes: int) -> Rates:
     @jax.checkpoint
     def at(here: tuple) -> jax.Array:
         *local, is_face, weight = here
-        rates = collisions.operator(*local, given.log_kicks, nodes, fast)
+        rates = collisions.operator(*local, given.log_kicks, rules, fast)
         return jnp.where(is_face, rates[1:], rates[:-1]).mT * weight
 
     sampling = tuple(np.stack(x) for x in zip(*sampled, strict=True))

@@ -11,12 +11,12 @@ from jaxsun.bodies.star import Star
 from jaxsun.core import checks
 from jaxsun.core.constants import CM_PER_KM, GRAMS_PER_GEV
 from jaxsun.models.kinetic.cloud import (
-    STEP,
     WORST_LUMINOSITY,
     KineticCloud,
     extrapolated,
     logarithm,
 )
+from jaxsun.models.kinetic.errors import STEP
 from jaxsun.models.kinetic.medium import speed_unit
 from jaxsun.models.kinetic.one_grid import GridSolution
 from jaxsun.numerics.quadrature import unit_rule

@@ -11,9 +11,11 @@ from numpy.testing import assert_allclose
 from walk.cases import BODY_TABLE, Case, named_star, simulated
 
 import jaxsun as js
-from jaxsun.models.kinetic import heavy, layout, one_grid, problem
+from jaxsun.models.kinetic import cloud, heavy, layout, one_grid, problem
 from jaxsun.models.kinetic.body import tabulated
+from jaxsun.models.kinetic.model import equations_at
 from jaxsun.models.kinetic.options import Size
+from jaxsun.models.kinetic.rules import Rules
 
 CASES = {
     "light particles are reflected": ("jupiter", "SD", 0.3, 1e-26),
@@ -41,12 +43,12 @@ def test_simulated_particles(published, name):
 
 
 def on_a_wide_grid(dm, body, spacing):
-    given, gas = problem.problem(dm, body, js.Halo(), spacing, Size(8, 2, 10))
-    return one_grid.solve(given, problem.collision_rates(given, gas, 8), 3)[0].capture
+    given, gas = problem.problem(dm, body, js.Halo(), spacing, Size(8, 2, 10), Rules(8))
+    return one_grid.solve(given, problem.collision_rates(given, gas, Rules(8)), 3)[0].capture
 
 
 def by_slowing(dm, body, spacing):
-    return heavy.heavy(dm, body, js.Halo(), spacing, 24).capture(8)
+    return heavy.heavy(dm, body, js.Halo(), spacing, 24, Rules(8)).capture(Rules(8))
 
 
 @pytest.mark.parametrize("method", [on_a_wide_grid, by_slowing])
@@ -63,10 +65,12 @@ def test_derivatives(published, method):
 
 
 @pytest.mark.optimised
-def test_a_halo_too_fast_for_the_suns_grids_gives_nan():
-    dm = js.DarkMatter(3.0, 1e-35, coupling="SD")
-    slow, fast = js.capture_rate(dm, halo=js.Halo(v_star=[220.0, 4000.0]), model="kinetic")
-    assert slow > 0 and np.isnan(fast)
+def test_a_fast_halo_takes_the_wide_grids_and_gives_nan_if_it_is_not_known_in_time():
+    sun, halo = js.sun(), js.Halo(v_star=[220.0, 3000.0])
+    assert tabulated(sun, halo).wide and not tabulated(sun, js.Halo(v_star=1500.0)).wide
+    dm, narrow = js.DarkMatter(3.0, 1e-35, coupling="SD"), tabulated(sun)
+    system = equations_at(dm, narrow, js.Halo(v_star=3000.0), js.Kinetic())
+    assert np.isnan(cloud.solved(system, js.Kinetic()).capture)
 
 
 def test_a_shallow_well_takes_the_wide_grids_on_any_panels():

@@ -11,6 +11,7 @@ from numpy.testing import assert_allclose
 
 from jaxsun.models.kinetic import collisions, ladder
 from jaxsun.models.kinetic.medium import Medium
+from jaxsun.models.kinetic.rules import Rules
 
 LOG_KICKS = np.linspace(-12.0, 5.0, 64)
 
@@ -21,7 +22,7 @@ def operator(ratio, variance, edges, fast):
     gas = Medium(variance, ratio[None], {0: jnp.ones((1, len(LOG_KICKS)))})
     bins = collisions.bins(edges, 0.0, 0)
     turns, sampled = collisions.turning((1,), 1), collisions.sampling(len(bins.speed), 0)
-    return bins, collisions.operator(gas, bins, turns, sampled, 0.0, LOG_KICKS, 12, fast)
+    return bins, collisions.operator(gas, bins, turns, sampled, 0.0, LOG_KICKS, Rules(16), fast)
 
 
 @pytest.mark.parametrize("fast", [2, 40])
@@ -45,6 +46,40 @@ def test_collisions_keep_number_and_the_maxwellian_and_exchange_the_right_heat(r
     drift = bins.speed * np.exp(-energy)
     drag = bins.speed @ rates[1] @ drift / (bins.speed * bins.volume @ drift)
     assert_allclose(drag, 8 / 3 * np.sqrt(8 / np.pi * (1 + ratio)) / (1 + ratio), rtol=0.02)
+
+
+@jax.jit
+def coulomb_operator(ratio, softening):
+    """For dσ/dcosθ = 1/(p² + `softening`²)², at the kick p = v_r sin(θ/2)."""
+    rules = Rules(16, long_range=True)
+    log_kicks = 5.0 + rules.table()
+    gas = Medium(1.0, ratio[None], {0: (jnp.exp(2 * log_kicks) + softening**2)[None] ** -2})
+    bins = collisions.bins(np.linspace(0, 5, 73) ** 2, 0.0, 0)
+    turns, sampled = collisions.turning((1,), 1), collisions.sampling(72, 0)
+    return bins, collisions.operator(gas, bins, turns, sampled, 0.0, log_kicks, rules, 2)
+
+
+@pytest.mark.parametrize("softening", [1e-2, 1e-5, 1e-8])
+@pytest.mark.parametrize("ratio", [0.3, 20.0])
+def test_a_long_range_force_has_its_whole_coulomb_logarithm(ratio, softening):
+    bins, rates = jax.tree.map(np.asarray, coulomb_operator(np.array(ratio), softening))
+
+    def mean(variance):
+        """⟨σ_T v³⟩ over the `variance` of the relative velocity."""
+        v = np.linspace(0.0, 8.0, 4001)[1:] * np.sqrt(variance)
+        x = (v / softening) ** 2
+        transfer = 4 / v**4 * (np.log1p(x) - x / (1 + x))
+        return (
+            np.average(transfer * v**3, weights=v**2 * np.exp(-(v**2) / (2 * variance))) / variance
+        )
+
+    energy = bins.speed**2 / 2
+    f = np.exp(-energy / 1.3) / (np.exp(-energy / 1.3) @ bins.volume)
+    heat = ratio / (1 + ratio) ** 2 * 0.3 * mean(1.3 + ratio)
+    assert_allclose(energy @ rates[0] @ f, heat, rtol=0.02)
+    drift = bins.speed * np.exp(-energy)
+    drag = bins.speed @ rates[1] @ drift / (bins.speed * bins.volume @ drift)
+    assert_allclose(drag, mean(1 + ratio) / (3 * (1 + ratio)), rtol=0.02)
 
 
 def random_ladder(rng, places=9, bins=12, count=4):

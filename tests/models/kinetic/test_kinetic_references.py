@@ -1,13 +1,15 @@
 """The kinetic model against other solutions, simulated particles and analytic limits.
 
-benchmarks/kinetic_accuracy.py does the same for every row and type.
+benchmarks/kinetic_accuracy.py prints the differences.
 """
+
+from functools import cache
 
 import kinetic_checks as checks
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from support import reference
+from support import TYPES, reference
 from walk.cases import simulated
 
 import jaxsun as js
@@ -15,14 +17,50 @@ from jaxsun.core.constants import THERMAL
 
 pytestmark = pytest.mark.optimised
 
-KINDS = [("const", "SD"), ("v-2", "SD"), ("v4", "SD"), ("q-2", "SD"), ("const", "SI")]
+
+SIMULATED = checks.BOUNDS | {"evaporation": 0.1}
 
 
-@pytest.mark.parametrize("kind", KINDS, ids=" ".join)
+@cache
+def against_the_table(kind):
+    return [(dm, checks.point(dm), row) for dm, row in checks.grid_rows(*kind)]
+
+
+@pytest.mark.parametrize("kind", TYPES, ids=" ".join)
 def test_grid_reference(kind):
-    for dm, row in checks.rows("kinetic", *kind):
-        for name, difference in checks.differences(checks.point(dm), row).items():
-            assert abs(difference) < checks.BOUNDS[name], (dm, name)
+    for dm, found, row in against_the_table(kind):
+        for name, difference in checks.differences(found, row).items():
+            assert abs(difference) < checks.bound(name, row), (dm, name)
+
+
+@pytest.mark.parametrize("name", ["evaporation", "capture", "peak_luminosity"])
+def test_the_estimate_covers_the_error(name):
+    rows = [checks.covered(found, row) for x in TYPES for _, found, row in against_the_table(x)]
+    assert np.mean([row[name] for row in rows if name in row]) >= 0.95
+
+
+@pytest.mark.parametrize("kind", TYPES, ids=" ".join)
+def test_an_opaque_sun_has_an_answer_up_to_its_evaporation_boundary(kind):
+    for sigma0 in np.logspace(-34, -29, 6):
+        for mass in np.geomspace(0.5, 4.0, 14):
+            found = js.Kinetic().solve(js.DarkMatter(mass, sigma0, *kind), js.sun(), js.Halo())
+            assert found.capture > 0 and found.evaporation >= 0, (mass, sigma0)
+            if found.evaporation < 1e-23:
+                break
+
+
+def test_an_opaque_suns_evaporation_has_converged():
+    """There E falls by 40 e-folds for each in the mass, so this is 0.4% in the evaporation mass."""
+    dm = js.DarkMatter(0.72, 1e-32, coupling="SD")
+    default, finer = (checks.point(dm, model=x) for x in (None, js.Kinetic(cells=54)))
+    error = abs(np.log(default["evaporation"] / finer["evaporation"]))
+    assert error < min(0.15, default["evaporation_error"])
+
+
+def test_a_light_mediator_captures_as_on_nuclei_at_rest():
+    """The small kicks that dominate take only the slowest particles, whatever the nucleus does."""
+    dm = js.DarkMatter(3.0, interaction=js.Mediator(1e-52, np.array([3e-8, 1e-9]), targets=["O16"]))
+    assert_allclose(js.Kinetic().solve(dm, None, None).capture, js.thin_capture_rate(dm), rtol=0.02)
 
 
 def test_thin_capture_is_linear_where_the_table_is_not():
@@ -43,20 +81,15 @@ def test_multiple_scattering(coupling):
         assert abs(js.capture_rate(dm, model="kinetic") / row["capture"] - 1) < bound, dm
 
 
-def is_quick(case):
-    """Whether it needs no compilation beyond the other tests' and the two particle models'."""
-    known = (case.interaction, case.coupling) in KINDS and case.halo != "truncated"
-    return case.mass > 0.1 and (known or not case.coupling)
-
-
-@pytest.mark.parametrize("case", filter(is_quick, simulated()), ids=lambda c: " ".join(map(str, c)))
+@pytest.mark.parametrize("case", simulated(), ids=lambda c: " ".join(map(str, c)))
 def test_simulated_particles(case):
     row = simulated()[case]
     errors = {"peak_luminosity": "luminosity_error", "rms_radius": "rms_error"}
     for name, difference in checks.differences(checks.point(*case.objects()), row).items():
-        # Below 0.5 GeV, the cloud reaches the slow outer orbits that the grid resolves least.
-        bound = checks.BOUNDS[name] if case.mass > 0.5 else max(checks.BOUNDS[name], 0.06)
-        assert abs(difference) < max(bound, 2 * row[errors.get(name, f"{name}_error")]), name
+        # Lighter clouds reach the slow outer orbits, which the functions of J resolve least.
+        light = 0.0 if case.mass > 0.5 else 0.06 if case.mass > 0.2 else 0.17
+        bound = max(SIMULATED[name], light, 2 * row[errors.get(name, f"{name}_error")])
+        assert abs(difference) < bound, name
 
 
 def test_evaporation_mass():
