@@ -11,7 +11,6 @@ import json
 from pathlib import Path
 
 import numpy as np
-from numpy.polynomial import chebyshev
 
 from jaxsun.bodies import sun_fits
 from jaxsun.bodies.nuclei import SPECIES
@@ -30,8 +29,13 @@ CREDITS = {
 }
 # The number of terms. The ten isotopes have burning fronts; the heavier elements only settle.
 TERMS = dict.fromkeys(SPECIES[:10], 64) | dict.fromkeys(SPECIES[10:], 16)
-TERMS |= dict.fromkeys(["temperature", "density", "mean_density"], 128)
+STRUCTURE = "temperature", "density", "mean_density"
+TERMS |= dict.fromkeys(STRUCTURE, 128)
 POINTS = 8192
+# The high terms are for the surface. Inside this r/R they would only follow the tables' rounding,
+# and put steps of several percent into dT/dr, so there the terms beyond this one are damped.
+# It is the highest that was tried for AGSS09ph (20, 30, 40), and leaves the residuals as they are.
+SMOOTH_INSIDE, SMOOTH_TERMS = 0.6, 40
 
 
 def with_envelope(table: Table, full: Table) -> Table:
@@ -63,11 +67,15 @@ def fit(table: Table) -> dict[str, list[int]]:
     radii = np.interp(np.linspace(0.0, np.pi, POINTS), sun_fits.phase(dense), dense)
     sampled = sample(table, radii)
     logs = np.hstack([sampled.logs, np.log(sampled.mass_fractions)]) / sun_fits.COEFFICIENT_UNIT
-    variable = np.cos(sun_fits.phase(radii))
-    return {
-        name: chebyshev.chebfit(variable, values, TERMS[name] - 1).round().astype(int).tolist()
-        for name, values in zip(sun_fits.PROFILES, logs.T, strict=True)
-    }
+    fitted = {}
+    for name, values in zip(sun_fits.PROFILES, logs.T, strict=True):
+        k = np.arange(TERMS[name])[None]
+        rows = np.cos(k * sun_fits.phase(radii)[:, None])
+        if name in STRUCTURE:  # further rows ask for a small fourth derivative
+            rows = np.vstack([rows, (rows * (k / SMOOTH_TERMS) ** 4)[radii < SMOOTH_INSIDE]])
+        coefficients = np.linalg.lstsq(rows, np.pad(values, (0, len(rows) - POINTS)))[0]
+        fitted[name] = coefficients.round().astype(int).tolist()
+    return fitted
 
 
 def residuals(table: Table, fitted: dict[str, list[int]]) -> dict[str, np.ndarray]:

@@ -51,6 +51,14 @@ def test_a_sun_weighs_what_its_density_adds_up_to(name):
     assert (star.name, star.mass, star.radius, star.age) == (name, 1.0, 6.9598e10, 4.57e9)
 
 
+@pytest.mark.parametrize("name", TABLES)
+def test_the_temperature_gradient_has_no_ripples_in_the_core(name):
+    """Conduction follows it. Fitting the tables' rounding would put in ripples of 2% and more."""
+    x = np.linspace(0.03, 0.5, 2000)
+    slope = np.gradient(np.log(js.sun(name).at(x).temperature), x, edge_order=2)
+    assert_allclose(slope, np.polynomial.Chebyshev.fit(x, slope, 20)(x), rtol=4e-3)
+
+
 def test_an_unknown_sun():
     with pytest.raises(ValueError, match="unknown Sun 'BP04'; choose from AGSS09ph, GS98"):
         js.sun("BP04")
