@@ -113,7 +113,7 @@ def _add_full(group: argparse._ArgumentGroup) -> None:
         ("--epochs", int, "N", "the ages at which the kinetic model is solved (default: 3)"),
         ("--cells", int, "N", "its cells in radius, a multiple of 9 (default: 36)"),
         ("--tolerance", options.positive, "SHARE", "of the map's interpolation (default: 0.15)"),
-        ("--max-points", int, "N", "the most Suns to evolve for the map (default: 60)"),
+        ("--max-points", int, "N", "the most solar models for the map (default: 60)"),
     ):
         group.add_argument(flag, type=kind, metavar=metavar, help=text)
 

@@ -94,7 +94,7 @@ def _sound_speed_error(args: argparse.Namespace) -> float | np.ndarray:
 
 
 def _fit(args: argparse.Namespace, dm: DarkMatter, **settings: Any) -> Fit:
-    layout = "fit: {n} Suns evolved [{elapsed}{postfix}]"
+    layout = "fit: {n} evaluations [{elapsed}{postfix}]"
     # The bar is cleared at the end, so that an error is still one line.
     with tqdm(bar_format=layout, postfix="compiling", disable=args.quiet, leave=False) as bar:
         lowest = math.inf

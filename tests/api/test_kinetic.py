@@ -1,5 +1,7 @@
 """The kinetic model through the public functions."""
 
+import warnings
+
 import jax
 import jax.numpy as jnp
 import kinetic_checks as checks
@@ -107,16 +109,18 @@ def test_the_error_estimate_covers_a_finer_grid():
         error = rough[f"{name}_error"]
         assert abs(np.log(rough[name] / fine[name])) < error
         assert fine[f"{name}_error"] < error
-    assert js.Kinetic().refined() == js.Kinetic(54, 6, 24)
+    assert js.Kinetic(36, 5, 16).refined() == js.Kinetic(54, 6, 24)
 
 
-def test_what_has_not_converged_is_nan_unless_it_cannot_matter():
+def test_what_has_not_converged_warns_unless_it_cannot_matter():
     # The slow outer orbits of a light particle take more functions of J than these.
-    light = js.rates(js.DarkMatter(0.1, 1e-45, "v4", "SD"), model="kinetic")
-    assert light.capture_error > 0.25
-    assert np.isnan(light.capture)
-    assert np.isnan(light.population)
-    heavy = js.rates(js.DarkMatter(300.0, 1e-36, coupling="SD"), model="kinetic")
+    with pytest.warns(js.CaveatWarning) as caught:
+        light = js.rates(js.DarkMatter(0.1, 1e-45, "v4", "SD"))
+    assert "not_converged" in [x.message.caveat for x in caught]
+    assert light.capture_error > 0.03
+    assert np.isfinite([light.capture, light.population]).all()
+    with warnings.catch_warnings(action="error"):
+        heavy = js.rates(js.DarkMatter(300.0, 1e-36, coupling="SD"))
     assert heavy.evaporation_error > 1
     assert heavy.depletion == 1
 
