@@ -111,7 +111,8 @@ def thinned(text, count):
 )
 def test_a_thinned_mesa_profile(read, names):
     text = synthetic.mesa(synthetic.sun(900), names)
-    assert_same_structure(read(thinned(text, 130)), read(text))
+    # The rows that are left lie 0.012 R apart at the centre, where T is then 2.0e-4 off.
+    assert_same_structure(read(thinned(text, 130)), read(text), tolerance=2.5e-4)
     with pytest.raises(ValueError, match="cut off"):
         read("".join(thinned(text, 130).splitlines(True)[:-9]))
 
