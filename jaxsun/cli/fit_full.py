@@ -149,8 +149,8 @@ def _exclusion(box: Box, data: xr.Dataset) -> str:
             listed = ", ".join(f"{lower:.1e} to {upper:.1e}" for lower, upper in ranges)
             lines.append(f"{mass:>7.3g} GeV  {listed or 'nothing'}")
     lines.append(
-        f"The map is interpolated between {data.sizes['point']} points, to about {error:.0%} of the "
-        "change of chi^2,\nor of the cross-section where that is steep."
+        f"The map is interpolated between {data.sizes['point']} points, to about {error:.0%} of "
+        "the change of chi^2,\nor of the cross-section where that is steep."
     )
     if missing := float(plane.isnull().mean()):
         lines.append(f"It has no value over {missing:.1%} of the plane; more --cells may give one.")

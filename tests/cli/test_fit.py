@@ -11,7 +11,7 @@ pytestmark = pytest.mark.optimised
 
 def test_a_fit_is_printed_saved_and_drawn(command, tmp_path):
     status, out, err = command("fit --coupling SD --mass 3 --no-evaporation --starts 1")
-    assert status == 0 and "Suns evolved" in err
+    assert status == 0 and " evaluations [" in err
     name = "fit_SD_const_no_evaporation"
     assert {path.name for path in tmp_path.iterdir()} == {f"{name}.json", f"{name}.png"}
     saved = js.solar.read_fit(f"{name}.json")

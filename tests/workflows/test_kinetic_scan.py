@@ -176,7 +176,7 @@ def test_an_interrupted_scan_redoes_nothing_but_a_damaged_solve(stand_in, tmp_pa
     ],
 )
 def test_only_the_same_scan_resumes(stand_in, change, monkeypatch):
-    monkeypatch.setattr(kinetic, "_derived", lambda *_: defaultdict(float))
+    monkeypatch.setattr(kinetic, "_derived", lambda *_: defaultdict(lambda: np.ones(3)))
     interrupt(stand_in, 2, 3.0, SIGMAS[:3])
     if "version" in change:
         monkeypatch.setattr(js, "__version__", change["version"])
@@ -190,7 +190,7 @@ def test_a_users_function_is_known_by_its_results(stand_in, monkeypatch, hidden,
         own = js.CustomInteraction(1e-40, lambda q, _: number + q, targets=["H1"])
         return {"interaction": own, "coupling": "SI"}
 
-    monkeypatch.setattr(kinetic, "_derived", lambda *_: defaultdict(float))
+    monkeypatch.setattr(kinetic, "_derived", lambda *_: defaultdict(lambda: np.ones(3)))
     interrupt(stand_in, 2, 3.0, SIGMAS[:3], **(first := particle(1.0)))
     scan(3.0, SIGMAS[:3], **particle(hidden))
     assert len(stand_in.calls) == solves
