@@ -1,4 +1,4 @@
-"""The kinetic model against its references, as in docs/kinetic.md. It takes about ten minutes."""
+"""The kinetic model against its references, as in docs/validation.md."""
 
 import argparse
 import sys
@@ -10,7 +10,7 @@ import jaxsun as js
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 import kinetic_checks as checks
-from support import TYPES, reference
+from support import TYPES, adiabatic_sun, reference
 from walk.cases import simulated
 
 
@@ -20,13 +20,30 @@ def show(*labels: object, **differences: float) -> None:
 
 def table() -> None:
     """The grid solution of kinetic.csv, for the 14 types."""
-    worst = dict.fromkeys(checks.BOUNDS, 0.0)
+    worst, covered = dict.fromkeys(checks.BOUNDS, 0.0), []
     for kind in TYPES:
-        for dm, row in checks.rows("kinetic", *kind):
-            found = checks.differences(checks.point(dm), row)
+        for dm, row in checks.grid_rows(*kind):
+            found = checks.differences(point := checks.point(dm), row)
+            covered.append(checks.covered(point, row))
             show(*kind, dm.mass, dm.sigma0, **found)
             worst |= {name: max(worst[name], x, key=abs) for name, x in found.items()}
     show("worst", **worst)
+    shares = {name: np.mean([x[name] for x in covered if name in x]) for name in covered[0]}
+    show("within the estimate", **shares)
+
+
+def estimates() -> None:
+    """The error estimate against a finer resolution, at random points of four types."""
+    rng, finer, ratios = np.random.default_rng(0), js.Kinetic(54, 7, 32), []
+    for interaction, coupling in ("const", "SI"), ("q2", "SD"), ("q-2", "SD"), ("const", "SD"):
+        for _ in range(10):
+            dm = js.DarkMatter(10 ** rng.uniform(-0.3, 1.0), 1e-36, interaction, coupling)
+            dm = dm.replace(sigma0=float(js.knudsen_transition(dm)) * 10 ** rng.uniform(-3, 2))
+            found, true = checks.point(dm), checks.point(dm, model=finer)
+            show(coupling, interaction, dm.mass, dm.sigma0, **checks.differences(found, true))
+            ratios.append(checks.covered(found, true))
+    names = "evaporation", "capture", "peak_luminosity"
+    show("within the estimate", **{n: np.mean([x[n] for x in ratios if n in x]) for n in names})
 
 
 def heavy() -> None:
@@ -50,7 +67,7 @@ def masses() -> None:
             given = reference(
                 "kinetic_evaporation_mass", interaction=interaction, coupling=coupling
             )
-            found = js.evaporation_mass(given["sigma0"], interaction, coupling, model="kinetic")
+            found = js.evaporation_mass(given["sigma0"], interaction, coupling, adiabatic_sun())
             print(coupling, interaction, "[GeV]", np.round(found - given["evaporation_mass"], 4))
 
 
@@ -71,7 +88,10 @@ def gradients() -> None:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (table, heavy, walks, masses, conduction, gradients)}
+    parts = {
+        part.__name__: part
+        for part in (table, estimates, heavy, walks, masses, conduction, gradients)
+    }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=parts, default=list(parts))
     for name in parser.parse_args().only:

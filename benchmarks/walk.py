@@ -103,6 +103,9 @@ ROWS = {
     Case("AGSS09ph", "fast", "SD", "const", 3.0, 1e-35): "C",
     Case("AGSS09ph", "fast", "SI", "const", 10.0, 1e-37): "C",
     Case("AGSS09ph", "fast", "SI", "const", 100.0, 3e-37): "C",
+    # Light clouds that played no part in choosing the functions of J
+    sun("SD", "q2", 0.2, 3e-33): "CEL",
+    sun("SD", "v4", 0.4, 1e-39): "CEL",
 }
 
 

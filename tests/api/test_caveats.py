@@ -210,6 +210,16 @@ def test_a_light_mediator_is_flagged_where_its_potential_matters():
     assert not kinetic(dm, evaporation=1e-30)["long_range_force"].any()
 
 
+def test_a_force_without_an_end_is_flagged():
+    def coulomb(q, target, cut):
+        return (0.04**2 / (q**2 + cut**2)) ** 2
+
+    force = js.CustomInteraction(1e-50, coulomb, 0, {"cut": np.array([1e-9, 0.0])}, ["H1"])
+    assert_array_equal(
+        kinetic(js.DarkMatter(3.0, interaction=force))["small_angles"], [False, True]
+    )
+
+
 def test_a_cloud_settles_around_jupiters_core_unless_it_would_lie_inside_it():
     dm = js.DarkMatter(np.array([[0.5], [1.0], [5.0], [1e3]]), [1e-38, 1e-33, 1e-28], coupling="SD")
     found = kinetic(dm, js.jupiter())["not_settled"]

@@ -1,7 +1,10 @@
 """The distribution's dependence on direction, in functions of the angular momentum J.
 
-They are polynomials in s = J²/(J² + J₀²), which a particle keeps as it streams. The part of the
-distribution that is odd in v_r has the same functions times the cosine v_r/v.
+They are polynomials in s = J²/(J² + J₀²) + γ (J/J₀)⁸, which a particle keeps as it streams. The
+part of the distribution that is odd in v_r has the same functions times the cosine v_r/v.
+
+γ is for a light particle that fills the star. It seldom collides on orbits that miss the core, so
+without functions of their own, its number there would be an extrapolation from the core.
 
 Each face has the polynomials that are orthonormal there, starting with 1: in the plain powers of s,
 its resistance would have no digit left. A node takes those of the face inside it.
@@ -9,6 +12,7 @@ its resistance would have no digit left. A node takes those of the face inside i
 
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
@@ -57,12 +61,13 @@ def _powers(x: Float[Array, "place ..."], count: int) -> Float[Array, "place pow
 
 def angles(
     squared: Float[Array, "place bin"],
+    outer: Float[Array, " bin"],
     radius: Float[Array, " place"],
     sides: Float[Array, "side node"],
     count: int,
     rule: Directions,
 ) -> Angles:
-    """The means of `count` functions, where (rv/J₀)² is `squared`.
+    """The means of `count` functions, where (rv/J₀)² is `squared` and γ is `outer`.
 
     A node's are means over its cell, by Simpson's rule between the radii of its `sides`. At its own
     radius alone, the functions would be free to stray at the larger J that reach its outer face.
@@ -70,14 +75,18 @@ def angles(
     places, faces = len(squared), len(squared) // 2
     index = np.arange(places)
     own_face, is_face = np.maximum(index - 1, 0) // 2, index % 2 == 1
+
+    def s(x: jax.Array) -> jax.Array:
+        return x / (1 + x) + jnp.broadcast_to(outer, x.shape) * x**4
+
     # The powers are of s over its largest value at the face.
-    largest = (squared / (1 + squared))[1::2]
+    largest = s(squared[1::2])
     # Every place, then the inner and the outer side of every node.
     at = np.concatenate([index, index[::2], index[::2]])
     areas = jnp.concatenate([4 * radius**2, *sides**2])
     spread = jnp.concatenate([np.ones(places), *(sides / radius[None, ::2]) ** 2])
     x = (squared[at] * spread[:, None])[:, None] * (1 - rule.cosines**2)[None, :, None]
-    powers = _powers(x / ((1 + x) * largest[own_face[at], None]), 2 * count - 1)
+    powers = _powers(s(x) / largest[own_face[at], None], 2 * count - 1)
 
     cosine = rule.cosines[None]
     even = np.vstack([np.ones_like(cosine), rule.basis(rule.even), cosine])

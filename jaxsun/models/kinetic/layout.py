@@ -25,6 +25,9 @@ LOGITS, _RADII = tables.LOGITS[_ROWS], tables.RADII[_ROWS]
 _HALO_ORDER = 24
 _THINNEST = 1e-7  # an optical depth
 _DEEPEST_WELL = 90.0  # in kT: beyond it, too little evaporates to deserve cells
+# γ, and the depth of the well in kT from which it is not needed. Chosen with nine simulations of
+# SD const and SD v² in the Sun, from 0.1 to 1 GeV.
+_OUTER, _SHALLOW_WELL = 0.3, 5.0
 _SKIN = 0.03, 30.0  # the optical depths between which the star turns opaque
 _WARMEST = 10.0  # in kT: how far the bins reach above the halo's top
 
@@ -87,6 +90,7 @@ class Layout(NamedTuple):
     fastest: Float[Array, ""]  # the speed of the halo's fastest particles at the centre
     half_radius: Float[Array, ""]  # that holds half the mass, or less in a giant
     half_escape: Float[Array, ""]  # v_esc² there
+    outer: Float[Array, ""]  # the γ of `angles`, for bound particles
     # A star thinner than `_THINNEST` is solved at that depth, and the rates are scaled back.
     boost: Float[Array, ""]
 
@@ -138,7 +142,8 @@ def layout(dm: DarkMatter, body: Body, halo: AnyHalo) -> Layout:
     thick = depth / (3 + depth)
     folds = _running(gravity / (variance[0] + (variance - variance[0]) * thick))
     # The far tail needs cells only if it can reach the escape energy.
-    escapes = 1 / (1 + ((1 + potential[-1]) / variance[0] / _DEEPEST_WELL) ** 2)
+    well = (1 + potential[-1]) / variance[0]
+    escapes = 1 / (1 + (well / _DEEPEST_WELL) ** 2)
     weights = _WIDE if body.wide else _NARROW
     launch = weights.launch(depth + 0.1)
     count = (
@@ -191,6 +196,7 @@ def layout(dm: DarkMatter, body: Body, halo: AnyHalo) -> Layout:
         fastest=jnp.sqrt(2 * (potential[-1] + 1 + top)),
         half_radius=half_radius,
         half_escape=2 * (1 + potential[-1] - half_potential),
+        outer=(_OUTER if star.edges is None else 0.0) / (1 + (well / _SHALLOW_WELL) ** 6),
         boost=1 + _THINNEST / depth[0],
     )
 

@@ -54,7 +54,7 @@ def solve(given: Problem, rates: Rates, count: int) -> tuple[GridSolution, ladde
     grid, (places, size) = given.grid, given.squared.shape
     sides = jnp.pad(grid.radius, 1, mode="edge")
     sides = jnp.stack([sides[:-2:2], sides[2::2]])
-    means = angles(given.squared, given.radius, sides, count, given.directions)
+    means = angles(given.squared, given.outer, given.radius, sides, count, given.directions)
     # A face's resistance is per unit flux, which the bins above its potential carry.
     place = np.arange(places)[:, None]
     crosses = np.arange(size)[None] > place // 2

@@ -32,6 +32,7 @@ class Problem:
     inflow: Float[Array, " bin"]  # [1/s]
     radius: Float[Array, " place"]  # the grid's, but the central cell's rms in place of 0
     squared: Float[Array, "place bin"]  # (rv/J₀)²
+    outer: Float[Array, " bin"]  # the γ of `angles`
     log_kicks: Float[Array, " kick"]  # at which the gas's opacity is given
     boost: Float[Array, ""]
     frequency: Float[Array, ""]  # the unit of rates [1/s]
@@ -63,6 +64,7 @@ def problem(
         inflow=inflow(dm, star, halo, grid),
         radius=radius,
         squared=(radius[:, None] * bins.speed) ** 2 / scale[None],
+        outer=jnp.where(np.arange(len(scale)) < size.cells + size.shallow, spacing.outer, 0.0),
         log_kicks=log_kicks,
         boost=spacing.boost,
         frequency=speed_unit(star) * CM_PER_KM / star.radius,
