@@ -1,94 +1,137 @@
-"""The kinetic model's speed at SI const, 3 GeV and 1e-37 cm², as in docs/performance.md."""
+"""The kinetic model's speed at SI const, 3.3 GeV and 1e-37 cm², as in docs/speed.md.
+
+Run it on an idle machine. Each measurement is a new process that starts with nothing cached, and
+uses only public names, so that `--release` can run it on an earlier version too. Capt'n General is
+timed before and after each.
+"""
 
 import argparse
-import math
-import runpy
-from collections.abc import Callable
+import json
+import os
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
 from pathlib import Path
 
-import jax
-import jax.numpy as jnp
-from jax.extend import core
+import numpy as np
+import xarray
 from peer import Peer
-from speed import SUN, header, kernels, once, row, warm
 
 import jaxsun as js
-from jaxsun.models.kinetic import cloud
-from jaxsun.models.kinetic.body import tabulated
-from jaxsun.numerics.programs import options as compiler_options
 
-DM, STAR = js.DarkMatter(3.0, 1e-37), js.sun(SUN)
-ARITHMETIC = {"add", "sub", "mul", "div", "max", "min", "integer_pow", "exp", "log", "sqrt"}
+HERE = Path(js.__file__).resolve().parents[1]
+START = """
+import json, resource, statistics, time, warnings
+import jax, jax.numpy as jnp, numpy as np, jaxsun as js
+dm = js.DarkMatter(3.3, 1e-37)
 
+def warm(*functions, rounds=15):
+    times = [[] for _ in functions]
+    for _ in range(rounds + 1):
+        for function, own in zip(functions, times):
+            start = time.perf_counter()
+            jax.block_until_ready(function())
+            own.append(time.perf_counter() - start)
+    return [statistics.median(own[1:]) for own in times]
 
-def point() -> tuple:
-    """One solve gives L, and the population from C and E."""
-    return js.heat_transport(DM, STAR, scheme="kinetic")
+def loss(dm, star=None):
+    return jnp.log(js.heat_transport(dm, star, scheme="kinetic", radius=0.07).luminosity)
 
+def of_mass(mass):
+    return jnp.log(js.population(dm.replace(mass=mass), model="kinetic"))
 
-def loss(dm: js.DarkMatter) -> jax.Array:
-    """A scalar that needs C, E and L."""
-    return jnp.log(js.heat_transport(dm, STAR, scheme="kinetic", radius=0.07).luminosity)
-
-
-def operations(program: core.Jaxpr) -> float:
-    """The floating-point operations. XLA's own count has each loop once, and nothing of LAPACK."""
-    return sum(map(_operations, program.eqns))
-
-
-def _operations(step: core.JaxprEqn) -> float:
-    name, given = step.primitive.name, step.params
-    shapes, size = [x.aval.shape for x in step.invars], sum(x.aval.size for x in step.outvars)
-    if name == "dot_general":
-        return 2 * size * math.prod(shapes[0][axis] for axis in given["dimension_numbers"][0][0])
-    if name in ("lu", "triangular_solve"):
-        return math.prod(shapes[-1]) * shapes[0][-1] * (2 / 3 if name == "lu" else 1)
-    if name == "custom_linear_solve":
-        return operations(given["jaxprs"].solve.jaxpr)
-    if name == "reduce_sum":
-        return math.prod(shapes[0])
-    inner = [operations(program) for program in core.jaxprs_in_params(given)]
-    if inner:  # The branches of the ladder are taken equally often.
-        return given.get("length", 1) * sum(inner) / len(inner)
-    return size * (name in ARITHMETIC)
+def peak():
+    return [resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6]
+"""
+POINT = "import jaxsun as js; print(js.rates(js.DarkMatter(3.3, 1e-37), model='kinetic'))"
 
 
-def counts() -> None:
-    """The kernels and the operations of the two programs. Unlike times, they do not drift."""
-    model, body = js.Kinetic(), tabulated(STAR)
+class Bench:
+    """Runs one version of jaxsun, and prints each time in units of Capt'n General's."""
 
-    def count(name: str, function: Callable, *arguments: object) -> object:
-        traced = jax.jit(function).trace(*arguments)
-        program = traced.lower().compile(compiler_options())
-        work = operations(traced.jaxpr.jaxpr)
-        row(name, str(kernels(program.as_text())), f"{work / 1e9:.2f}")
-        return program(*arguments)
+    def __init__(self, peer: Peer, tree: Path, earth: Path | None) -> None:
+        self.peer, self.tree, self.earth = peer, tree.resolve(), earth
 
-    header("program", "kernels", "GFLOP")
-    system = count("collision rates", lambda *x: cloud.equations(*x, model), DM, body, js.Halo())
-    count("the three solves", lambda x: cloud.solved(x, model), system)
+    def unit(self) -> list[float]:
+        times = []
+        for _ in range(3):
+            start = time.perf_counter()
+            self.peer.capture(js.DarkMatter(3.3, 1e-37))
+            times.append(time.perf_counter() - start)
+        return times
+
+    def run(self, folder: str, *arguments: str) -> tuple[str, float, float, float]:
+        """The process's output, its seconds on the clock and on the processor, and the unit."""
+        kept = {k: v for k, v in os.environ.items() if not k.startswith(("JAX_COMP", "JAXSUN"))}
+        kept |= {"PYTHONPATH": str(self.tree), "XDG_CACHE_HOME": folder}
+        units, before, start = self.unit(), os.times(), time.perf_counter()
+        command = [sys.executable, "-W", "ignore", *arguments]
+        done = subprocess.run(command, env=kept, cwd=folder, stdout=subprocess.PIPE, check=True)
+        seconds, busy = time.perf_counter() - start, sum(os.times()[2:4]) - sum(before[2:4])
+        return done.stdout.decode(), seconds, busy, statistics.median(units + self.unit())
+
+    def measure(self, folder: str, numbers: str) -> tuple[list[float], float]:
+        output, _, _, unit = self.run(folder, "-c", f"{START}\nprint(json.dumps({numbers}))")
+        return json.loads(output), unit
+
+    def points(self, folder: str) -> None:
+        point = "lambda: js.heat_transport(dm, scheme='kinetic')"
+        (own, slope), unit = self.measure(folder, f"warm({point}, lambda: jax.grad(loss)(dm))")
+        show("a warm point: C, E and L", own, unit)
+        show(f"its gradient in mass and σ₀, {slope / own:.2f} points", slope, unit)
+
+    def processes(self, folder: str) -> None:
+        for name in "a new process that prints one point", "the same script again":
+            _, seconds, _, unit = self.run(folder, "-c", POINT)
+            show(name, seconds, unit)
+
+    def gradient(self, folder: str) -> None:
+        code = f"{START}\njax.block_until_ready(jax.grad(loss, (0, 1))(dm, js.sun()))"
+        _, _, busy, unit = self.run(folder, "-c", code)
+        show("the first gradient in the particle and the star, on the processor", busy, unit)
+
+    def scan(self, folder: str) -> None:
+        command = ["-m", "jaxsun", "scan", "--model", "kinetic", "-o", "depletion.nc"]
+        _, seconds, _, unit = self.run(folder, *command)
+        plane: xarray.Dataset = js.read_scan(Path(folder) / "depletion.nc")
+        lost = int(np.isnan(plane.capture + plane.evaporation + plane.depletion).sum())
+        record = f"{plane.solves} solves, {lost} NaN, {plane.interpolation_error:.1%} off"
+        show(f"`jaxsun scan`: {record}", seconds, unit)
+
+    def memory(self, folder: str) -> None:
+        for function in "of_mass", "jax.grad(of_mass)":
+            mapped = f"jax.vmap({function})(np.linspace(2.0, 5.0, 100)).block_until_ready()"
+            (size,), _ = self.measure(folder, f"({mapped}, peak())[1]")
+            print(f"| `vmap` of `{function}` over 100 masses | {size:.2f} GB | |", flush=True)
+
+    def planet(self, folder: str) -> None:
+        star = f"js.read_star({str(self.earth.resolve())!r})" if self.earth else "js.earth()"
+        point = f"lambda earth={star}: js.heat_transport(dm, earth, scheme='kinetic')"
+        (own,), unit = self.measure(folder, f"warm({point}, rounds=3)")
+        show("a warm point in the Earth", own, unit)
+
+
+def show(work: str, seconds: float, unit: float) -> None:
+    print(f"| {work} | {seconds:.3g} s | {seconds / unit:.3g} |", flush=True)
 
 
 def main() -> None:
+    parts = ["points", "processes", "gradient", "scan", "memory", "planet"]
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--peer", type=Path, required=True, help="Capt'n General's gencaplib.so")
     parser.add_argument("--peer-model", type=Path, required=True, help="its B16 AGSS09 table")
+    parser.add_argument("--release", type=Path, help="a checkout to time after this one")
+    parser.add_argument("--earth", type=Path, help="a table of the Earth, in place of js.earth()")
+    parser.add_argument("--only", nargs="+", choices=parts, default=parts)
     options = parser.parse_args()
-    peer, gradient = Peer(options.peer, options.peer_model), jax.jit(jax.value_and_grad(loss))
-    first, first_gradient = once(point), once(lambda: gradient(DM))
-    other = once(lambda: js.heat_transport(DM.replace(interaction="q2"), STAR, scheme="kinetic"))
-    own, slope, theirs = warm(point, lambda: gradient(DM), lambda: peer.capture(DM), rounds=9)
-    walk = runpy.run_path(str(Path(__file__).with_name("walk.py")))["seconds_to_five_percent"]()
-
-    header("work", "time [s]", "ratio")
-    row("Capt'n General's thin capture", f"{theirs:.2f}", "")
-    row("a warm point: C, E and L", f"{own:.2f}", f"{own / theirs:.1f} times the peer")
-    row("with its gradient in mass and σ₀", f"{slope:.2f}", f"{slope / own:.1f} points")
-    row("simulated particles, to 5%", f"{walk:.1f}", f"{walk / own:.1f} points")
-    row("the first call", f"{first:.0f}", "")
-    row("the first call of a second type", f"{other:.0f}", "")
-    row("the first gradient", f"{first_gradient:.0f}", "")
-    counts()
+    peer = Peer(options.peer, options.peer_model)
+    for tree in filter(None, (HERE, options.release)):
+        print(f"\n| work in {tree.name} | time | units |\n|---|---|---|", flush=True)
+        for part in options.only:
+            with tempfile.TemporaryDirectory() as folder:
+                getattr(Bench(peer, tree, options.earth), part)(folder)
 
 
 if __name__ == "__main__":

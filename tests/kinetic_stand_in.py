@@ -48,5 +48,5 @@ class StandIn:
 @pytest.fixture
 def stand_in(monkeypatch, tmp_path_factory):
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path_factory.mktemp("cache")))
-    monkeypatch.setattr(solves, "_computation", lambda *_: solver)
+    monkeypatch.setattr(solves, "_computation", lambda *_: (solver, 1))
     return (solver := StandIn())

@@ -151,7 +151,8 @@ def run(args: argparse.Namespace) -> None:
     import jax
 
     from jaxsun.api.models import chosen
-    from jaxsun.workflows.scanning import memory, processes, results, resuming
+    from jaxsun.core import memory
+    from jaxsun.workflows.scanning import processes, results, resuming
     from jaxsun.workflows.scanning.subject import subject
 
     writes = jax.process_index() == 0
@@ -162,7 +163,7 @@ def run(args: argparse.Namespace) -> None:
         fields = results.fields(chosen(model), args.annihilation is not None, args.gradients)
         # The result, the copy that the netCDF writer makes, and a few fields' worth of work.
         size = points * (2.0 * results.bytes_per_point(fields) + 32)
-        memory.require(size, f"a scan of {points:,} points")
+        memory.require(size, f"a scan of {points:,} points", results.FEWER)
         if writes:
             inputs = [*options.input_files(args), *pictures.input_files(args)]
             output = _checked_output(args.output, points, len(fields), inputs)

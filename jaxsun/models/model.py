@@ -155,6 +155,10 @@ class Model(abc.ABC):
         """One particle's L [erg/s] and ε [erg/(g s)], with the 1-D `radii` last, and T_χ [K]."""
         raise ValueError(f'the model {self.name!r} gives no heat flow; use model="kinetic"')
 
+    def threads(self) -> int:
+        """On how many threads at once a scan may call `solve`."""
+        return 1
+
     def provenance(self) -> dict[str, str]:
         """The attributes that describe it in a file."""
         return {"model": self.name}

@@ -20,21 +20,17 @@ def _order(pivots: Int[Array, " row"]) -> Int[Array, " row"]:
     return jax.lax.scan(swap, jnp.asarray(rows), (rows, pivots))[1]
 
 
-def divided(bottom: Float[Array, "row row"], top: Float[Array, "row side"]) -> jax.Array:
-    """`bottom`⁻¹ `top`. On a CPU, `jnp.linalg.solve` runs several kernels for each pivot."""
-    factors, pivots, order = jax.lax.linalg.lu(bottom)
-    if jax.default_backend() == "cpu":
-        order = _order(pivots)
-    rows = top.at[order].get(mode="promise_in_bounds", unique_indices=True)
-    solve = jax.lax.linalg.triangular_solve
-    rows = solve(factors, rows, left_side=True, lower=True, unit_diagonal=True)
-    return solve(factors, rows, left_side=True, lower=False)
-
-
 # One at a time, also under `vmap`: LAPACK's batches can wait for each other's threads for ever.
 @jax.custom_batching.sequential_vmap
 def _inverse_on_a_cpu(matrix: jax.Array) -> jax.Array:
-    return divided(matrix, jnp.eye(len(matrix)))
+    """`jnp.linalg.inv` would run several kernels for each pivot."""
+    factors, pivots, _ = jax.lax.linalg.lu(matrix)
+    rows = jnp.where(
+        _order(pivots)[:, None] == np.arange(len(matrix), dtype=pivots.dtype)[None], 1.0, 0.0
+    )
+    solve = jax.lax.linalg.triangular_solve
+    rows = solve(factors, rows, left_side=True, lower=True, unit_diagonal=True)
+    return solve(factors, rows, left_side=True, lower=False)
 
 
 def inverse(matrix: Float[Array, "row row"]) -> Float[Array, "row row"]:

@@ -6,8 +6,9 @@ import numpy as np
 import pytest
 
 import jaxsun as js
+from jaxsun.core import memory
 from jaxsun.io.interaction_files import from_text
-from jaxsun.workflows.scanning import chunks, memory
+from jaxsun.workflows.scanning import chunks
 
 # Unsorted, with a second chunk and a second strip for each mass, neither of them full.
 MASSES = np.array([3.0, 1.0, 2.0, 4.2, 50.0, 0.3, 3.5, 4.0, 5.0, 2.5])
@@ -241,6 +242,10 @@ def test_a_transformation_is_refused():
             "proc/self/cgroup": "0::/job/step\n",
             "sys/fs/cgroup/job/step/memory.max": "max\n",
             "sys/fs/cgroup/job/memory.max": "4096\n",
+        },
+        {
+            "proc/self/limits": "Max address space   8192   unlimited   bytes\n",
+            "proc/self/status": "VmSize:\t 4 kB\n",
         },
         {
             "proc/self/cgroup": "5:cpu:/\n4:memory:/job\n",

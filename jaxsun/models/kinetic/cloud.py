@@ -12,6 +12,7 @@ from jaxsun.core import checks
 from jaxsun.core.constants import SECONDS_PER_YEAR
 from jaxsun.halos.halo import AnyHalo
 from jaxsun.models.kinetic import heavy
+from jaxsun.models.kinetic.angles import NARROW, WIDE
 from jaxsun.models.kinetic.body import Body, outruns
 from jaxsun.models.kinetic.errors import STEP, UNKNOWN, estimated_errors
 from jaxsun.models.kinetic.layout import layout
@@ -33,6 +34,7 @@ NEGLIGIBLE = 2e-4
 # In an opaque star the few directions can absorb 1% more than arrives. A soft limit of this
 # sharpness mends that.
 _CEILING = 400.0
+_WORKING_COPIES = 1.5
 
 
 class KineticCloud(NamedTuple):
@@ -100,6 +102,13 @@ def equations(dm: DarkMatter, body: Body, halo: AnyHalo, model: Resolution) -> E
             unit, star.radius, star.age * SECONDS_PER_YEAR, outruns(halo, star.mass, star.radius)
         ),
     )
+
+
+def memory_needed(model: Resolution, wide: bool) -> float:
+    """For one point [bytes]: each place's collision rates, and three factors at each face."""
+    orders = len((WIDE if wide else NARROW).even)
+    numbers = sum(size.cells * sum(size) ** 2 * (2 * orders + 12) for size in model.sizes(wide))
+    return _WORKING_COPIES * 8 * numbers
 
 
 def solved(system: Equations, model: Resolution) -> KineticCloud:

@@ -1,5 +1,7 @@
 """The Boltzmann equation, as a `Model`. Everything starts from one compiled solve."""
 
+import os
+import sys
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
@@ -10,7 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxsun.bodies.star import Star
-from jaxsun.core import checks
+from jaxsun.core import checks, memory
 from jaxsun.core.types import Real
 from jaxsun.halos.halo import AnyHalo
 from jaxsun.models.arguments import resolve
@@ -19,7 +21,13 @@ from jaxsun.models.caveats import checking
 from jaxsun.models.caveats.flags import Flags
 from jaxsun.models.kinetic import profiles
 from jaxsun.models.kinetic.body import Body, tabulated
-from jaxsun.models.kinetic.cloud import KineticCloud, equations, kinetic_cloud, solved
+from jaxsun.models.kinetic.cloud import (
+    KineticCloud,
+    equations,
+    kinetic_cloud,
+    memory_needed,
+    solved,
+)
 from jaxsun.models.kinetic.options import Resolution
 from jaxsun.models.model import Model, settings
 from jaxsun.models.points import each_point
@@ -30,6 +38,9 @@ from jaxsun.particles.dark_matter import DarkMatter, asymmetric
 Result = TypeVar("Result")
 
 _ERRORS = "capture_error", "evaporation_error", "luminosity_error"
+# A solve spends a tenth of its time in Python, which runs one thread at a time.
+_MOST_THREADS = 8
+_SMALL = 1e8  # bytes, for which it is not worth asking what is free
 
 equations_at = pointwise()(equations)
 _clouds = pointwise(sequential=True)(kinetic_cloud)
@@ -57,6 +68,8 @@ class Kinetic(Resolution, Model):
         dm, star = self.prepare(asymmetric(resolve("dm", dm)), resolve("star", star))
         halo = resolve("halo", halo)
         body = tabulated(star, halo)
+        if (size := memory_needed(self, body.wide)) > _SMALL:
+            memory.require(size, f"a solve with {self.cells} cells", "use fewer cells")
         if checks.is_traced(dm, body, halo):
             cloud = _clouds(dm, body, halo, self)
         else:
@@ -83,6 +96,11 @@ class Kinetic(Resolution, Model):
     ) -> tuple[jax.Array, jax.Array, jax.Array]:
         luminosity, heating = profile(profiles.heat, solution.cloud, star, radii, mass=dm.mass)
         return luminosity, heating, solution.cloud.temperature
+
+    def threads(self) -> int:
+        cores = len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
+        room = memory.available() / (2 * memory_needed(self, wide=True))
+        return int(max(min(cores, room, _MOST_THREADS), 1))
 
     def provenance(self) -> dict[str, str]:
         return super().provenance() | {"kinetic_resolution": settings(self)}

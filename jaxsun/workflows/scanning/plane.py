@@ -9,13 +9,13 @@ import xarray as xr
 from jaxsun.api import warning
 from jaxsun.api.models import ModelChoice, chosen
 from jaxsun.bodies.star import Star
-from jaxsun.core import checks
+from jaxsun.core import checks, memory
 from jaxsun.core.quantities import describe
 from jaxsun.core.types import Numbers
 from jaxsun.halos.halo import AnyHalo
 from jaxsun.io import provenance
 from jaxsun.numerics.quadrature import Quadrature
-from jaxsun.workflows.scanning import chunks, kinetic, memory, processes, results, resuming, solves
+from jaxsun.workflows.scanning import chunks, kinetic, processes, results, resuming, solves
 from jaxsun.workflows.scanning.progress import bar
 from jaxsun.workflows.scanning.subject import Kinds, Subject, axis, subject
 
@@ -83,7 +83,9 @@ def scan(
         gradients, interpolate = bool(gradients), bool(interpolate)
         fields = results.fields(model, annihilation is not None, gradients)
         points = types * masses.size * values.size
-        memory.require(results.bytes_per_point(fields) * points, f"a scan of {points:,} points")
+        memory.require(
+            results.bytes_per_point(fields) * points, f"a scan of {points:,} points", results.FEWER
+        )
         attributes = provenance.describe(fixed.particles, fixed.star, fixed.halo, model)
         if not fixed.labels:
             attributes["scanned"] = fixed.name

@@ -12,6 +12,7 @@ from jaxsun.models.population import ANNIHILATION
 from jaxsun.workflows.scanning.interpolant import Solves
 
 SLOPES = ("dln_depletion_dln_mass", "dln_depletion_dln_sigma0")
+FEWER = "use fewer points, or split the grid into several scans"  # if it does not fit in memory
 # While a scan runs, the caveats are the bits of one more number.
 PACKED = "caveats"
 

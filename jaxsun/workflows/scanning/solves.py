@@ -1,7 +1,8 @@
-"""Costly solves, one on each device at a time, of which none is done twice."""
+"""Costly solves, on every core or device at once, of which none is done twice."""
 
 from collections.abc import Callable
-from functools import cache
+from concurrent.futures import ThreadPoolExecutor
+from functools import cache, partial
 
 import jax
 import jax.numpy as jnp
@@ -13,7 +14,6 @@ from jaxsun.core.types import Real
 from jaxsun.halos.halo import AnyHalo
 from jaxsun.models.model import Model
 from jaxsun.models.solution import Solution
-from jaxsun.numerics.programs import Program
 from jaxsun.particles.dark_matter import DarkMatter
 from jaxsun.workflows.scanning import devices, progress
 from jaxsun.workflows.scanning.interpolant import Solves
@@ -22,6 +22,8 @@ from jaxsun.workflows.scanning.subject import Subject, particle
 
 # A row of the journal: the particle's index, the mass, the value, and the results.
 ROW = 3 + len(Solves._fields)
+# The points between two entries in the journal, on one thread of a CPU and on one accelerator.
+_EACH_THREAD, _BLOCK = 4, 32
 
 Fixed = tuple[DarkMatter, Star, AnyHalo]
 
@@ -36,6 +38,7 @@ class Solver:
         self.journal, self.bar = journal, bar
         self.known = {tuple(row[:3]): row[3:] for row in journal.earlier()}
         self.used: set[tuple] = set()
+        self.started: set[int] = set()
         progress.resumed(bar, len(self.known))
 
     def __call__(self, index: int, masses: np.ndarray, values: np.ndarray) -> Solves:
@@ -46,13 +49,16 @@ class Solver:
         self.used.update(fresh)
         self.bar.total = len(self.used)
         self.bar.update(len(fresh) - len(wanted))
-        everywhere, subject = tuple(jax.devices()), self.subject
-        compute = _computation(everywhere, subject.number, self.model, self.gradients)
+        subject = self.subject
+        compute, size = _computation(
+            tuple(jax.devices()), subject.number, self.model, self.gradients
+        )
         fixed = subject.particles[index], subject.star, subject.halo
-        for first in range(0, len(wanted), len(everywhere)):
-            batch = wanted[first : first + len(everywhere)]
-            padded = np.resize(batch, (len(everywhere), 3))
-            results = np.asarray(compute(padded[:, 1], padded[:, 2], fixed))[: len(batch)]
+        # The first point compiles the programs, which threads would each do.
+        alone = int(index not in self.started)
+        self.started |= {index} if len(wanted) else set()
+        for batch in filter(len, np.split(wanted, range(alone, len(wanted), size))):
+            results = compute(batch[:, 1], batch[:, 2], fixed)
             self.journal.keep(np.hstack([batch, results]))
             self.known.update(zip(map(tuple, batch), results, strict=True))
             self.bar.update(len(batch))
@@ -62,33 +68,49 @@ class Solver:
 @cache
 def _computation(
     everywhere: tuple[jax.Device, ...], number: str | None, model: Model, gradients: bool
-) -> Callable[[np.ndarray, np.ndarray, Fixed], Real]:
-    def solve(masses: Real, values: Real, fixed: Fixed) -> jax.Array:
+) -> tuple[Callable[[np.ndarray, np.ndarray, Fixed], np.ndarray], int]:
+    """What gives the rows of `Solves` at some masses and values, and how many it takes at most."""
+
+    def solve(fixed: Fixed, mass: Real, value: Real) -> Solves:
         dm, star, halo = fixed
+        return kept(model.solve_all(particle(dm, number, mass, value), star, halo))
 
-        def at(mass: Real, value: Real) -> Solves:
-            return kept(model.solve_all(particle(dm, number, mass, value), star, halo))
-
-        if not gradients:
-            return _row(at(masses[0], values[0]))
-
+    def with_slopes(fixed: Fixed, mass: Real, value: Real) -> Solves:
         def along(direction: jax.Array) -> tuple[Solves, jax.Array]:
-            point = masses[0], values[0]
-            out, change = jax.jvp(at, point, (point[0] * direction[0], point[1] * direction[1]))
+            steps = mass * direction[0], value * direction[1]
+            out, change = jax.jvp(partial(solve, fixed), (mass, value), steps)
             return out, jnp.where(out.trend == 0, 0.0, change.trend / out.trend)
 
         out, slopes = jax.vmap(along, out_axes=(None, 0))(jnp.eye(2))
-        return jnp.stack(out._replace(mass_slope=slopes[0], value_slope=slopes[1]))[None]
+        return out._replace(mass_slope=slopes[0], value_slope=slopes[1])
 
-    if len(everywhere) == 1 and not gradients:
-        return solve  # as `rates` does it, and with the program that `rates` has compiled
-    compiled = devices.spread(solve, everywhere)
-    return lambda masses, values, fixed: compiled(masses, values, devices.on_host(fixed))
+    def rows(masses: Real, values: Real, fixed: Fixed) -> jax.Array:
+        def row(mass: Real, value: Real) -> jax.Array:
+            return jnp.stack((with_slopes if gradients else solve)(fixed, mass, value))
 
+        return row(masses[0], values[0])[None] if on_cpu else jax.vmap(row)(masses, values)
 
-@Program
-def _row(solves: Solves) -> jax.Array:
-    return jnp.stack(solves)[None]
+    def on_devices(masses: np.ndarray, values: np.ndarray, fixed: Fixed) -> np.ndarray:
+        padded = (np.resize(x, size) for x in (masses, values))
+        return np.asarray(compiled(*padded, devices.on_host(fixed)))[: len(masses)]
+
+    def on_threads(masses: np.ndarray, values: np.ndarray, fixed: Fixed) -> np.ndarray:
+        """As `rates` does it, and with the programs that `rates` has compiled."""
+
+        def row(mass: Real, value: Real) -> np.ndarray:
+            return np.array(solve(fixed, mass, value))
+
+        if threads == 1 or len(masses) == 1:
+            return np.array(list(map(row, masses, values)))
+        with ThreadPoolExecutor(threads) as pool:
+            return np.array(list(pool.map(row, masses, values)))
+
+    on_cpu = everywhere[0].platform == "cpu"
+    if on_cpu and len(everywhere) == 1 and not gradients:
+        threads = model.threads()
+        return on_threads, 1 if threads == 1 else _EACH_THREAD * threads
+    compiled, size = devices.spread(rows, everywhere), len(everywhere) * (1 if on_cpu else _BLOCK)
+    return on_devices, size
 
 
 def kept(solution: Solution) -> Solves:

@@ -9,7 +9,9 @@ import pytest
 import scipy.linalg
 from numpy.testing import assert_allclose
 
-from jaxsun.models.kinetic import collisions, ladder
+import jaxsun as js
+from jaxsun.core import memory
+from jaxsun.models.kinetic import collisions, ladder, model
 from jaxsun.models.kinetic.medium import Medium
 from jaxsun.models.kinetic.rules import Rules
 
@@ -150,3 +152,10 @@ def test_only_a_gpu_factorises_a_batch(platform, rank):
     text = traced.lower(lowering_platforms=(platform,)).as_text()
     shapes = re.findall(r"custom_call @\w*getrf.*: \(tensor<([\dx]+)xf64>", text)
     assert {shape.count("x") + 1 for shape in shapes} == {rank}
+
+
+def test_a_grid_that_cannot_fit_is_refused_before_any_work(monkeypatch):
+    monkeypatch.setattr(memory, "available", lambda: 5e9)
+    monkeypatch.setattr(model, "each_point", None)
+    with pytest.raises(MemoryError, match=r"180 cells needs .* 5 GB is available; use fewer cells"):
+        js.rates(js.DarkMatter(3.0, 1e-37), js.earth(), model=js.Kinetic(cells=180))

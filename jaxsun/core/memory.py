@@ -7,12 +7,12 @@ from collections.abc import Iterator
 from pathlib import Path
 
 
-def require(size: float, what: str) -> None:
+def require(size: float, what: str, advice: str) -> None:
     """Raise `MemoryError` if `what` needs more bytes than this process can have."""
     if size > (limit := available()):
         raise MemoryError(
             f"{what} needs {size / 1e9:.3g} GB of memory and {limit / 1e9:.3g} GB is available; "
-            "use fewer points, or split the grid into several scans"
+            f"{advice}"
         )
 
 
@@ -24,6 +24,11 @@ def available(root: Path = Path("/")) -> float:
     for line in _lines(root / "proc/meminfo"):
         if line.startswith("MemAvailable:"):
             limits.append(int(line.split()[1]) * 1024)
+    # `ulimit -v` counts all that the process has mapped.
+    rows = [*_lines(root / "proc/self/limits"), *_lines(root / "proc/self/status")]
+    most = [row.split()[3] for row in rows if row.startswith("Max address space")]
+    mapped = [int(row.split()[1]) * 1024 for row in rows if row.startswith("VmSize:")]
+    limits += [max(int(size) - sum(mapped), 1) for size in most if size.isdigit()]
     return min(limit for limit in limits if limit > 0)
 
 
