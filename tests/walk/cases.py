@@ -75,7 +75,7 @@ class Case(NamedTuple):
         force = forces.power_law(
             self.mass, self.sigma0, self.interaction, self.coupling, cut, star.species
         )
-        return world.build(star, force)
+        return world.build(star, force, 5000.0 if self.halo == "fast" else 2500.0)
 
 
 def simulated(table=TABLE):

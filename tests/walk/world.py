@@ -63,7 +63,7 @@ class World(NamedTuple):
         return max(int(np.sum(self.stopping > stopping)) - 1, 0)
 
 
-def build(star, force):
+def build(star, force, fastest=2500.0):
     speed = np.sqrt(1.32712440018e26 * star.mass / star.radius) / 1e5
     gravity, temperature, density, fractions = _profiles(star)
     potential = np.interp(RADII**2, _SQUARES, gravity[:, 1])
@@ -72,9 +72,9 @@ def build(star, force):
     nuclei = star.radius * density[:, None] * fractions[:, columns] / (1.78266192e-24 * masses)
     ratio = force.mass / masses
 
-    # No particle or relative speed comes near this: 2500 km/s from the halo, and 8σ of heat.
+    # No particle or relative speed comes near this: `fastest` km/s from the halo, and 8σ of heat.
     thermal = np.sqrt(variance.max() * (1 + ratio))
-    top = np.sqrt((2500 / speed) ** 2 - 2 * potential[0]) + 8 * thermal.max()
+    top = np.sqrt((fastest / speed) ** 2 - 2 * potential[0]) + 8 * thermal.max()
     p = top * np.linspace(0.0, 1.0, TRANSFERS + 1) ** 2
     cuts = force.cut * np.minimum(thermal, 1.0)
     lowest, slices = _slices(force, masses, p, cuts, speed / LIGHT)

@@ -4,7 +4,8 @@ They are polynomials in s = J²/(J² + J₀²) + γ (J/J₀)⁸, which a particl
 part of the distribution that is odd in v_r has the same functions times the cosine v_r/v.
 
 γ is for a light particle that fills the star. It seldom collides on orbits that miss the core, so
-without functions of their own, its number there would be an extrapolation from the core.
+without functions of their own, its number there would be an extrapolation from the core. A little
+of it also resolves the directions that graze an opaque star.
 
 Each face has the polynomials that are orthonormal there, starting with 1: in the plain powers of s,
 its resistance would have no digit left. A node takes those of the face inside it.

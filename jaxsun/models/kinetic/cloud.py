@@ -159,7 +159,7 @@ def _cloud(
     wide = problems[1].wide
     capture_error, evaporation_error, luminosity_error = jax.lax.stop_gradient(
         estimated_errors(
-            coarse, fine, progress._replace(last=progress.last + before.last), model, wide
+            coarse, fine, progress._replace(last=progress.last + before.last), model, problems[1]
         )
     )
     if not wide:

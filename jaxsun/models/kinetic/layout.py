@@ -76,7 +76,10 @@ _WIDE = _Weights(
     *(0.12, 0.06, 0.6, 1.5),
     *(_Term(0.7, 2.0, 0.5), 0.35, 0.1, 32.0),
 )
-# Likewise: a giant's core on the grids and for `heavy`, and the layer that is opaque to the halo.
+# γ for the halo's particles, against the optical depth: an opaque star reflects the grazing ones.
+# Chosen with five simulations of SD const in the Sun, from 1.5 to 200 GeV.
+_GRAZING = _Term(1e-3, 200.0)
+# As for `_WIDE`: a giant's core on the grids and for `heavy`, and the layer that is opaque to the halo.
 _CORE, _CORE_COLUMNS, _FAST_SKIN = 0.4, 0.3, 0.22
 
 
@@ -90,7 +93,7 @@ class Layout(NamedTuple):
     fastest: Float[Array, ""]  # the speed of the halo's fastest particles at the centre
     half_radius: Float[Array, ""]  # that holds half the mass, or less in a giant
     half_escape: Float[Array, ""]  # v_esc² there
-    outer: Float[Array, ""]  # the γ of `angles`, for bound particles
+    outer: Float[Array, " 2"]  # the γ of `angles`, for bound and for unbound particles
     # A star thinner than `_THINNEST` is solved at that depth, and the rates are scaled back.
     boost: Float[Array, ""]
 
@@ -188,6 +191,7 @@ def layout(dm: DarkMatter, body: Body, halo: AnyHalo) -> Layout:
     half_radius, half_potential = (
         jnp.interp(half, np.arange(len(_RADII), dtype=float), x) for x in (_RADII, potential)
     )
+    outer = jnp.stack([_OUTER / (1 + (well / _SHALLOW_WELL) ** 6), _GRAZING(depth[0])])
     return Layout(
         radial=_logit(count),
         columns=_logit(columns),
@@ -196,7 +200,7 @@ def layout(dm: DarkMatter, body: Body, halo: AnyHalo) -> Layout:
         fastest=jnp.sqrt(2 * (potential[-1] + 1 + top)),
         half_radius=half_radius,
         half_escape=2 * (1 + potential[-1] - half_potential),
-        outer=(_OUTER if star.edges is None else 0.0) / (1 + (well / _SHALLOW_WELL) ** 6),
+        outer=outer if star.edges is None else 0 * outer,
         boost=1 + _THINNEST / depth[0],
     )
 

@@ -104,7 +104,8 @@ def _read(
     density = shares.sum(axis=1) / (4 * math.pi * volume)
     outward = jnp.concatenate([x[1::2, 0, 0] / total, escaping[None]])
     luminosity = outward @ energy / given.boost
-    rms_radius = jnp.sqrt(shares.sum(axis=1) @ grid.radius[::2] ** 2)
+    # An early round of the iteration can be negative in places.
+    rms_radius = jnp.sqrt(jnp.abs(shares.sum(axis=1) @ grid.radius[::2] ** 2))
     turnover = jnp.sum(jnp.diagonal(rates, axis1=1, axis2=2) * energy[None] * own) / total
     rounding = _ROUNDING * turnover * rms_radius / given.boost
     return GridSolution(

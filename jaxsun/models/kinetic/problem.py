@@ -64,7 +64,7 @@ def problem(
         inflow=inflow(dm, star, halo, grid),
         radius=radius,
         squared=(radius[:, None] * bins.speed) ** 2 / scale[None],
-        outer=jnp.where(np.arange(len(scale)) < size.cells + size.shallow, spacing.outer, 0.0),
+        outer=jnp.where(np.arange(len(scale)) < size.cells + size.shallow, *spacing.outer),
         log_kicks=log_kicks,
         boost=spacing.boost,
         frequency=speed_unit(star) * CM_PER_KM / star.radius,
