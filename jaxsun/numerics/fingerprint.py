@@ -156,7 +156,7 @@ class _Walk:
 
     def _from_library(self, value: Any) -> Any:
         """Such as a function of ours under `jax.jit`, or a type's alias."""
-        module = getattr(value, "__module__", None)
+        module = getattr(value, "__module__", None) or ""
         if not self._in_namespace:
             _require(_is_ours(module) and _is_global(value))
             return self._namespace(sys.modules[module], module), value.__qualname__

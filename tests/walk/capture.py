@@ -41,7 +41,7 @@ def steady_rate(world, halo, rng, particles, cloud):
 
 def _inflow(world, halo, rng, particles, floor, score):
     """The rate at which particles enter, times their mean `score`."""
-    u = np.append(0.0, np.geomspace(0.01, 2500.0, 6000))
+    u = np.append(0.0, np.geomspace(0.01, world.fastest, 6000))
     density = _speed_distribution(halo, u)
     u, shares = (u[1:] + u[:-1]) / 2, np.diff(cumulative_trapezoid(density, u, initial=0.0))
     focusing = 1 + 2 * (world.speed / u) ** 2
@@ -84,7 +84,7 @@ def _speed_distribution(halo, u):
     if hasattr(halo, "distribution"):
         table = PchipInterpolator(halo.speeds, halo.distribution, extrapolate=False)
         return np.nan_to_num(table(u))
-    cosine = np.linspace(-1.0, 1.0, 401)
+    cosine = np.linspace(-1.0, 1.0, 401 if halo.v_star < 1000 else 4001)
     cosine, star = (cosine[1:] + cosine[:-1]) / 2, float(halo.v_star)
     galactic = u[:, None] ** 2 + star**2 + 2 * star * u[:, None] * cosine
     inside = True if halo.v_escape is None else galactic < float(halo.v_escape) ** 2

@@ -41,6 +41,7 @@ class World(NamedTuple):
     speed: float  # km/s
     potential: np.ndarray  # [layer]
     stopping: np.ndarray  # [layer]: e-folds of energy that an escaping particle loses above it
+    fastest: float  # of the halo's particles that are followed, km/s
 
     @property
     def time(self):
@@ -94,7 +95,7 @@ def build(star, force, fastest=2500.0):
     arrays = gravity, variance, nuclei, ratio, integrals, heating, bounds, steps, step_bounds
     arrays = [np.ascontiguousarray(array) for array in arrays]
     tables = Tables(*arrays[:4], lowest, arrays[4], float(top), *arrays[5:])
-    return World(tables, force.mass, float(star.radius), float(speed), potential, stopping)
+    return World(tables, force.mass, float(star.radius), float(speed), potential, stopping, fastest)
 
 
 @cache

@@ -6,10 +6,11 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Bool, Float
+from jaxtyping import Array, Float
 
 from jaxsun.core import checks
 from jaxsun.core.constants import SECONDS_PER_YEAR
+from jaxsun.core.types import Real
 from jaxsun.halos.halo import AnyHalo
 from jaxsun.models.kinetic import heavy
 from jaxsun.models.kinetic.angles import NARROW, WIDE
@@ -76,7 +77,7 @@ class _Scales(NamedTuple):
     temperature: Float[Array, ""]  # at which kT/m = GM/R [K]
     radius: Float[Array, ""]  # R [cm]
     age: Float[Array, ""]  # [s]
-    fast_halo: Bool[Array, ""]
+    fast_halo: Real
 
 
 class _Slowed(NamedTuple):
@@ -95,7 +96,8 @@ def equations(dm: DarkMatter, body: Body, halo: AnyHalo, model: Resolution) -> E
     columns = [factor * 6 * math.ceil(model.cells / 7) for factor in (2, 3) if body.wide]
     unit = 1 / thermal_variance(dm, star, jnp.ones(()))
     return Equations(
-        *zip(*grids, strict=True),
+        problems=tuple(given for given, _ in grids),
+        gases=tuple(gas for _, gas in grids),
         slowing=tuple(heavy.heavy(dm, body, halo, spacing, cells, rules) for cells in columns),
         rules=rules,
         scales=_Scales(

@@ -13,6 +13,7 @@ Fokker–Planck equation in the form of Scharfetter and Gummel, so one grid serv
 """
 
 import math
+from functools import reduce
 from typing import NamedTuple
 
 import jax
@@ -145,9 +146,11 @@ def _in_every_bin(
     knots = logs[chosen][around]
     at, own = jnp.where(here.volume > 0, logs, knots[0]), np.eye(4, dtype=bool)[..., None]
     spans = jnp.where(own, 1.0, knots[:, None] - knots[None])
-    weights = math.prod(jnp.where(own, 1.0, (at[None] - knots)[None] / spans).swapaxes(0, 1))
+    weights = reduce(
+        jnp.multiply, jnp.where(own, 1.0, (at[None] - knots)[None] / spans).swapaxes(0, 1)
+    )
     rows = np.arange(len(chosen), dtype=np.int32)[None, :, None]
-    matrix = sum(jnp.where(around[:, None] == rows, weights[:, None], 0.0))
+    matrix = reduce(jnp.add, jnp.where(around[:, None] == rows, weights[:, None], 0.0))
     sizes = jnp.sum(jnp.abs(rates) * importance[None, :, None, None], axis=1, keepdims=True)
     sizes += _VANISHING * jax.lax.stop_gradient(sizes.max()) + 1e-100
     return jnp.exp(jnp.log(sizes) @ matrix) * (rates / sizes @ matrix)
@@ -186,7 +189,7 @@ def operator(
         _largest_loss(gas, here.speed),
         _in_every_bin(rates, x * weights, here, *sampled),
     )
-    loss = x[:, None, None] * largest[None]
+    loss = largest[None] * x[:, None, None]
     rates *= (weights[:, None, None] * (largest * here.volume[None])[None])[None]
     reverse = jnp.expm1(-loss / gas.variance)
     all_turns = jnp.sum(rates * (2 + reverse)[None], axis=(1, 2))

@@ -13,6 +13,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
+from jaxsun.core.types import Real
 from jaxsun.halos.halo import AnyHalo
 from jaxsun.models.kinetic import slowing
 from jaxsun.models.kinetic.body import Body
@@ -63,7 +64,7 @@ class Heavy(NamedTuple):
 
 
 def _collisions(
-    gas: Medium, log_kicks: jax.Array, speed: jax.Array, sine: jax.Array
+    gas: Medium, log_kicks: jax.Array, speed: jax.Array, sine: Real
 ) -> tuple[jax.Array, jax.Array]:
     """The rate per length and per unit `sine` = sin(θ/2), and the loss, on nuclei at rest.
 
@@ -72,7 +73,7 @@ def _collisions(
     mu = gas.ratio[None, :, None]
     place = (jnp.log(speed * sine) - log_kicks[0]) / (log_kicks[1] - log_kicks[0])
     rate = sum(term * speed ** (2 * k) for k, term in gas.opacity_at(place).items())
-    return 4 * sine * rate, 2 * mu * (speed * sine / (1 + mu)) ** 2
+    return 4 * rate * sine, 2 * mu * (speed * sine / (1 + mu)) ** 2
 
 
 def _drag(

@@ -13,8 +13,8 @@ other has them all, but no collisions between bins. A round corrects the solutio
 as neutron transport does with diffusion acceleration, and usually gains a digit.
 """
 
-from collections.abc import Callable
-from functools import partial
+from collections.abc import Callable, Sequence
+from functools import partial, reduce
 from typing import NamedTuple
 
 import jax
@@ -104,8 +104,8 @@ def _without_transfers(ladder: Ladder) -> _Factors:
         return blocks.applied(change, blocks.product(change, series)), (passing, series)
 
     steps = whole[2::2], whole[1::2], ladder.change
-    outside, factors = jax.lax.scan(inward, jnp.zeros_like(whole[0]), steps, reverse=True)
-    return _Factors(*factors, *steps[1:], blocks.inverse(whole[0] + outside))
+    outside, (passing, series) = jax.lax.scan(inward, jnp.zeros_like(whole[0]), steps, reverse=True)
+    return _Factors(passing, series, whole[1::2], ladder.change, blocks.inverse(whole[0] + outside))
 
 
 def _with_few_functions(ladder: Ladder, count: int) -> _Factors:
@@ -116,7 +116,7 @@ def _with_few_functions(ladder: Ladder, count: int) -> _Factors:
     moments, change = ladder.moments[:, :, :count], ladder.change[:, :count, :count]
     places = ladder.between, moments, ladder.within[:, :count, :count]
     bins = moments.shape[-1]
-    size = count * bins
+    size, ks = count * bins, range(count)
 
     def whole(place: jax.Array | int) -> jax.Array:
         between, moments, within = (x[place] for x in places)
@@ -140,17 +140,18 @@ def _with_few_functions(ladder: Ladder, count: int) -> _Factors:
     def inward(outside: jax.Array, step: tuple) -> tuple[jax.Array, tuple]:
         place, change = step
         beyond, face = whole(place + 1) + outside, whole(place)
-        passing = inverse(np.eye(size) + face @ beyond, beyond)
+        passing = inverse(face @ beyond + np.eye(size), beyond)
         series = beyond @ passing
         parts = series.reshape(count, bins, count, bins)
-        columns = sum(change[None, None, :, k] * parts[:, :, None, k] for k in range(count))
-        rows = sum(change[:, k, :, None, None] * columns[None, k] for k in range(count))
+        columns = reduce(jnp.add, (change[None, None, :, k] * parts[:, :, None, k] for k in ks))
+        rows = reduce(jnp.add, (change[:, k, :, None, None] * columns[None, k] for k in ks))
         return rows.reshape(size, size), (passing, series, face)
 
     steps = np.arange(1, len(moments), 2), change
-    outside, factors = jax.lax.scan(inward, jnp.zeros((size, size)), steps, reverse=True)
+    start = jnp.zeros((size, size))
+    outside, (passing, series, resistance) = jax.lax.scan(inward, start, steps, reverse=True)
     centre = whole(0) + outside
-    return _Factors(*factors, change, inverse(centre, centre))
+    return _Factors(passing, series, resistance, change, inverse(centre, centre))
 
 
 def _by_few_functions(factors: _Factors, given: Unknowns) -> Unknowns:
@@ -166,7 +167,7 @@ def _inverses(factors: tuple[_Factors, _Factors]) -> list[Callable]:
 
 
 def _round(
-    operator: Callable, inverses: list[Callable], given: Unknowns, done: jax.Array, x: Unknowns
+    operator: Callable, inverses: Sequence[Callable], given: Unknowns, done: jax.Array, x: Unknowns
 ) -> Unknowns:
     """The first round uses the few functions alone, so that the whole sequence is a palindrome.
 
@@ -191,7 +192,7 @@ def _implicit(
 def _tangent(primals: tuple, tangents: tuple) -> tuple[Unknowns, Unknowns]:
     x, (_, ladder, _, factors, rounds) = _implicit(*primals), primals
 
-    def iterated(inverses: list[Callable], operator: Callable, given: Unknowns) -> Unknowns:
+    def iterated(inverses: Sequence[Callable], operator: Callable, given: Unknowns) -> Unknowns:
         advance = partial(_round, operator, inverses, given)
         return jax.lax.fori_loop(0, rounds, advance, jnp.zeros_like(given))
 
@@ -220,13 +221,13 @@ def solve(
 
     def advance(state: tuple) -> tuple:
         done, x, first, before, _ = state
-        x = _round(fixed, _inverses(factors), given, done, x)
+        x = _round(fixed.__call__, _inverses(factors), given, done, x)
         now = gauge(x)
         return done + 1, x, jnp.where(done == 0, now, first), now, jnp.abs(now - before)
 
     def unsettled(state: tuple) -> jax.Array:
         return (state[0] < 3) | ((state[0] <= _MOST_ROUNDS) & (state[4].max() > TOLERANCE))
 
-    start = 0, jnp.zeros_like(given), *3 * [jnp.zeros(3)]
+    start: tuple = 0, jnp.zeros_like(given), *3 * [jnp.zeros(3)]
     rounds, x, first, final, last = jax.lax.while_loop(unsettled, advance, start)
     return _implicit(x, ladder, source, factors, rounds), Progress(jnp.abs(final - first), last)

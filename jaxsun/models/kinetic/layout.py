@@ -76,10 +76,10 @@ _WIDE = _Weights(
     *(0.12, 0.06, 0.6, 1.5),
     *(_Term(0.7, 2.0, 0.5), 0.35, 0.1, 32.0),
 )
-# γ for the halo's particles, against the optical depth: an opaque star reflects the grazing ones.
+# γ for the halo's particles, against the optical depth: an opaque star reflects grazing ones.
 # Chosen with five simulations of SD const in the Sun, from 1.5 to 200 GeV.
 _GRAZING = _Term(1e-3, 200.0)
-# As for `_WIDE`: a giant's core on the grids and for `heavy`, and the layer that is opaque to the halo.
+# As for `_WIDE`: a giant's core on the grids and for `heavy`, and the layer opaque to the halo.
 _CORE, _CORE_COLUMNS, _FAST_SKIN = 0.4, 0.3, 0.22
 
 

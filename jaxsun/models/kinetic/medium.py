@@ -70,7 +70,11 @@ def _groups(species: tuple[str, ...]) -> np.ndarray:
 
 
 def medium(
-    dm: DarkMatter, star: Star, layer: Layer, kicks: Float[Array, " kick"], boost: Real = 1.0
+    dm: DarkMatter,
+    star: Star,
+    layer: Layer,
+    kicks: Float[Array, " kick"],
+    boost: Real | float = 1.0,
 ) -> Medium:
     """The gas of `layer`, whose profiles have one axis of places, made `boost` times as opaque."""
     species = dm.scattering.species(star.species)

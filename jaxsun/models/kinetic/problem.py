@@ -9,6 +9,7 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from jaxsun.core.constants import CM_PER_KM
+from jaxsun.core.types import Real
 from jaxsun.halos.halo import AnyHalo
 from jaxsun.models.kinetic import angles, collisions
 from jaxsun.models.kinetic.body import Body
@@ -36,7 +37,7 @@ class Problem:
     log_kicks: Float[Array, " kick"]  # at which the gas's opacity is given
     boost: Float[Array, ""]
     frequency: Float[Array, ""]  # the unit of rates [1/s]
-    leaks: Float[Array, ""]  # 1, or 0 for a surface that turns every particle back
+    leaks: Real  # 1, or 0 for a surface that turns every particle back
     wide: bool = field(metadata={"static": True})
 
     @property
@@ -64,7 +65,7 @@ def problem(
         inflow=inflow(dm, star, halo, grid),
         radius=radius,
         squared=(radius[:, None] * bins.speed) ** 2 / scale[None],
-        outer=jnp.where(np.arange(len(scale)) < size.cells + size.shallow, *spacing.outer),
+        outer=spacing.outer[np.repeat([0, 1], [size.cells + size.shallow, size.unbound])],
         log_kicks=log_kicks,
         boost=spacing.boost,
         frequency=speed_unit(star) * CM_PER_KM / star.radius,
@@ -86,8 +87,10 @@ def collision_rates(given: Problem, gas: Medium, rules: Rules) -> Rates:
 
     @jax.checkpoint
     def at(here: tuple) -> jax.Array:
-        *local, is_face, weight = here
-        rates = collisions.operator(*local, given.log_kicks, rules, fast)
+        gas, bins, turns, sampled, thickness, is_face, weight = here
+        rates = collisions.operator(
+            gas, bins, turns, sampled, thickness, given.log_kicks, rules, fast
+        )
         return jnp.where(is_face, rates[1:], rates[:-1]).mT * weight
 
     sampling = tuple(np.stack(x) for x in zip(*sampled, strict=True))
