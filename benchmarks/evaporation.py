@@ -6,6 +6,7 @@ backward in time.
 """
 
 import sys
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -32,6 +33,7 @@ POINTS = (
 
 
 def main() -> None:
+    warnings.simplefilter("ignore", js.CaveatWarning)  # the paper's errors are the subject here
     print("| type | mass [GeV] | σ₀ [cm²] | simulated E [1/s] | kinetic | paper |")
     print("|---" * 6 + "|")
     for seed, (coupling, interaction, mass, sigma0, frequent) in enumerate(POINTS):
