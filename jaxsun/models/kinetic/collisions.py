@@ -1,15 +1,10 @@
 """The collision operator at one place, between bins of energy, for a few Legendre orders.
 
-For nuclei of variance b = kT/mᵢ, a particle at the speed w loses the energy δ at the rate
-
-    k(δ) = n (1 + μ)²/w ∫ dΔ dσ/dcosθ N(μΔ/2 − δ/Δ; b),    w − v < Δ < w + v,
-
-where v is its new speed, Δ its change of velocity, and N a normal density.
-
 A collision may move a particle by many bins or by a small part of one. So the rate between two bins
-is not a sample of k. It is chosen to give two distributions their exact net flow: none for the
-gas's Maxwellian, and that of k(δ) (1 − exp(−mδ/kT)) for a constant. For small δ this becomes the
-Fokker–Planck equation in the form of Scharfetter and Gummel, so one grid serves all masses.
+is not a sample of the k(δ) of `losses`. It is chosen to give two distributions their exact net
+flow: none for the gas's Maxwellian, and that of k(δ) (1 − exp(−mδ/kT)) for a constant. For small δ
+this becomes the Fokker–Planck equation in the form of Scharfetter and Gummel, so one grid serves
+all masses.
 """
 
 import math
@@ -20,17 +15,15 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int
-from numpy.polynomial import Legendre, Polynomial
 
+from jaxsun.models.kinetic.losses import largest_loss, loss_rates
 from jaxsun.models.kinetic.medium import Medium
 from jaxsun.models.kinetic.rules import Rules
-from jaxsun.numerics.quadrature import laplace_rule
-from jaxsun.numerics.special import exp
 
-_REACH = 4.8  # of the nuclei's Maxwellian, in standard deviations
 _OPAQUE = 1e3  # free paths
 # k is smooth in the speed, so it is integrated for only some of the bins.
 _FEWEST_SPEEDS, _BINS_PER_SPEED = 12, 3
+_VECTOR = 8  # numbers that a processor takes at once; a loop's remainder is slow
 _VANISHING = 1e-40  # of the largest rate at a place
 
 
@@ -62,69 +55,6 @@ def bins(edges: Float[Array, " edge"], potential: Float[Array, ""], lowest: jax.
     )
 
 
-def turning(orders: tuple[int, ...], degree: int) -> np.ndarray:
-    """The matrix from ⟨zⁿ⟩, for z = 1 − cos, to 1 and then ⟨1 − P_l⟩ for each of the orders."""
-    rows = np.zeros((1 + len(orders), degree + 1))
-    rows[0, 0] = 1.0
-    for row, order in zip(rows[1:], orders, strict=True):
-        row[1 : order + 1] = -Legendre.basis(order)(Polynomial([1.0, -1.0])).coef[1:]
-    return rows
-
-
-def _speed_power(k: int, along: jax.Array, across: jax.Array, b: jax.Array) -> jax.Array | float:
-    """⟨v_r^2k⟩ over the nucleus's motion across the kick; the particle's is √`across`."""
-    mean = along + across + 2 * b
-    if k >= 0:
-        return (1.0, mean, mean**2 + 4 * b * (across + b))[k]
-    total = jnp.zeros_like(mean)
-    for node, weight in zip(*laplace_rule(5), strict=True):
-        s = node / mean
-        shrink = 1 / (1 + 2 * s * b)
-        total += weight * shrink * exp(-s * (along + shrink * across))
-    return total / mean
-
-
-def _largest_loss(gas: Medium, w: Float[Array, " speed"]) -> Float[Array, "group speed"]:
-    mu, w = gas.ratio[:, None], w[None]
-    reach = _REACH * jnp.sqrt(gas.variance * mu)
-    slowing = jnp.minimum(2 * (jnp.minimum(mu, 1.0) * w + reach) / (1 + mu), w)
-    return slowing * (w - slowing / 2)
-
-
-def _losses(
-    gas: Medium, w: Float[Array, " speed"], log_kicks: jax.Array, turns: jax.Array, rules: Rules
-) -> Float[Array, "moment jump group speed"]:
-    """k at the nodes of `rules.losses`, for the moments of `turns`."""
-    loss = _largest_loss(gas, w)[None] * rules.losses()[0][:, None, None]
-    mu, w = gas.ratio[None, :, None], w[None, None]
-    b = gas.variance * mu
-    reach = _REACH * jnp.sqrt(b)
-    v = jnp.sqrt(w**2 - 2 * loss)
-    least, root = 2 * loss / (w + v), reach + jnp.sqrt(reach**2 + 2 * mu * loss)
-    low = jnp.log(jnp.maximum(least, 2 * loss / root))
-    span = jnp.maximum(jnp.log(jnp.minimum(w + v, root / mu)) - low, 0.0)
-
-    count = len(log_kicks)
-    step = (log_kicks[-1] - log_kicks[0]) / (count - 1)
-    offset = (low + jnp.log((1 + mu) / 2) - log_kicks[0]) / step
-    t, weights = (x[:, None, None, None] for x in rules.kicks())
-    mu, w, b, loss, v, least, low, span, offset = (
-        x[None] for x in (mu, w, b, loss, v, least, low, span, offset)
-    )
-    change = exp(low + span * t)
-    parallel = loss / change
-    along = ((1 + mu) / 2 * change) ** 2
-    across = jnp.maximum(w**2 - (parallel + change / 2) ** 2, 0.0)
-    opacity = jnp.zeros_like(change)
-    for k, term in gas.opacity_at(offset + span * (t / step)).items():
-        opacity += term * _speed_power(k, along, across, b)
-    rate = weights * change * opacity * exp((mu * change / 2 - parallel) ** 2 * (-0.5 / b))
-    z = (change - least) * (change + least) * (0.5 / (w * v))
-    moments = jnp.stack([jnp.sum(rate * z**n, axis=0) for n in range(turns.shape[1])])
-    scale = span * ((1 + mu) ** 2 / (w * jnp.sqrt(2 * math.pi * b)))
-    return jnp.tensordot(turns, moments, 1) * scale
-
-
 def sampling(size: int, lowest: int) -> tuple[np.ndarray, np.ndarray]:
     """The bins at whose speeds k is integrated, and for each bin the four of them around it."""
     count = max(_FEWEST_SPEEDS, size // _BINS_PER_SPEED)
@@ -134,14 +64,10 @@ def sampling(size: int, lowest: int) -> tuple[np.ndarray, np.ndarray]:
     return np.pad(chosen, (0, count - len(chosen)), "edge"), around
 
 
-def _in_every_bin(
-    rates: Float[Array, "moment jump group speed"],
-    importance: Float[np.ndarray, " jump"],
-    here: Bins,
-    chosen: Int[Array, " speed"],
-    around: Int[Array, "4 bin"],
-) -> Float[Array, "moment jump group bin"]:
-    """Cubics in ln w through the shape of k, and through the logarithm of its size."""
+def _cubics(
+    here: Bins, chosen: Int[Array, " speed"], around: Int[Array, "4 bin"]
+) -> Float[Array, "bin speed"]:
+    """The matrix that interpolates in ln w, from the `chosen` bins to all."""
     logs = jnp.log(here.speed)
     knots = logs[chosen][around]
     at, own = jnp.where(here.volume > 0, logs, knots[0]), np.eye(4, dtype=bool)[..., None]
@@ -149,16 +75,72 @@ def _in_every_bin(
     weights = reduce(
         jnp.multiply, jnp.where(own, 1.0, (at[None] - knots)[None] / spans).swapaxes(0, 1)
     )
-    rows = np.arange(len(chosen), dtype=np.int32)[None, :, None]
-    matrix = reduce(jnp.add, jnp.where(around[:, None] == rows, weights[:, None], 0.0))
-    sizes = jnp.sum(jnp.abs(rates) * importance[None, :, None, None], axis=1, keepdims=True)
-    sizes += _VANISHING * jax.lax.stop_gradient(sizes.max()) + 1e-100
-    return jnp.exp(jnp.log(sizes) @ matrix) * (rates / sizes @ matrix)
+    columns = np.arange(len(chosen), dtype=np.int32)[None, None]
+    return reduce(jnp.add, jnp.where(around[..., None] == columns, weights[..., None], 0.0))
 
 
-def _stopping_factor(ratio: jax.Array) -> jax.Array:
-    """Proportional to the new speed over the old where that is small, and flat where it is 1."""
-    return jnp.tanh(3 * ratio)
+def _stopping_factor(new: jax.Array, old: jax.Array, variance: jax.Array) -> jax.Array:
+    """Proportional to the `new` speed where that is small, and 1 near the `old` or far above kT.
+
+    Near a full stop k vanishes so, more finely than its nodes can tell. So this factor is taken out
+    of it, and put back for each bin.
+    """
+    return jnp.tanh(3 * new * jnp.sqrt(old**-2 + 1 / (14 * variance)))
+
+
+class _Jumps(NamedTuple):
+    """The downward jumps of a constant distribution from each bin, net of their reverses.
+
+    Each node of `Rules.losses` is spread over its own cell of δ, at the same loss of energy. The
+    rate per unit δ is then a staircase.
+    """
+
+    ends: Float[Array, "bin group jump"]  # of the cells
+    steps: Float[Array, "bin moment group jump"]  # by which it falls there, over 2
+    loss: Float[Array, "bin group jump"]  # at the nodes
+    net: Float[Array, "bin group jump"]  # the rate of each
+    all_turns: Float[Array, "moment bin"]  # the rate of all collisions, up and down
+
+
+def _jumps(
+    gas: Medium,
+    here: Bins,
+    turns: jax.Array,
+    sampled: tuple[jax.Array, jax.Array],
+    log_kicks: jax.Array,
+    rules: Rules,
+) -> _Jumps:
+    """At the sampled speeds, and then interpolated in shape and in the logarithm of their size."""
+    (x, weights), w, cubics = rules.losses(), here.speed[sampled[0]], _cubics(here, *sampled)
+    largest, cells = largest_loss(gas, w)[..., None], np.append(0.0, np.cumsum(weights))
+    loss = largest * x[None, None]
+    rates = loss_rates(gas, w, loss, log_kicks, turns, rules)
+    rates *= (largest * weights[None, None])[:, None]
+    reverse = jnp.expm1(-loss / gas.variance)
+    drift = -rates * (reverse * loss)[:, None]
+    old = w[:, None, None]
+    factor = _stopping_factor(jnp.sqrt(old**2 - 2 * loss), old, gas.variance)
+    falls = (np.eye(len(x)) - np.eye(len(x), k=-1)) / np.diff(cells**2)[:, None]
+    steps = (drift / factor[:, None]) @ falls
+
+    def positive(size: jax.Array) -> jax.Array:
+        return size + _VANISHING * jax.lax.stop_gradient(size.max()) + 1e-100
+
+    def in_bins(values: jax.Array) -> jax.Array:
+        return jnp.tensordot(cubics, values, 1)
+
+    sizes = positive(jnp.abs(drift) @ np.ones((len(x), 1)))
+    turning = (rates * (2 + reverse)[:, None]).reshape(*rates.shape[:2], -1)
+    turning = positive(jnp.abs(turning @ np.ones(turning.shape[-1])))
+    size = jnp.exp(in_bins(jnp.log(sizes))) * here.volume[:, None, None, None]
+    largest = largest_loss(gas, here.speed)[..., None]
+    return _Jumps(
+        ends=largest * cells[None, None, 1:],
+        steps=in_bins(steps / sizes) * (size / largest[:, None] ** 2),
+        loss=largest * x[None, None],
+        net=in_bins(drift[:, 0] / (sizes[:, 0] * x[None, None])) * (size[:, 0] / largest),
+        all_turns=jnp.exp(in_bins(jnp.log(turning))).T * here.volume[None],
+    )
 
 
 def operator(
@@ -183,22 +165,10 @@ def operator(
             would otherwise swamp the flux between cells.
         fast: the number of bins at the top that may be far wider than the escape energy and kT.
     """
-    x, weights = rules.losses()
-    rates = _losses(gas, here.speed[sampled[0]], log_kicks, turns, rules)
-    largest, rates = (
-        _largest_loss(gas, here.speed),
-        _in_every_bin(rates, x * weights, here, *sampled),
-    )
-    loss = largest[None] * x[:, None, None]
-    rates *= (weights[:, None, None] * (largest * here.volume[None])[None])[None]
-    reverse = jnp.expm1(-loss / gas.variance)
-    all_turns = jnp.sum(rates * (2 + reverse)[None], axis=(1, 2))
-    net = -rates * reverse[None]
-    size, filled = len(here.speed), here.volume > 0
-    flow = _flow(
-        here, net * loss[None], loss, largest, np.append(0.0, np.cumsum(weights)), gas.variance
-    )
-    excess_flow, lag = _lag(here, net[0], loss)
+    jumps = _jumps(gas, here, turns, sampled, log_kicks, rules)
+    size, filled, all_turns = len(here.speed), here.volume > 0, jumps.all_turns
+    flow = _flow(here, jumps, gas.variance)
+    excess_flow, lag = _lag(here, jumps)
     flow *= 1 - (excess_flow[:, None] * np.eye(size, k=-1))[None]
 
     # Upward rates follow from detailed balance, and losses are the sum of the gains, so that
@@ -209,7 +179,7 @@ def operator(
     up = down * jnp.exp(-rise)[None]
     # What does not change a particle's bin still turns it. The moment 0 has no such part.
     turned = 1.0 * (np.arange(len(down))[:, None] > 0)
-    within = turned * (all_turns - (down + up).sum(axis=2))
+    within = turned * (all_turns - (down + up) @ np.ones(size))
     excess = (all_turns[1] * thickness / jnp.where(filled, here.flux, 1.0) / _OPAQUE) ** 2
     within /= 1 + excess[None]
     gains = (down.swapaxes(1, 2) + up) / (1 + excess[:, None] + excess[None])[None]
@@ -241,35 +211,22 @@ def _sharpening(
     return (own - below)[:-1].T @ flows
 
 
-def _flow(
-    here: Bins,
-    drift: Float[Array, "moment jump group bin"],
-    loss: Float[Array, "jump group bin"],
-    largest: Float[Array, "group bin"],
-    cells: Float[np.ndarray, " edge"],
-    variance: Float[Array, ""],
-) -> Float[Array, "moment bin bin"]:
+def _flow(here: Bins, jumps: _Jumps, variance: jax.Array) -> Float[Array, "moment bin bin"]:
     """The net flow from each bin down to each other, for a constant distribution.
 
-    Each jump is spread between its two `cells`, at the same `drift`. The flow across a gap d from a
-    uniform bin is then a difference of ∫ dδ (δ − d)₊ k (1 − exp(−mδ/kT)), a piecewise quadratic.
+    The flow across a gap d from a uniform bin is a difference of ∫ dδ (δ − d)₊ k (1 − exp(−mδ/kT)),
+    which is quadratic in pieces.
 
     A bin may be far wider than those that it feeds. So its particles are taken to lose the same
     share of their energy, not the same amount.
     """
-    size, middle, width = len(here.speed), here.speed**2 / 2, here.width
-    # Near a full stop k vanishes with the new speed, more finely than the cells can tell, so that
-    # factor is taken out here and put back for each bin.
-    scale = jax.lax.rsqrt(here.speed**-2 + 1 / (14 * variance))
-    factor = _stopping_factor(jnp.sqrt(2 * (middle[None, None] - loss)) / scale[None, None])
-    heights = drift / (np.diff(cells**2)[:, None, None] * factor * largest[None] ** 2)[None]
-    falls = np.eye(len(loss)) - np.eye(len(loss), k=1)
-    steps = jnp.einsum("ij,mjgb->bmig", falls, heights).reshape(size, len(drift), -1)
-    ends = (cells[1:, None, None] * largest[None]).reshape(-1, size).T
+    size, width = len(here.speed), here.width
+    ends, steps = jumps.ends.reshape(size, -1), jumps.steps.reshape(*jumps.steps.shape[:2], -1)
 
     def passing(rows: slice) -> jax.Array:
         """The flow from these bins to below each edge. Those above them are not needed."""
-        edges, starts = here.edges[None, : rows.stop], (here.edges[:-1], here.edges[1:])
+        edges = here.edges[None, np.minimum(np.arange(_VECTOR * -(-rows.stop // _VECTOR)), size)]
+        starts = here.edges[:-1], here.edges[1:]
         gaps = [start[rows, None] - edges for start in starts]
         # The spread of the new energies shrinks with them.
         lower = jnp.where(starts[0] > 0, starts[0], 1.0)[rows, None]
@@ -280,9 +237,9 @@ def _flow(
             jnp.maximum(ends[rows, :, None] - jnp.maximum(gap, 0.0)[:, None], 0.0) for gap in gaps
         )
         below = steps[rows] @ (near**2 - far**2) / spread[:, None]
-        return jnp.pad(below, [(0, 0), (0, 0), (0, size + 1 - rows.stop)])
+        return jnp.pad(below[..., : rows.stop], [(0, 0), (0, 0), (0, size + 1 - rows.stop)])
 
-    blocks = (slice(size * k // 3, size * (k + 1) // 3) for k in range(3))
+    blocks = slice(0, size // 2), slice(size // 2, size)
     flow = jnp.diff(jnp.concatenate([passing(rows) for rows in blocks]), axis=2).swapaxes(0, 1)
     filled = here.volume > 0
     landing = jnp.where(
@@ -290,26 +247,23 @@ def _flow(
         jnp.sqrt(2 * jnp.where(filled, here.edges[1:], 1.0))[None],
         (here.volume / (4 * math.pi * width))[None],
     )
-    share = _stopping_factor(landing / scale[:, None]) / width[:, None]
+    share = _stopping_factor(landing, here.speed[:, None], variance) / width[:, None]
     return flow * jnp.where(np.tri(size, k=-1, dtype=bool) & filled[None], share, 0.0)[None]
 
 
-def _lag(
-    here: Bins, net: Float[Array, "jump group bin"], loss: Float[Array, "jump group bin"]
-) -> tuple[Float[Array, " bin"], Float[Array, " bin"]]:
+def _lag(here: Bins, jumps: _Jumps) -> tuple[Float[Array, " bin"], Float[Array, " bin"]]:
     """The share by which the flow to the next bin down is too high, and the lag that causes it.
 
     Short jumps leave a bin from near its lower edge, where the rate is not that of its middle.
     """
-    width = here.width[None]
-    reach = jnp.minimum(loss, width[None])
+    width, ones = here.width[:, None], np.ones(jumps.loss.shape[-1])
+    reach = jnp.minimum(jumps.loss, width[..., None])
     # An empty bin has no flow. In these units its floor is harmless, and does not underflow.
-    net = net / jax.lax.stop_gradient(jnp.abs(net).max())
-    leaving, density = (jnp.sum(net * x, axis=0) + 1e-100 for x in (reach, loss / width[None]))
-    mean = jnp.sum(net * reach**2, axis=0) / (2 * leaving)
-    slope = 2 * jnp.diff(density, axis=1) / (width[:, 1:] + width[:, :-1])
-    shift = slope * (width / 2 - mean)[:, 1:] / density[:, 1:]
-    bounded = shift / jnp.hypot(1.0, shift)
-    shares = leaving / leaving.sum(axis=0)[None]
-    excess = jnp.append(0.0, jnp.sum(shares[:, 1:] * bounded, axis=0))
-    return excess, jnp.sum(shares * (width / 2 - mean), axis=0)
+    net = jumps.net / jax.lax.stop_gradient(jnp.abs(jumps.net).max())
+    leaving, density = ((net * x) @ ones + 1e-100 for x in (reach, jumps.loss / width[..., None]))
+    lag = width / 2 - (net * reach**2) @ ones / (2 * leaving)
+    slope = 2 * jnp.diff(density, axis=0) / (width[1:] + width[:-1])
+    shift = slope * lag[1:] / density[1:]
+    shares = leaving / leaving.sum(axis=1, keepdims=True)
+    excess = jnp.sum(shares[1:] * shift / jnp.hypot(1.0, shift), axis=1)
+    return jnp.append(0.0, excess), jnp.sum(shares * lag, axis=1)

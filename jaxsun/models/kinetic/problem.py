@@ -15,6 +15,7 @@ from jaxsun.models.kinetic import angles, collisions
 from jaxsun.models.kinetic.body import Body
 from jaxsun.models.kinetic.grid import Grid, inflow, place
 from jaxsun.models.kinetic.layout import Layout
+from jaxsun.models.kinetic.losses import turning
 from jaxsun.models.kinetic.medium import Medium, medium, speed_unit
 from jaxsun.models.kinetic.options import Size
 from jaxsun.models.kinetic.rules import Rules
@@ -79,7 +80,7 @@ def collision_rates(given: Problem, gas: Medium, rules: Rules) -> Rates:
     grid, rule, (places, size) = given.grid, given.directions, given.squared.shape
     is_face = np.arange(places) % 2 == 1
     # As data, the two sets of orders share one compiled loop. Both start with the order 0.
-    even, odd = (collisions.turning(x, rule.odd[-1]) for x in ((*rule.even[1:], 2), rule.odd))
+    even, odd = (turning(x, rule.odd[-1]) for x in ((*rule.even[1:], 2), rule.odd))
     turns = np.where(is_face[:, None, None], odd, even)
     sampled = [collisions.sampling(size, place // 2) for place in range(places)]
     weights = jnp.where(is_face, grid.thickness / given.radius**2, grid.volume)

@@ -12,6 +12,7 @@ from numpy.testing import assert_allclose
 import jaxsun as js
 from jaxsun.core import memory
 from jaxsun.models.kinetic import collisions, ladder, model
+from jaxsun.models.kinetic.losses import turning
 from jaxsun.models.kinetic.medium import Medium
 from jaxsun.models.kinetic.rules import Rules
 
@@ -23,7 +24,7 @@ def operator(ratio, variance, edges, fast):
     """For a unit of n dσ/dcosθ."""
     gas = Medium(variance, ratio[None], {0: jnp.ones((1, len(LOG_KICKS)))})
     bins = collisions.bins(edges, 0.0, 0)
-    turns, sampled = collisions.turning((1,), 1), collisions.sampling(len(bins.speed), 0)
+    turns, sampled = turning((1,), 1), collisions.sampling(len(bins.speed), 0)
     return bins, collisions.operator(gas, bins, turns, sampled, 0.0, LOG_KICKS, Rules(16), fast)
 
 
@@ -57,7 +58,7 @@ def coulomb_operator(ratio, softening):
     log_kicks = 5.0 + rules.table()
     gas = Medium(1.0, ratio[None], {0: (jnp.exp(2 * log_kicks) + softening**2)[None] ** -2})
     bins = collisions.bins(np.linspace(0, 5, 73) ** 2, 0.0, 0)
-    turns, sampled = collisions.turning((1,), 1), collisions.sampling(72, 0)
+    turns, sampled = turning((1,), 1), collisions.sampling(72, 0)
     return bins, collisions.operator(gas, bins, turns, sampled, 0.0, log_kicks, rules, 2)
 
 

@@ -1,0 +1,90 @@
+"""How often a particle loses each amount of energy, at one place.
+
+For nuclei of variance b = kT/mᵢ, a particle at the speed w loses the energy δ at the rate
+
+    k(δ) = n (1 + μ)²/w ∫ dΔ dσ/dcosθ N(μΔ/2 − δ/Δ; b),    w − v < Δ < w + v,
+
+where v is its new speed, Δ its change of velocity, and N a normal density.
+"""
+
+import math
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float
+from numpy.polynomial import Legendre, Polynomial
+
+from jaxsun.models.kinetic.medium import Medium
+from jaxsun.models.kinetic.rules import Rules
+from jaxsun.numerics.quadrature import laplace_rule
+
+_REACH = 4.8  # of the nuclei's Maxwellian, in standard deviations
+
+
+def turning(orders: tuple[int, ...], degree: int) -> np.ndarray:
+    """The matrix from ⟨zⁿ⟩, for z = 1 − cos, to 1 and then ⟨1 − P_l⟩ for each of the orders."""
+    rows = np.zeros((1 + len(orders), degree + 1))
+    rows[0, 0] = 1.0
+    for row, order in zip(rows[1:], orders, strict=True):
+        row[1 : order + 1] = -Legendre.basis(order)(Polynomial([1.0, -1.0])).coef[1:]
+    return rows
+
+
+def _speed_power(k: int, along: jax.Array, across: jax.Array, b: jax.Array) -> jax.Array | float:
+    """⟨v_r^2k⟩ over the nucleus's motion across the kick; the particle's is √`across`."""
+    mean = along + across + 2 * b
+    if k >= 0:
+        return (1.0, mean, mean**2 + 4 * b * (across + b))[k]
+    total = jnp.zeros_like(mean)
+    for node, weight in zip(*laplace_rule(5), strict=True):
+        s = node / mean
+        shrink = 1 / (1 + 2 * s * b)
+        total += weight * shrink * jnp.exp(-s * (along + shrink * across))
+    return total / mean
+
+
+def largest_loss(gas: Medium, w: Float[Array, " speed"]) -> Float[Array, "speed group"]:
+    """The δ beyond which k is negligible."""
+    mu, w = gas.ratio[None], w[:, None]
+    reach = _REACH * jnp.sqrt(gas.variance * mu)
+    slowing = jnp.minimum(2 * (jnp.minimum(mu, 1.0) * w + reach) / (1 + mu), w)
+    return slowing * (w - slowing / 2)
+
+
+def loss_rates(
+    gas: Medium,
+    w: Float[Array, " speed"],
+    loss: Float[Array, "speed group jump"],
+    log_kicks: jax.Array,
+    turns: jax.Array,
+    rules: Rules,
+) -> Float[Array, "speed moment group jump"]:
+    """k at each `loss`, times the means that the rows of `turns` ask for: see `turning`."""
+    mu, w = gas.ratio[None, :, None], w[:, None, None]
+    b = gas.variance * mu
+    reach = _REACH * jnp.sqrt(b)
+    v = jnp.sqrt(w**2 - 2 * loss)
+    least, root = 2 * loss / (w + v), reach + jnp.sqrt(reach**2 + 2 * mu * loss)
+    low = jnp.log(jnp.maximum(least, 2 * loss / root))
+    span = jnp.maximum(jnp.log(jnp.minimum(w + v, root / mu)) - low, 0.0)
+
+    count = len(log_kicks)
+    step = (log_kicks[-1] - log_kicks[0]) / (count - 1)
+    offset = (low + jnp.log((1 + mu) / 2) - log_kicks[0]) / step
+    t, weights = (x[:, None, None, None] for x in rules.kicks())
+    mu, w, b, loss, v, least, low, span, offset = (
+        x[None] for x in (mu, w, b, loss, v, least, low, span, offset)
+    )
+    change = jnp.exp(low + span * t)
+    parallel = loss / change
+    along = ((1 + mu) / 2 * change) ** 2
+    across = jnp.maximum(w**2 - (parallel + change / 2) ** 2, 0.0)
+    opacity = jnp.zeros_like(change)
+    for k, term in gas.opacity_at(offset + span * (t / step)).items():
+        opacity += term * _speed_power(k, along, across, b)
+    rate = weights * change * opacity * jnp.exp((mu * change / 2 - parallel) ** 2 * (-0.5 / b))
+    z = (change - least) * (change + least) * (0.5 / (w * v))
+    moments = jnp.stack([jnp.sum(rate * z**n, axis=0) for n in range(turns.shape[1])])
+    scale = span * ((1 + mu) ** 2 / (w * jnp.sqrt(2 * math.pi * b)))
+    return (jnp.tensordot(turns, moments, 1) * scale).swapaxes(0, 1)
