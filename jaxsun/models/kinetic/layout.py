@@ -20,7 +20,7 @@ from jaxsun.numerics.quadrature import unit_rule
 from jaxsun.particles.dark_matter import DarkMatter
 
 # Where the density of nodes is worked out.
-_ROWS = slice(None, None, 4)
+_ROWS = slice(None, None, 2)
 LOGITS, _RADII = tables.LOGITS[_ROWS], tables.RADII[_ROWS]
 _HALO_ORDER = 24
 _THINNEST = 1e-7  # an optical depth

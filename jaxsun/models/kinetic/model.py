@@ -32,6 +32,7 @@ from jaxsun.models.kinetic.options import Resolution
 from jaxsun.models.model import Model, settings
 from jaxsun.models.points import each_point
 from jaxsun.models.solution import Solution
+from jaxsun.numerics import blas
 from jaxsun.numerics.programs import Program
 from jaxsun.particles.dark_matter import DarkMatter, asymmetric
 
@@ -70,10 +71,12 @@ class Kinetic(Resolution, Model):
         body = tabulated(star, halo)
         if (size := memory_needed(self, body.wide)) > _SMALL:
             memory.require(size, f"a solve with {self.cells} cells", "use fewer cells")
-        if checks.is_traced(dm, body, halo):
-            cloud = _clouds(dm, body, halo, self)
-        else:
-            cloud = each_point(self._cloud, dm, body, halo)
+        with blas.one_thread():
+            if checks.is_traced(dm, body, halo):
+                cloud = _clouds(dm, body, halo, self)
+            else:
+                cloud = each_point(self._cloud, dm, body, halo)
+            _await(cloud.capture)
         details = {name: getattr(cloud, name) for name in ("temperature", "rms_radius", *_ERRORS)}
         return Solution(cloud.capture, cloud.evaporation, cloud.overlap, details, cloud)
 
@@ -108,6 +111,13 @@ class Kinetic(Resolution, Model):
     def _cloud(self, dm: DarkMatter, body: Body, halo: AnyHalo) -> KineticCloud:
         """Only the first of a point's programs is compiled for each interaction."""
         return solved(equations_at(dm, body, halo, self), self)
+
+
+def _await(result: Any) -> None:
+    """Wait for it, if it is being computed now. Under `jax.grad` alone, it is."""
+    if isinstance(result, jax.core.Tracer):
+        result = result.to_concrete_value()
+    jax.block_until_ready(result)
 
 
 def profile(
