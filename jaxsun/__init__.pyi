@@ -44,6 +44,13 @@ from .api.relative_speeds import (
 from .api.relative_speeds import evaporation_speed_moment as evaporation_speed_moment
 from .api.relative_speeds import thermal_speed_distribution as thermal_speed_distribution
 from .api.relative_speeds import thermal_speed_moment as thermal_speed_moment
+from .api.telescope import decay_probability as decay_probability
+from .api.telescope import expected_events as expected_events
+from .api.telescope import integrated_flux as integrated_flux
+from .api.telescope import neutrino_flux as neutrino_flux
+from .api.telescope import photon_flux as photon_flux
+from .api.telescope import rate_from_events as rate_from_events
+from .api.telescope import rate_from_flux as rate_from_flux
 from .api.tracks import population_history as population_history
 from .api.transport import heat_transport as heat_transport
 from .bodies.nuclei import SPECIES as SPECIES
@@ -62,9 +69,11 @@ from .halos.tabulated import TabulatedHalo as TabulatedHalo
 from .io.interaction_files import read_interaction as read_interaction
 from .io.readers import read_halo as read_halo
 from .io.readers import read_star as read_star
+from .io.readers.areas import read_effective_area as read_effective_area
 from .io.readers.curves import Curve as Curve
 from .io.readers.curves import read_curve as read_curve
 from .io.readers.curves import read_rate_limit as read_rate_limit
+from .io.readers.spectra import read_spectra as read_spectra
 from .io.readers.tracks import read_track as read_track
 from .io.scan_files import read_scan as read_scan
 from .io.scan_files import write_scan as write_scan
@@ -89,6 +98,11 @@ from .particles.operators import Operators as Operators
 from .particles.power_laws import COUPLINGS as COUPLINGS
 from .particles.power_laws import INTERACTIONS as INTERACTIONS
 from .particles.power_laws import PowerLaw as PowerLaw
+from .signals.areas import EffectiveArea as EffectiveArea
+from .signals.counting import poisson_limit as poisson_limit
+from .signals.counting import poisson_log_likelihood as poisson_log_likelihood
+from .signals.decays import LongLivedMediator as LongLivedMediator
+from .signals.spectra import Spectra as Spectra
 from .solar import solar_response as solar_response
 from .workflows.fitting import Prior as Prior
 from .workflows.fitting import fit as fit

@@ -11,7 +11,7 @@ LAYERS = (
     "core",
     "numerics",
     "halos bodies",
-    "particles",
+    "particles signals",
     "scattering",
     "models",
     "api",

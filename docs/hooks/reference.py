@@ -16,6 +16,7 @@ SECTIONS = {
     "particles": "Particles and interactions",
     "bodies": "Stars and nuclei",
     "halos": "Halos",
+    "signals": "Spectra and telescopes",
     "api": "Rates and their steps",
     "models": "Results and options",
     "numerics": "Results and options",

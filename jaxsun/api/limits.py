@@ -36,6 +36,8 @@ from jaxsun.particles.dark_matter import DarkMatter
 # The search ends at this σ₀ [cm²] for a `Contact`. Any other interaction goes on until the star is
 # about as thick: until thin capture from the default halo is this many times the geometric limit.
 LARGEST_SIGMA0, THICKEST = 1e-26, 1e10
+# A limit on Γ is infinite where a channel gives the telescope nothing.
+RATE_LIMIT = checks.Domain("positive", lambda x: x > 0)
 
 # In ln σ and ln Γ. Γ ∝ C² at most, except where a thick star shuts evaporation off; and there it
 # only rises. A model that solves each point alone has costly steps, and coarser rounding.
@@ -87,7 +89,7 @@ def cross_section_limit(
     '3e-41 cm²'
     """
     problem = posed_limit(dm, star, halo, model, quadrature)
-    rate = checks.number("the limit on the annihilation rate", rate, "1/s")
+    rate = checks.number("the limit on the annihilation rate", rate, "1/s", RATE_LIMIT)
     if warning.is_due(problem, rate):
         with jax.core.eval_context():  # known numbers stay known inside `jit`
             found = checked_limit(problem, rate)

@@ -9,14 +9,13 @@ import numpy as np
 
 from jaxsun.core import checks
 from jaxsun.core.broadcasting import aligned
-from jaxsun.core.constants import CM_PER_KM, SOLAR_GM, SOLAR_RADIUS
+from jaxsun.core.constants import ASTRONOMICAL_UNIT, CM_PER_KM, SOLAR_GM, SOLAR_RADIUS
 from jaxsun.core.pytree import branch, leaf, register
 from jaxsun.core.types import Number, Real
 from jaxsun.halos.halo import AnyHalo
 from jaxsun.halos.maxwellian import Halo
 from jaxsun.halos.piecewise import PiecewiseHalo, linear_moments
 
-_AU = 1.495978707e13  # cm
 _FARTHEST = 1e4  # AU. A larger number is in another unit.
 # Crowded at the slowest speeds, which are all that a planet captures of most particles.
 _STEPS = np.linspace(0.0, 1.0, 1025) ** 2
@@ -54,7 +53,7 @@ class PlanetHalo(PiecewiseHalo):
             )
 
     def _consistent(self) -> Any:
-        return (self.distance * _AU >= SOLAR_RADIUS) & (self.distance <= _FARTHEST)
+        return (self.distance * ASTRONOMICAL_UNIT >= SOLAR_RADIUS) & (self.distance <= _FARTHEST)
 
     @property
     def density(self) -> Number:  # type: ignore[override]
@@ -74,10 +73,10 @@ class PlanetHalo(PiecewiseHalo):
     @property
     def _orbital(self) -> jax.Array:
         """The planet's speed [km/s]. The escape speed there is √2 times as high."""
-        return jnp.sqrt(SOLAR_GM / (self.distance * _AU)) / CM_PER_KM
+        return jnp.sqrt(SOLAR_GM / (self.distance * ASTRONOMICAL_UNIT)) / CM_PER_KM
 
     def mean_square_speed(self) -> Real:
-        orbital = SOLAR_GM / (self.distance * _AU) / CM_PER_KM**2
+        orbital = SOLAR_GM / (self.distance * ASTRONOMICAL_UNIT) / CM_PER_KM**2
         far, gained = aligned(self.galactic.mean_square_speed(), 3 * orbital)
         return far + gained
 

@@ -81,3 +81,11 @@ def _at_once(point: Point, scalars: Scalars, shape: Shape) -> Any:
         axes = {name: None if x.shape[axis] == 1 else 0 for name, x in scalars.items()}
         point = jax.vmap(point, in_axes=(axes,), axis_size=shape[axis])
     return point({name: jnp.squeeze(x) for name, x in scalars.items()})
+
+
+def everywhere(function: Callable[..., Any], *trees: Any) -> Any:
+    """`function` of pytrees of scalars, at each point that their leaves broadcast to."""
+    leaves, structure = jax.tree.flatten(trees)
+    leaves = jnp.broadcast_arrays(*(jnp.asarray(x, dtype=float) for x in leaves))
+    found = jax.vmap(function)(*jax.tree.unflatten(structure, [x.ravel() for x in leaves]))
+    return jax.tree.map(lambda x: x.reshape(leaves[0].shape + x.shape[1:]), found)

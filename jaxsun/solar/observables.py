@@ -7,12 +7,11 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from jaxsun.core.constants import SOLAR_RADIUS
+from jaxsun.core.constants import ASTRONOMICAL_UNIT, SOLAR_RADIUS
 from jaxsun.solar import plasma
 from jaxsun.solar.shells import ByShell, inner, shells
 from jaxsun.solar.structure import Structure, boundary_width
 
-_ASTRONOMICAL_UNIT = 1.495978707e13  # cm
 # The young Sun's centre is within 2% of instability, and full models convect there briefly.
 _CORE_MARGIN = 0.05
 
@@ -35,7 +34,7 @@ def observe(state: Structure) -> Observables:
     gas, burning = state.gas, state.burning
     middle = (gas.radius + inner(gas.radius)) / (2 * SOLAR_RADIUS)
     sound_speed = jnp.log(5 / 3 * state.pressure / gas.density) / 2
-    flux = gas.mass / (4 * np.pi * _ASTRONOMICAL_UNIT**2)
+    flux = gas.mass / (4 * np.pi * ASTRONOMICAL_UNIT**2)
     # The depth of the stable gas, with a soft edge: smooth, unlike an interpolated crossing.
     width = 1.5 * boundary_width(middle.size)
     stable = jnp.where(shells(middle.size).core, 1.0, jax.nn.sigmoid(-state.instability / width))

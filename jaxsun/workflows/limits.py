@@ -7,7 +7,7 @@ import xarray as xr
 from tqdm import tqdm
 
 from jaxsun.api import warning
-from jaxsun.api.limits import checked_limit, posed_limit
+from jaxsun.api.limits import RATE_LIMIT, checked_limit, posed_limit
 from jaxsun.api.models import ModelChoice
 from jaxsun.bodies.star import Star
 from jaxsun.core import checks
@@ -104,7 +104,7 @@ def _rows(
     for name, number in broadcast_numbers(dm=dm, halo=halo).items():
         if name != "mass" and np.ndim(number):
             raise ValueError(f"in a table of limits, {name} must be one number, and not an array")
-    masses, rates = np.atleast_1d(dm.mass), checks.number("rates", rates, "1/s")
+    masses, rates = np.atleast_1d(dm.mass), checks.number("rates", rates, "1/s", RATE_LIMIT)
     if masses.ndim > 1 or not masses.size or rates.shape not in ((), masses.shape):
         raise ValueError(
             "a table of limits takes a list of masses, and one rate or one for each; got the "
