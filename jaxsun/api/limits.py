@@ -1,6 +1,9 @@
 """From a limit on the annihilation rate to one on the interaction."""
 
 import math
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -16,6 +19,7 @@ from jaxsun.core.types import Numbers, Real
 from jaxsun.halos.halo import AnyHalo
 from jaxsun.models.arguments import resolve
 from jaxsun.models.calls import broadcast_numbers
+from jaxsun.models.caveats.checking import settling_estimates
 from jaxsun.models.points import each_point
 from jaxsun.models.population import ANNIHILATION
 from jaxsun.models.solution import Solution
@@ -43,6 +47,9 @@ RATE_LIMIT = checks.Domain("positive", lambda x: x > 0)
 # only rises. A model that solves each point alone has costly steps, and coarser rounding.
 _SHORT_STEPS = Stride(slope=2.0, feature=0.25, longest=math.log(10), tolerance=1e-11)
 _LONG_STEPS = Stride(slope=2.0, feature=1.0, longest=math.log(100), tolerance=1e-7, narrowest=1e-7)
+# A solution is scaled to another cross-section up to this optical depth τ. Scaling it by e^δ
+# misplaces ln Γ by less than τδ, which may be so much; else it is solved again, up to so often.
+_THIN, _SCALING_ERROR, _SCALINGS = 0.1, 3e-4, 3
 
 
 class Limit(NamedTuple):
@@ -123,10 +130,18 @@ def posed_limit(
 
 def checked_limit(problem: Problem, rate: Real) -> Limit:
     """The limit for known numbers, with its caveats."""
-    x, outcome = jax.device_get(_search(problem, rate))
-    start, top = jax.device_get(_range(problem, rate))
-    at_end = problem._replace(dm=_scaled_to(problem.dm, np.where(outcome == FOUND, x, top)))
-    solution = at_end.solve(ANNIHILATION)
+
+    def ended(here: Problem, rate: Real) -> tuple:
+        start, top = _range(here, rate)
+        crossing, solution = _lowest(here, rate, start, top)
+        x, outcome = jax.device_get(crossing)
+        end = np.where(outcome == FOUND, x, top)
+        if solution is None:
+            solution = here._replace(dm=_scaled_to(here.dm, end)).solve(ANNIHILATION)
+        return x, outcome, start, end, replace(solution, cloud=None)
+
+    x, outcome, start, end, solution = jax.device_get(_pointwise(ended, problem, rate))
+    at_end = problem._replace(dm=_scaled_to(problem.dm, end))
     searched = (outcome == FOUND) | ((outcome == NONE) & np.isfinite(start))
     flags = {name: np.asarray(x) & searched for name, x in at_end.caveats(solution).items()}
     if "not_converged" in flags or np.any(outcome == UNKNOWN):
@@ -141,18 +156,65 @@ def _excess(problem: Problem, rate: Real, x: jax.Array) -> jax.Array:
 
 
 def _search(problem: Problem, rate: Real) -> Crossing:
-    model = problem.model
-    checks.broadcastable({"rate": rate} | broadcast_numbers(dm=problem.dm, halo=problem.halo))
+    return _pointwise(lambda *point: _lowest(*point, *_range(*point))[0], problem, rate)
 
-    def search(dm: DarkMatter, star: Star, halo: AnyHalo, rate: Real) -> Crossing:
-        here = Problem(model, dm, star, halo)
-        stride = _SHORT_STEPS if model.shares_work else _LONG_STEPS
-        return lowest_crossing(lambda x: _excess(here, rate, x), *_range(here, rate), stride)
 
+def _pointwise(search: Callable[..., Any], problem: Problem, rate: Real) -> Any:
+    """`search`(problem, rate): one by one, unless the model's points share work."""
+    model, dm, star, halo = problem
+    checks.broadcastable({"rate": rate} | broadcast_numbers(dm=dm, halo=halo))
     if model.shares_work:
-        return search(problem.dm, problem.star, problem.halo, rate)
-    # One by one, so that no point is solved again while another still searches.
-    return each_point(search, problem.dm, problem.star, problem.halo, rate=rate)
+        return search(problem, rate)
+    return each_point(
+        lambda *at, rate: search(Problem(model, *at), rate), dm, star, halo, rate=rate
+    )
+
+
+def _lowest(
+    problem: Problem, rate: Real, start: Real, top: Real
+) -> tuple[Crossing, Solution | None]:
+    """The crossing, and the solution there if that came with it."""
+    scales = problem.model.scales_when_thin and not problem.dm.scattering.long_range
+    if scales and not checks.is_traced(problem, rate):
+        with jax.core.eval_context():
+            if found := _by_scaling(problem, rate, float(start), float(top)):
+                return found
+    stride = _SHORT_STEPS if problem.model.shares_work else _LONG_STEPS
+    return lowest_crossing(partial(_excess, problem, rate), start, top, stride), None  # type: ignore[arg-type]
+
+
+def _by_scaling(
+    problem: Problem, rate: Real, x: float, top: float
+) -> tuple[Crossing, Solution] | None:
+    """The limit from a solve at x, if the star is thin. Γ only rises there, as C and E scale."""
+    model, _, star, halo = problem
+
+    def scaled(found: Solution, dm: DarkMatter, shift: Any) -> Solution:
+        return model._populate(_rates_scaled(found, shift), dm, star, halo)
+
+    def excess(*given: Any) -> jax.Array:
+        return _log_ratio(scaled(*given)["annihilation_rate"], rate)
+
+    for _ in range(_SCALINGS if x < top else 0):
+        dm = _scaled_to(problem.dm, np.float64(x))
+        if not 0 < (depth := float(settling_estimates(dm, star, halo).depth)) < _THIN:
+            break
+        found = replace(model.solve_all(dm, star, halo), cloud=None)
+        ends: Any = np.float64(0.0), np.float64(min(math.log(_THIN / depth), top - x))
+        shift = float(lowest_crossing(partial(excess, found, dm), *ends, _SHORT_STEPS).x)
+        if not math.isfinite(shift):
+            break
+        x += shift
+        if abs(shift) * depth * math.exp(max(shift, 0.0)) < _SCALING_ERROR:
+            crossing = Crossing(jnp.asarray(x, float), jnp.asarray(FOUND, int))
+            return crossing, scaled(found, dm, np.float64(shift))
+    return None
+
+
+@Program
+def _rates_scaled(found: Solution, shift: jax.Array) -> Solution:
+    factor = jnp.exp(shift)
+    return replace(found, capture=factor * found.capture, evaporation=factor * found.evaporation)
 
 
 def _range(problem: Problem, rate: Real) -> tuple[jax.Array, jax.Array]:

@@ -142,12 +142,12 @@ def write_scan(wanted: Request, dataset: xr.Dataset) -> None:
     write(wanted, draw)
 
 
-def write_limit(wanted: Request, table: xr.Dataset) -> None:
-    """Draw and save the picture of a limit."""
+def write_limit(wanted: Request, panels: list[dict[str, xr.Dataset]]) -> None:
+    """Draw and save the picture of the limits on each interaction, by their labels."""
     from jaxsun.plot import pages
 
     look = {"total": wanted.total, "footer": wanted.footer}
-    write(wanted, lambda: pages.limit(table, overlays=wanted.overlays, **look))
+    write(wanted, lambda: pages.limit(panels, overlays=wanted.overlays, **look))
 
 
 def write_solar(

@@ -53,6 +53,9 @@ class Model(abc.ABC):
     # Whether an array of points is one program, in which they share work. If not, each point is
     # costly: a scan interpolates between its solves, and a search takes long steps.
     shares_work: ClassVar[bool] = False
+    # Whether, in an optically thin star, C and E go as the cross-section and the cloud stays as it
+    # is. A limit there then takes one solve.
+    scales_when_thin: ClassVar[bool] = False
 
     @property
     def name(self) -> str:
@@ -92,8 +95,7 @@ class Model(abc.ABC):
         if "capture_thin" in wanted:
             details = details | dict(zip(_BOUNDS, self.bounds(dm, prepared, halo), strict=True))
         numbers = replace(found, details=details, cloud=None)
-        years = prepared.age if years is None else years
-        return replace(_populated(numbers, dm.annihilation, years), cloud=found.cloud)
+        return replace(self._populate(numbers, dm, prepared, halo, years), cloud=found.cloud)
 
     def quantities(
         self,
@@ -162,6 +164,11 @@ class Model(abc.ABC):
     def provenance(self) -> dict[str, str]:
         """The attributes that describe it in a file."""
         return {"model": self.name}
+
+    def _populate(
+        self, found: Solution, dm: DarkMatter, star: Star, halo: AnyHalo, years: Real | None = None
+    ) -> Solution:
+        return _populated(found, dm.annihilation, star.age if years is None else years)
 
     def _solve_in_arrays(self, dm: DarkMatter, star: Star, halo: AnyHalo) -> Solution:
         if not isinstance(solution := self.solve(dm, star, halo), Solution):

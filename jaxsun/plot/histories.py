@@ -96,7 +96,7 @@ def history(
 def _marks(ax: Axes, table: xr.Dataset, x: np.ndarray) -> list[Artist]:
     """A row for each caveat that matters, and one for the ages without a result."""
     rows = {
-        name.replace("_", " "): table[column].values > 0
+        style.caveat(name): table[column].values > 0
         for column in map(str, table)
         if (name := column.removeprefix("caveat_")) != column
         and not (name in CAVEATS and CAVEATS[name].harmless)

@@ -1,50 +1,84 @@
 """A limit against the mass."""
 
+from collections.abc import Mapping
 from functools import partial
+from itertools import cycle
+from typing import Any
 
 import numpy as np
 import xarray as xr
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
 
+from jaxsun.core.caveat_names import CAVEATS
 from jaxsun.io.datasets import require_plain
 from jaxsun.plot import legends, overlays, style, titles
 from jaxsun.plot.overlays import Overlays
 
-_MARKERS = "sDvp<>h8"
-_GAPS = {"never_reached": ("^", "no limit"), "not_converged": ("x", "search failed")}
+# One for each caveat, in their order, so that a mark means the same in every figure.
+_MARKERS = (
+    "s",
+    "D",
+    "v",
+    "p",
+    "<",
+    ">",
+    "h",
+    "P",
+    "H",
+    "d",
+    "X",
+    "8",
+    "1",
+    "2",
+    "3",
+    "4",
+    "+",
+    "_",
+)
+_GAPS = {"never_reached": ("^", "no limit"), "not_converged": ("x", "no result")}
+# None of them is an overlay's.
+_COLOURS = (style.BLUE, style.VERMILION, "#44AA99", "#882255", "#999933", "#332288", "#CC6677")
 
 
 def limit(
-    table: xr.Dataset, ax: Axes | None = None, *, curves: Overlays = (), total: bool = False
+    table: xr.Dataset | Mapping[str, xr.Dataset],
+    ax: Axes | None = None,
+    *,
+    curves: Overlays = (),
+    total: bool = False,
 ) -> Axes:
-    """The limit of a `limit_table`. Open marks name its caveats, and the masses without one.
+    """The limit of a `limit_table`, or those of {label: table} for one interaction.
 
-    The left axis is σ₀ and the right one the total cross-section, or the other way round if
-    `total`. `curves` is as in `depletion`. Nothing is shaded, since Γ may fall again above the
-    limit: `excluded_region` shows that.
+    Open marks name the caveats, and those along the top the masses without a limit. The left axis
+    is σ₀ and the right one the total cross-section, or the other way round if `total`. `curves` is
+    as in `depletion`. Nothing is shaded, since Γ may fall again above the limit: `excluded_region`
+    shows that.
     """
-    if not isinstance(table, xr.Dataset) or "outcome" not in table:
-        raise ValueError("this plot takes the Dataset that limit_table returns")
-    require_plain(table)
+    tables = _labelled(table)
+    table = next(iter(tables.values()))
     if total and "sigma0" not in table:
         raise ValueError("there is no total cross-section to show: the strength is not a σ₀")
-    table = table.sortby("mass")
     names = ["sigma0", "sigma_total"][:: -1 if total else 1] if "sigma0" in table else ["strength"]
-    mass, values = table.mass.values, table[names[0]]
-    values = values.where(np.isfinite(values))
-    ax = style.axis(ax)
+    ax, values = style.axis(ax), table[names[0]]
     style.label(ax.xaxis, "mass")
     style.label_from(ax.yaxis, values)
-    entries: list[Artist] = [
-        *ax.plot(mass, values, "o-", color=style.BLUE, markersize=3, label="upper limit", zorder=3)
-    ]
-    entries += _marks(ax, table, values.values)
+    entries: list[Artist] = []
+    marks: dict[str, Artist] = {}
+    shown = []
+    for row, ((label, one), colour) in enumerate(zip(tables.items(), cycle(_COLOURS))):
+        shown.append(one[names[0]].where(np.isfinite(one[names[0]])).values)
+        look: dict[str, Any] = {"color": colour, "label": style.as_text(label), "zorder": 3}
+        look["linewidth"] = 1.5 / (1 + row // len(_COLOURS))
+        entries += ax.plot(one.mass.values, shown[-1], "o-", markersize=2, **look)
+        marks |= _marks(ax, one, names[0], colour, row)
+    entries += marks.values()
+    mass = np.sort(np.concatenate([one.mass.values for one in tables.values()]))
     # The masses are the limit's alone, and the height is shared with the curves among them.
     margin = max((mass[-1] / mass[0]) ** 0.04, 1.1)
     ax.set_xlim(mass[0] / margin, mass[-1] * margin)
     curves = overlays.loaded(curves)
-    shown = [values.values]
     for curve in curves:
         among = (curve.mass >= mass[0] / margin) & (curve.mass <= mass[-1] * margin)
         own = overlays.on_axis(curve, names[0], values.attrs.get("units", ""))[among]
@@ -63,33 +97,43 @@ def limit(
         other = ax.secondary_yaxis("right", conversion)
         other.set_ylabel(style.AXES[names[1]])
     style.tick_masses(ax)
-    titles.put(ax, table)
+    titles.put(ax, table if len(tables) == 1 else table.drop_dims("mass"))
     legends.below(ax, entries)
     return ax
 
 
-def _marks(ax: Axes, table: xr.Dataset, values: np.ndarray) -> list[Artist]:
-    """Caveats on the curve, and gaps along the top of the frame."""
-    entries: list[Artist] = []
-    mass = table.mass.values
+def _labelled(given: xr.Dataset | Mapping[str, xr.Dataset]) -> dict[str, xr.Dataset]:
+    """The tables by their labels, each by rising mass."""
+    several = isinstance(given, Mapping) and not isinstance(given, xr.Dataset)
+    tables: dict[Any, Any] = dict(given) if several else {"upper limit": given}
+    if not tables or not all(isinstance(x, xr.Dataset) and "outcome" in x for x in tables.values()):
+        raise ValueError("this plot takes the Dataset that limit_table returns")
+    for table in tables.values():
+        require_plain(table)
+    if len({x.strength.units if "strength" in x else "" for x in tables.values()}) > 1:
+        raise ValueError("these limits are on different quantities, and cannot share an axis")
+    return {str(label): table.sortby("mass") for label, table in tables.items()}
+
+
+def _marks(ax: Axes, table: xr.Dataset, name: str, colour: str, row: int) -> dict[str, Artist]:
+    """Caveats on a curve, and its gaps in a row along the top of the frame; by their labels."""
+    entries: dict[str, Artist] = {}
+    mass, values = table.mass.values, table[name].values
+
+    def mark(where: np.ndarray, y: np.ndarray, label: str, look: dict, **own: Any) -> None:
+        if where.any():
+            look = {"linestyle": "none", "color": style.GREY, "label": label} | look
+            ax.plot(mass[where], y[where], **look | own)
+            entries[label] = Line2D([], [], **look)
+
     stored = any(str(name).startswith("caveat_") for name in table)
-    names = [x for x in overlays.caveat_names(table, stored) if table[f"caveat_{x}"].any()]
-    for i, name in enumerate(names):
-        where = table[f"caveat_{name}"].values > 0
-        entries += ax.plot(
-            mass[where],
-            values[where],
-            _MARKERS[i % len(_MARKERS)],
-            color=style.VERMILION,
-            markersize=7,
-            fillstyle="none",
-            label=name.replace("_", " "),
-        )
+    for caveat in overlays.caveat_names(table, stored):
+        marker = _MARKERS[list(CAVEATS).index(caveat) % len(_MARKERS)]
+        look = {"marker": marker, "markersize": 7, "fillstyle": "none", "markeredgewidth": 0.6}
+        where = (table[f"caveat_{caveat}"].values > 0) & np.isfinite(values)
+        mark(where, values, style.caveat(caveat), look, color=colour)
+    top, frame = np.full(mass.size, 0.975 - 0.03 * row), ax.get_xaxis_transform()
     for outcome, (marker, label) in _GAPS.items():
-        if (where := table.outcome.values == outcome).any():
-            top = np.full(where.sum(), 0.975)
-            frame = ax.get_xaxis_transform()
-            entries += ax.plot(
-                mass[where], top, marker, color=style.GREY, transform=frame, label=label
-            )
+        where = table.outcome.values == outcome
+        mark(where, top, label, {"marker": marker}, color=colour, transform=frame)
     return entries

@@ -102,7 +102,7 @@ def hatch(ax: Axes, data: xr.Dataset, y: str, which: Hatching) -> list[Artist]:
             )
             region.set(edgecolor=_HATCH_COLOUR, linewidth=0)
             look = {"facecolor": "none", "edgecolor": _HATCH_COLOUR, "hatch": 2 * pattern}
-            entries.append(Patch(label=name.replace("_", " "), **look))  # type: ignore[arg-type]
+            entries.append(Patch(label=style.caveat(name), **look))  # type: ignore[arg-type]
     return entries
 
 

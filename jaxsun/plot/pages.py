@@ -106,11 +106,22 @@ def scan(
 
 
 def limit(
-    table: xr.Dataset, *, overlays: Overlays = (), total: bool = False, footer: bool = True
+    panels: list[dict[str, xr.Dataset]],
+    *,
+    overlays: Overlays = (),
+    total: bool = False,
+    footer: bool = True,
 ) -> Figure:
-    """The picture of a `limit_table`."""
-    draw = partial(limits.limit, curves=overlays, total=total)
-    return _page([[(draw, table)]], table, (6.0, 4.5), footer)
+    """A panel for each interaction, with a curve for each of its {label: `limit_table`}."""
+
+    def draw(tables: dict[str, xr.Dataset], _: xr.Dataset, ax: Axes) -> None:
+        limits.limit(tables, ax, curves=overlays, total=total)
+
+    first = next(iter(panels[0].values()))
+    drawn: list[_Panel] = [(partial(draw, tables), first) for tables in panels]
+    columns = min(math.ceil(math.sqrt(len(drawn))), 4)
+    rows = [drawn[i : i + columns] for i in range(0, len(drawn), columns)]
+    return _page(rows, first, (6.0, 4.5) if len(drawn) == 1 else (4.0, 3.2), footer)
 
 
 def solar(

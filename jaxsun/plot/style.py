@@ -32,6 +32,34 @@ AXES = {
     "radius": r"$r/R$",
     "z": r"$z = \cos\beta$",
 }
+# What a legend says for a caveat, where its name alone would not tell a reader.
+_CAVEATS = {
+    "one_scattering": "multiple scattering matters",
+    "nuclei_at_rest": "motion of nuclei matters",
+    "undepleted_tail": "evaporation overestimated",
+    "thick_evaporation": "evaporation uncertain: opaque star",
+    "not_settled": "not thermalised",
+    "leaves_early": "evaporates before thermalising",
+    "not_converged": "numerical error large",
+    "unresolved_evaporation": "evaporation negligible",
+    "unresolved_heat_flow": "heat flow uncertain",
+    "nuclei_not_free": "nuclei are bound",
+    "relativistic": "relativity matters",
+    "unverified_evaporation": "evaporation untested here",
+    "heavy_cloud": "adds to the star's mass",
+    "self_gravity": "self-gravitating",
+    "heats_star": "heats the star",
+    "conducts_heat": "cools the core",
+    "long_range_force": "long-range force matters",
+    "small_angles": "forward scattering unresolved",
+    "coarse_track": "profiles too far apart",
+    "changes_fast": "star changes too fast",
+}
+
+
+def caveat(name: str) -> str:
+    """A caveat in a legend's words."""
+    return _CAVEATS.get(name, name.replace("_", " "))
 
 
 def axis(ax: Axes | None) -> Axes:

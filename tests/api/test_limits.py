@@ -117,7 +117,7 @@ def test_a_kinetic_limit_takes_few_solves(monkeypatch):
     monkeypatch.setattr(js.Kinetic, "solve_all", lambda *args: solves.append(1) or solved(*args))
     dm = js.DarkMatter([10.0, 100.0], interaction=js.Contact(1e-30, "const", "SD"))
     limit = js.cross_section_limit(dm.replace(annihilation=3e-26), [1e24, 1e20], model=COARSE)
-    assert 4 <= len(solves) <= 12
+    assert len(solves) == 2  # the Sun is thin at both limits
     assert_allclose(js.annihilation_rate(limit, model=COARSE), [1e24, 1e20], rtol=1e-6)
     # Thin, and too heavy to evaporate: here the two models must nearly agree.
     assert_allclose(

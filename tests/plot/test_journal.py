@@ -66,7 +66,7 @@ def test_a_caveat_is_hatched_where_it_holds_unless_it_is_harmless(scan):
     ax = js.plot.depletion(scan, Figure().subplots(), hatch=True)
     (region,) = [c for c in ax.collections if isinstance(c, ContourSet) and c.filled]
     assert 1e-36 < region.get_paths()[0].vertices[:, 1].min() < 2e-36
-    assert labels(ax.get_legend())[1:] == ["thick evaporation"]
+    assert labels(ax.get_legend())[1:] == ["evaporation uncertain: opaque star"]
 
 
 def test_the_excluded_region_may_end_above_and_stays_within_the_limits_masses(scan):

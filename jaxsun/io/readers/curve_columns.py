@@ -8,6 +8,7 @@ from typing import NamedTuple
 from jaxsun.core.constants import SECONDS_PER_YEAR
 
 MASS, RATE, CROSS_SECTION = "a mass", "an annihilation rate", "a cross-section"
+FLUX, EVENTS = "a flux", "a number of events"
 UNNAMED = "a strength"  # a heading such as "limit" or "bb", which names no quantity
 
 
@@ -30,6 +31,11 @@ _UNITS: dict[str, dict[str, float]] = {
         _per("d|day"): 1 / 86400,
         _per("y|yr|year"): 1 / SECONDS_PER_YEAR,
     },
+    FLUX: {
+        r"(?<![a-z])cm ?\^?-?2[ /*]*s(?: ?\^?-1)?(?![a-z])": 1.0,
+        r"km ?\^?-?2[ /*]*y(?:ea)?r(?: ?\^?-1)?": 1e-10 / SECONDS_PER_YEAR,
+    },
+    EVENTS: {_word("events"): 1.0},
     CROSS_SECTION: {
         _word(r"cm ?\^? ?2"): 1.0,
         _word(r"m ?\^?2"): 1e4,
@@ -37,16 +43,19 @@ _UNITS: dict[str, dict[str, float]] = {
     },
 }
 _BASIC_UNITS = {MASS: "GeV", RATE: "1/s", CROSS_SECTION: "cm^2"}
+_BASIC_UNITS |= {FLUX: "1/(cm^2 s)", EVENTS: "events"}
 _ANY_UNIT = _word(
     r"[kmgtp]?ev|[kcf]m|m ?\^?-?[23]|sr|ergs?|[kmg]?yr|years?|months?|weeks?|days?|hr|hours?"
     r"|(?<=/)[gh]|minutes?|[kmg]hz|kg|amu|[muμ]b|\w*barns?"
 )
-# The first match counts. Those before the last three are not read: they differ by a factor or more.
+# The first match counts. Those in plain words are not read: they differ by a factor or more.
 _QUANTITIES = {
     r"captur|^c(?![a-z])|_c$|_c\W|" + _word("capt?"): "a capture rate, 2Γ only in equilibrium",
     r"evap|decay|lifetime": "a rate or a time of another process",
     r"mediator.*mass|^m_?(?:med|φ|phi)": "a mediator's mass",
-    r"flux|φ|events|muon|" + _word("phi"): "a flux or a rate of events",
+    r"muon(?![ _-]neutrino)|(?:φ|phi)_?(?:μ|mu)": "a flux or a rate of muons",
+    r"flux|φ|" + _word("phi"): FLUX,
+    r"events": EVENTS,
     r"(?:σ|sigma)(?:_?a\w*)?[ _*]?v(?![a-z])|cm ?\^?3": "an annihilation cross-section",
     r"^2 ?\*? ?(?:γ|gamma|(?:σ|sigma)_?0)"
     r"|(?:γ|gamma|σ|sigma)\w* ?/ ?(?:2|c|m|rho|ρ)(?![a-z\d^])": "a multiple",

@@ -18,6 +18,7 @@ from jaxsun.io.readers.columns import checked
 from jaxsun.io.readers.curve_blocks import Table, read_blocks
 from jaxsun.io.readers.curve_columns import (
     CROSS_SECTION,
+    FLUX,
     MASS,
     RATE,
     UNNAMED,
@@ -29,6 +30,7 @@ from jaxsun.io.scan_files import is_scan, read_scan
 
 # Without a unit in the heading, numbers beyond these are in another unit, or logarithms.
 _LARGEST_MASS, _SMALLEST_RATE, LARGEST_CROSS_SECTION = 1e9, 1e6, 1e-15
+_LARGEST_FLUX = 1e3
 # Nearly every table of limits begins within these masses [GeV].
 _USUAL_MASSES = 1e-4, 1e6
 # Two limits at one mass that differ by less than this factor are one point, digitised twice.
@@ -81,7 +83,14 @@ def read_rate_limit(path: str | os.PathLike[str], column: Pick = None, block: Pi
             "3:4" gives the mass's number too.
         block: a word of the title of a block of rows, its number from 1, or "all".
     """
-    curve = _read(path, column, block, RATE)
+    return read_limit(RATE, path, column, block)._replace(unit="1/s")
+
+
+def read_limit(
+    wanted: str, path: str | os.PathLike[str], column: Pick = None, block: Pick = None
+) -> Curve:
+    """`read_rate_limit`, also for a `FLUX` [1/(cm² s)] or a number of `EVENTS`."""
+    curve = _read(path, column, block, wanted)
     order = np.lexsort((-curve.values, curve.mass))
     mass, values = curve.mass[order], curve.values[order]
     again = np.append(False, np.diff(mass) == 0)
@@ -89,8 +98,9 @@ def read_rate_limit(path: str | os.PathLike[str], column: Pick = None, block: Pi
         repeated = f"{os.fspath(path)}: the mass {mass[row]:g} GeV is repeated"
         if values[row - 1] > _SAME_POINT * values[row]:
             raise ValueError(f"{repeated}; keep one, or give each channel a block or a column")
-        checks.warn(f"{repeated}; kept the weaker limit, and left out {values[row]:g}/s")
-    return Curve(mass[~again], values[~again], curve.label, "1/s")
+        left = f"{values[row]:g}" + "/s" * (wanted == RATE)
+        checks.warn(f"{repeated}; kept the weaker limit, and left out {left}")
+    return curve._replace(mass=mass[~again], values=values[~again])
 
 
 def read_curve(
@@ -129,7 +139,7 @@ def _read(path: str | os.PathLike[str], column: Pick, block: Pick, wanted: str) 
     islands = (
         x.above == tables[0].above and {1, -1} <= {*np.sign(np.diff(x.as_masses()))} for x in tables
     )
-    joined = block == "all" or (wanted != RATE and all(islands))
+    joined = block == "all" or (wanted == CROSS_SECTION and all(islands))
     if not found or len(found) > (len({x.number for x in found}) if joined else 1):
         asked = " and ".join(repr(x) for x in (column, block) if x is not None)
         cause = f"no one limit is {asked}" if asked else "it holds several limits"
@@ -138,7 +148,7 @@ def _read(path: str | os.PathLike[str], column: Pick, block: Pick, wanted: str) 
     comments = [*tables[0].above, *range(tables[-1].block.indices[-1] + 1, len(text.lines))]
     parts = [_curve(choice, wanted, comments) for choice in found]
     mass, values = (np.concatenate([part[k] for part in parts]) for k in (0, 1))
-    if wanted != RATE:
+    if wanted == CROSS_SECTION:
         ends = np.cumsum([part.mass.size for part in parts])[:-1]
         mass, values = np.insert(mass, ends, mass[ends]), np.insert(values, ends, np.nan)
     if len(units := {part.unit for part in parts} - {""}) > 1:
@@ -230,6 +240,7 @@ def _values(
     doubts = {
         MASS: (least > _USUAL_MASSES[1] and most > _LARGEST_MASS and not unit, "GeV"),
         RATE: (least < _SMALLEST_RATE, "per second"),
+        FLUX: (least > _LARGEST_FLUX, "per cm² and second"),
         CROSS_SECTION: (least > LARGEST_CROSS_SECTION, "cm²"),
     }
     if wanted in doubts and doubts[wanted][0] and not (unit and factor == 1 and base is None):
