@@ -14,6 +14,8 @@ nav:
       - command-line.md
       - scans.md
       - limits.md
+      - annihilation.md
+      - telescope.md
       - interactions.md
       - stars.md
       - tracks.md

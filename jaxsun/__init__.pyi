@@ -5,6 +5,8 @@ from . import plot as plot
 from . import solar as solar
 from .api.annihilation import annihilation as annihilation
 from .api.annihilation import annihilation_rate as annihilation_rate
+from .api.annihilation import antiparticle_population as antiparticle_population
+from .api.annihilation import self_capture as self_capture
 from .api.capture import capture_by_species as capture_by_species
 from .api.capture import geometric_capture_rate as geometric_capture_rate
 from .api.capture import omega_minus as omega_minus
@@ -82,10 +84,14 @@ from .models.kinetic.model import Kinetic as Kinetic
 from .models.model import Model as Model
 from .models.paper.model import Paper as Paper
 from .models.population import Annihilation as Annihilation
+from .models.population import SelfCapture as SelfCapture
 from .models.solution import KineticRates as KineticRates
 from .models.solution import Rates as Rates
 from .models.solution import Solution as Solution
 from .numerics.quadrature import Quadrature as Quadrature
+from .particles.annihilation import CustomAnnihilation as CustomAnnihilation
+from .particles.annihilation import PartialWaves as PartialWaves
+from .particles.annihilation import Sommerfeld as Sommerfeld
 from .particles.contact import Contact as Contact
 from .particles.custom import CustomInteraction as CustomInteraction
 from .particles.dark_matter import DarkMatter as DarkMatter

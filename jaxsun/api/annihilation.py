@@ -1,5 +1,6 @@
 """The rate of annihilations in the star, and how near it is to equilibrium with capture."""
 
+import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from jaxsun.api.models import ModelChoice, posed
@@ -7,7 +8,7 @@ from jaxsun.bodies.star import Star
 from jaxsun.core.types import Numbers
 from jaxsun.halos.halo import AnyHalo
 from jaxsun.models.arguments import resolve
-from jaxsun.models.population import ANNIHILATION, Annihilation
+from jaxsun.models.population import ANNIHILATION, Annihilation, SelfCapture
 from jaxsun.numerics.quadrature import Quadrature
 from jaxsun.particles.dark_matter import DarkMatter
 
@@ -55,3 +56,34 @@ def require_annihilation(dm: DarkMatter) -> None:
             "the particle does not annihilate; give its ⟨σv⟩ [cm³/s], as in "
             "DarkMatter(..., annihilation=3e-26)"
         )
+
+
+def antiparticle_population(
+    dm: DarkMatter,
+    star: Star | None = None,
+    halo: AnyHalo | None = None,
+    *,
+    model: ModelChoice = None,
+    time: Numbers | None = None,
+) -> Float[Array, "*batch"]:
+    """The antiparticles among the `population`, whose arguments it takes."""
+    if (fraction := resolve("dm", dm).antiparticle_fraction) is None:
+        raise ValueError("the particle is self-conjugate; give it an antiparticle_fraction")
+    problem = posed(dm.replace(antiparticle_fraction=fraction), star, halo, model)
+    total, rare = problem.answer("population", "minority", time=time)
+    return jnp.where(jnp.broadcast_to(fraction, rare.shape) <= 0.5, rare, total - rare)
+
+
+def self_capture(
+    dm: DarkMatter,
+    star: Star | None = None,
+    halo: AnyHalo | None = None,
+    *,
+    model: ModelChoice = None,
+) -> SelfCapture:
+    """The terms that a `self_interaction` adds to dN/dt. The arguments are those of `rates`."""
+    if resolve("dm", dm).self_interaction is None:
+        raise ValueError("the particle does not capture its own kind; give it a self_interaction")
+    names = "population", "self_capture", "self_ejection", "self_cover"
+    _, gain, loss, cover = posed(dm, star, halo, model).answer(*names)
+    return SelfCapture(gain, loss, 1 / cover)

@@ -175,7 +175,7 @@ def _lowest(
 ) -> tuple[Crossing, Solution | None]:
     """The crossing, and the solution there if that came with it."""
     scales = problem.model.scales_when_thin and not problem.dm.scattering.long_range
-    if scales and not checks.is_traced(problem, rate):
+    if scales and problem.dm.self_interaction is None and not checks.is_traced(problem, rate):
         with jax.core.eval_context():
             if found := _by_scaling(problem, rate, float(start), float(top)):
                 return found
@@ -229,7 +229,7 @@ def _range(problem: Problem, rate: Real) -> tuple[jax.Array, jax.Array]:
 def _range_from(
     dm: DarkMatter, rate: jax.Array, capture: tuple, standard: tuple | None
 ) -> tuple[jax.Array, jax.Array]:
-    """Γ ≤ C/2, and C is at most the geometric limit and seldom above the thin rate."""
+    """Γ ≤ C/2, but for self-capture. C is at most the geometric limit, and near the thin rate."""
     thickness = np.float64(1.0) if standard is None else standard[0] / standard[1]
     strength, rate, thin, geometric, thickness = jnp.broadcast_arrays(
         dm.strength, rate, *capture, thickness

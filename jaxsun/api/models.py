@@ -15,6 +15,7 @@ from jaxsun.halos.halo import AnyHalo
 from jaxsun.models.arguments import TIME, resolve
 from jaxsun.models.calls import broadcast_numbers
 from jaxsun.models.caveats.flags import Flags
+from jaxsun.models.fate import feels_its_cloud
 from jaxsun.models.kinetic.model import Kinetic
 from jaxsun.models.model import Model
 from jaxsun.models.paper.model import Paper
@@ -91,7 +92,7 @@ class Problem(NamedTuple):
             prepared = self.model.prepare(self.dm, self.star)
             return self.model.quantities(wanted, *prepared, self.halo, time)
         solution = self.solve(wanted, time)
-        parts = needs(wanted, self.dm.annihilation is not None)
+        parts = needs(wanted, feels_its_cloud(self.dm))
         warning.of_caveats(
             self.caveats(solution), ["cloud" if x == "overlap" else x for x in parts]
         )

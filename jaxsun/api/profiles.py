@@ -49,6 +49,7 @@ def cloud_speed_distribution(
 
 def _with_annihilation(dm: DarkMatter, value: jax.Array) -> jax.Array:
     """`value` with the axes of the annihilation too, and NaN where that is not allowed."""
-    if isinstance(dm.annihilation, float | None):
+    own = dm.annihilation, dm.antiparticle_fraction, dm.self_interaction
+    if all(isinstance(x, float) for x in jax.tree.leaves(own)):
         return value
     return checks.nan_unless(*jnp.broadcast_arrays(dm.valid(), value))

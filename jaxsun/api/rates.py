@@ -109,6 +109,8 @@ def population(
 ) -> Float[Array, "*batch"]:
     """N(t) from dN/dt = C − EN − AN² (eq. 4.5), with N(0) = 0 and the rates of today's star.
 
+    It counts any antiparticles too, and includes self-capture.
+
     Args:
         time: t [yr]. The default is the star's age.
     """
@@ -125,7 +127,8 @@ def annihilation_coefficient(
 ) -> Float[Array, "*batch"]:
     """A = ⟨σv⟩ ∫ dV n² [1/s], for the n of `cloud_density`.
 
-    There are AN²/2 annihilations per second.
+    There are AN²/2 annihilations per second, or AN₊N₋ with antiparticles. ⟨σv⟩ is the mean over a
+    Maxwellian at the `temperature` of `rates`.
     """
     problem = posed(dm, star, None, model, quadrature=quadrature)
     return problem.answer("annihilation_coefficient")[0]

@@ -24,6 +24,7 @@ from jaxsun.halos.halo import AnyHalo
 from jaxsun.models.arguments import resolve
 from jaxsun.models.calls import broadcast_numbers
 from jaxsun.models.caveats.checking import settling_estimates
+from jaxsun.models.fate import coefficient_names
 from jaxsun.models.history import History, history
 from jaxsun.models.model import Model, lacks_targets
 from jaxsun.models.solution import Solution
@@ -48,8 +49,7 @@ TRACK_CAVEATS = {
     ),
 }
 
-_THREE = "capture", "evaporation", "annihilation_coefficient"
-ThreeRates = Float[Array | np.ndarray, "*batch 3"]  # C, E and A [1/s]
+ThreeRates = Float[Array | np.ndarray, "*batch rate"]  # C, E and A, and any more `Coefficients`
 
 
 def population_history(
@@ -75,7 +75,7 @@ def population_history(
         time: the ages [yr] of the results, up to the last profile's. The default is the profiles'.
             Its axes follow those of the particle. A track of one star takes any age.
         initial: N at the first profile. By default N is 0 at age 0, and the star is like its
-            first profile until then.
+            first profile until then. Antiparticles have the share of it that they have of the halo.
         quadrature: as in `rates`.
 
     >>> from jaxsun import sun
@@ -150,7 +150,9 @@ def require_targets(dm: DarkMatter, track: Track) -> None:
 def _without_targets(dm: DarkMatter, halo: AnyHalo) -> np.ndarray:
     """Nothing is captured or evaporates, and nothing sets the size of the cloud that A needs."""
     shape = checks.broadcastable(broadcast_numbers(dm=dm, halo=halo))
-    return np.broadcast_to([0.0, 0.0, 0.0 if dm.annihilation is None else np.nan], (*shape, 3))
+    count = len(coefficient_names(dm))
+    rest = [0.0] if count == 3 and dm.annihilation is None else [np.nan] * (count - 2)
+    return np.broadcast_to([0.0, 0.0, *rest], (*shape, count))
 
 
 def at_profile(
@@ -163,7 +165,8 @@ def at_profile(
         solution = Problem(model, dm, track[index], halo).solve(["population"])
     except ValueError as error:
         raise ValueError(f"at {described(track, index)}: {error}") from None
-    return np.stack([solution[name] for name in _THREE], axis=-1), replace(solution, cloud=None)
+    columns = [solution[name] for name in coefficient_names(dm)]
+    return np.stack(columns, axis=-1), replace(solution, cloud=None)
 
 
 def caveats_along(
@@ -229,7 +232,7 @@ def _stacked(dm: DarkMatter, stars: Star, halo: AnyHalo, model: Model) -> ThreeR
         fractions = star.mass_fractions.at[:, columns].add(jnp.where(empty, 1e-6, 0.0))
         star = unchecked(Star, **star.__dict__ | {"mass_fractions": fractions})
         solution = Problem(model, dm, star, halo).solve(["population"])
-        three = jnp.stack([solution[name] for name in _THREE], axis=-1)
+        three = jnp.stack([solution[name] for name in coefficient_names(dm)], axis=-1)
         return jnp.where(empty, _without_targets(dm, halo), three)
 
     # With the checkpoint, a gradient needs the working memory of one star.
@@ -256,14 +259,14 @@ def integrated(
 @Program
 def _histories(
     ages: Float[Array, " profile"],
-    table: Float[Array, "profile *batch 3"],
+    table: Float[Array, "profile *batch rate"],
     time: Array | None,
     initial: Array | None,
 ) -> History:
     ages = checks.widened(ages)
     shape = np.broadcast_shapes(table.shape[1:-1], () if initial is None else initial.shape)
     table = checks.nan_unless((jnp.diff(ages) > 0).all(), jnp.moveaxis(table, 0, -2))
-    table = jnp.broadcast_to(table, (*shape, len(ages), 3)).reshape(-1, len(ages), 3)
+    table = jnp.broadcast_to(table, (*shape, *table.shape[-2:])).reshape(-1, *table.shape[-2:])
     axes = ages.shape if time is None else time.shape
     if time is not None:
         time = checks.nan_unless(_covered(time, ages, initial), time).ravel()

@@ -66,7 +66,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     from jaxsun.io import scan_files
 
-    if not args.annihilation:
+    if args.annihilation is args.p_wave is None:
+        args.annihilation = THERMAL
+    if not options.annihilates(args):
         raise terminal.UsageError("--annihilation must be positive: nothing else gives a limit")
     interactions = _interactions(args)
     model, star, halo = options.model(args), options.star(args), options.halo(args)
@@ -140,6 +142,8 @@ def _paths(output: str, labels: list[str], names: list[str]) -> dict[tuple[str, 
 
 
 def _lines(table: xr.Dataset, from_file: bool) -> list[str]:
+    from jaxsun.io.annihilation_files import in_words
+
     names = [name for name in ("sigma0", "sigma_total", "strength") if name in table]
     columns = {"mass [GeV]": table.mass, "rate [1/s]": table.annihilation_rate}
     for name in names:
@@ -150,7 +154,7 @@ def _lines(table: xr.Dataset, from_file: bool) -> list[str]:
     cells = [[f"{x:.4g}" for x in column.values] for column in columns.values()]
     rows = [list(columns), *zip(*cells, strict=True)]
     lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
-    lines += ["", f"{table.model} model, annihilation {table.annihilation_cm3_s:g} cm^3/s"]
+    lines += ["", ", ".join([f"{table.model} model", *in_words(table.attrs)])]
     lines.append(halo_in_words(table.attrs))
     if from_file:
         lines.append(f"nuclei left out: {table.left_out.partition(': ')[2]}")

@@ -164,7 +164,7 @@ def add_types(group: argparse._ArgumentGroup, interaction: str, coupling: str) -
 def add_interaction(
     group: argparse._ArgumentGroup, *, several: bool = False, annihilation: float | None = None
 ) -> None:
-    """--interaction, --coupling, --targets and --annihilation."""
+    """--interaction, --coupling, --targets, and the options of `once_captured`."""
     if several:
         add_types(group, "const", "SI")
     else:
@@ -182,11 +182,29 @@ def add_interaction(
     group.add_argument(
         "--annihilation",
         type=non_negative,
-        default=annihilation,
         metavar="CM3/S",
-        help="<sigma v> of a self-conjugate particle [cm^3/s] "
-        f"(default: {annihilation or 'no annihilation'})",
+        help="sigma v, or its s-wave part [cm^3/s] "
+        f"(default, without --p-wave: {annihilation or 'no annihilation'})",
     )
+    for flag, kind, metavar, text in (
+        ("--p-wave", non_negative, "CM3/S", "adds this times (relative speed/c)^2 to sigma v"),
+        ("--sommerfeld", positive, "ALPHA", "enhance sigma v by an attraction of this strength"),
+        ("--sommerfeld-mass", non_negative, "GEV", "of that force's mediator (default: 0)"),
+        (
+            "--antiparticle-fraction",
+            _fraction,
+            "SHARE",
+            "of the halo; 0.5 is Dirac (default: self-conjugate, but 0.5 for a dipole)",
+        ),
+        ("--self-interaction", non_negative, "CM2", "the cross-section for self-capture [cm^2]"),
+    ):
+        group.add_argument(flag, type=kind, metavar=metavar, help=text)  # type: ignore[arg-type]
+
+
+def _fraction(text: str) -> float | str:
+    if text != "self-conjugate" and not 0 <= _number(text) <= 1:
+        raise argparse.ArgumentTypeError(f"must be from 0 to 1, or self-conjugate; got {text!r}")
+    return text if text == "self-conjugate" else float(text)
 
 
 def add_star(parser: argparse.ArgumentParser) -> None:
@@ -290,10 +308,29 @@ def with_interaction(
     args: argparse.Namespace, mass: Numbers, scattering: Interaction | float
 ) -> DarkMatter:
     """The `DarkMatter` of `add_interaction`, for a σ₀ [cm²] or the result of `interaction_file`."""
-    rest = {"targets": targets(args), "annihilation": args.annihilation}
+    rest = {"targets": targets(args), **once_captured(args)}
     if isinstance(scattering, float):
         return js.DarkMatter(mass, scattering, args.interaction, args.coupling, **rest)
     return js.DarkMatter(mass, interaction=scattering, **rest)
+
+
+def annihilates(args: argparse.Namespace) -> bool:
+    """Whether the options give a σv above 0."""
+    return bool(args.annihilation or getattr(args, "p_wave", None))
+
+
+def once_captured(args: argparse.Namespace) -> dict[str, Any]:
+    """The arguments of `DarkMatter` for annihilation and self-capture."""
+    law, waves = args.annihilation, {"s": args.annihilation or 0.0, "p": args.p_wave or 0.0}
+    if args.sommerfeld is not None and annihilates(args):
+        force = {"alpha": args.sommerfeld, "mediator_mass": args.sommerfeld_mass or 0.0}
+        law = js.Sommerfeld(**waves, **force)
+    elif args.sommerfeld is not None or args.sommerfeld_mass is not None:
+        raise UsageError("the enhancement needs --sommerfeld, and --annihilation or --p-wave")
+    elif args.p_wave is not None:
+        law = js.PartialWaves(**waves)
+    names = "antiparticle_fraction", "self_interaction"
+    return {"annihilation": law} | {name: getattr(args, name) for name in names}
 
 
 def interaction_file(args: argparse.Namespace) -> Interaction | None:

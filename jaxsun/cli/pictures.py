@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
 import jaxsun as js
-from jaxsun.cli import curves, terminal
+from jaxsun.cli import curves, options, terminal
 from jaxsun.core.caveat_names import CAVEATS
 from jaxsun.io import files
 
@@ -114,7 +114,7 @@ def request(
             overlays.on_axis(curve, *axis)
     excluded = None
     if getattr(args, "exclude", None) is not None:
-        if not args.annihilation:
+        if not options.annihilates(args):
             raise terminal.UsageError("--exclude needs --annihilation, such as 3e-26")
         if len(curves.paths(args.exclude)) > 1:
             raise terminal.UsageError("--exclude takes one file")

@@ -67,6 +67,8 @@ def _json(dm: DarkMatter, values: dict[str, float], caveats: list[str], source: 
 
 
 def _heading(dm: DarkMatter, star: Star, source: Attributes) -> list[str]:
+    from jaxsun.io.annihilation_files import in_words
+
     scattering, named = dm.scattering, isinstance(dm.interaction, str)
     species = scattering.species(star.species)
     if named:
@@ -75,8 +77,7 @@ def _heading(dm: DarkMatter, star: Star, source: Attributes) -> list[str]:
         strength = f"{scattering.strength_name} {dm.strength:g} {scattering.strength_unit}"
         kinds = " + ".join(type(x).__name__ for x in getattr(scattering, "parts", [scattering]))
         particle = f"{dm.mass:g} GeV, {strength}, {kinds}"
-    if dm.annihilation is not None:
-        particle += f", annihilation {dm.annihilation:g} cm^3/s"
+    particle = ", ".join([particle, *in_words(source)])
     heading = {
         "particle": particle,
         "targets": f"all {len(species)} species" if species == star.species else " ".join(species),

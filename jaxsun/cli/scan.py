@@ -160,7 +160,7 @@ def run(args: argparse.Namespace) -> None:
         model, (particle, span) = options.model(args), _particle(args)
         fixed = subject(**particle, star=None, halo=None)
         points = len(fixed.particles) * args.mass.points * span.points
-        fields = results.fields(chosen(model), args.annihilation is not None, args.gradients)
+        fields = results.fields(chosen(model), particle["annihilation"] is not None, args.gradients)
         # The result, the copy that the netCDF writer makes, and a few fields' worth of work.
         size = points * (2.0 * results.bytes_per_point(fields) + 32)
         memory.require(size, f"a scan of {points:,} points", results.FEWER)
@@ -200,7 +200,7 @@ def run(args: argparse.Namespace) -> None:
 def _particle(args: argparse.Namespace) -> tuple[dict[str, Any], _Range]:
     """The arguments of `js.scan` that describe the particle, and the range of the second axis."""
     name, span = args.vary or (None, args.strength or args.sigma_total or args.sigma0)
-    shared = {"targets": options.targets(args), "annihilation": args.annihilation, "vary": name}
+    shared = {"targets": options.targets(args), "vary": name} | options.once_captured(args)
     if (own := options.interaction_file(args)) is None:
         if args.vary or args.strength:
             raise terminal.UsageError("--strength and --vary are for --particle; use --sigma0")
@@ -237,7 +237,7 @@ def _notes(dataset: xr.Dataset, args: argparse.Namespace) -> Iterator[str]:
         yield f"nuclei left out: {nuclei}"
     if "sigma0" in dataset.dims:
         yield CONVENTION
-    if args.annihilation:
+    if options.annihilates(args):
         yield options.NO_ANNIHILATION
     yield f"{about['model']} model, {halo_in_words(about)}"
     for name, caveat in CAVEATS.items():

@@ -120,7 +120,9 @@ def run(args: argparse.Namespace) -> None:
 
 
 def _lines(table: xr.Dataset, from_file: bool) -> list[str]:
-    count, annihilates = table.age.size, table.annihilation_cm3_s > 0
+    from jaxsun.io import annihilation_files
+
+    count, annihilates = table.age.size, annihilation_files.annihilates(table.attrs)
     picked = sorted({round(i * (count - 1) / (_MOST_ROWS - 1)) for i in range(_MOST_ROWS)})
     part = table.isel(age=picked)
     forms = {"age": ".8g", "spacing_error": ".2g"}
@@ -135,12 +137,9 @@ def _lines(table: xr.Dataset, from_file: bool) -> list[str]:
     lines.append("")
     if len(picked) < count:
         lines.append(f"these are {len(picked)} of the {count} profiles; the file has them all")
-    annihilation = (
-        f"annihilation {table.annihilation_cm3_s:g} cm^3/s"
-        if annihilates
-        else "no annihilation, so Gamma is 0 (see --annihilation)"
-    )
-    lines.append(f"{table.model} model, {annihilation}")
+    none = [] if annihilates else ["no annihilation, so Gamma is 0 (see --annihilation)"]
+    words = [f"{table.model} model", *none, *annihilation_files.in_words(table.attrs)]
+    lines.append(", ".join(words))
     lines.append(halo_in_words(table.attrs))
     lines.append(f"before the first profile: {table.before_first_profile}")
     if from_file:

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
-from jaxsun.io import files, interaction_files
+from jaxsun.io import annihilation_files, files, interaction_files
 from jaxsun.particles.dark_matter import DarkMatter
 from jaxsun.solar.comparison import Comparison
 from jaxsun.solar.profiled import FullComparison
@@ -25,6 +25,7 @@ UNITS = {
     "mass": "GeV",
     "sigma0": "cm^2",
     "annihilation": "cm^3/s",
+    "self_interaction": "cm^2",
     "radius": "r/R",
     "sound_speed": "km/s",
     "ratios": "1",
@@ -74,7 +75,7 @@ def write(
         "interaction": dm.interaction if named else interaction_files.to_text(dm.scattering),
         "coupling": dm.coupling if named else None,
         "targets": dm.targets,
-        "annihilation": dm.annihilation,
+        **annihilation_files.to_entries(dm),
         "strength": name,
         "status": _NOT_PREFERRED if fit is None else fit.status,
         "best": point,
@@ -124,7 +125,7 @@ def _saved_fit(document: dict[str, Any]) -> SavedFit:
     if point is None:
         return SavedFit(None, document["status"], {}, before, None, document["provenance"])
     mass, strength = point["mass"], point[document["strength"]]
-    rest = {key: document[key] for key in ("targets", "annihilation")}
+    rest = {"targets": document["targets"]} | annihilation_files.from_entries(document)
     if document["coupling"] is None:
         own = interaction_files.from_text(document["interaction"]).with_strength(strength)
         dm = DarkMatter(mass, interaction=own, **rest)

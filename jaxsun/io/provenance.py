@@ -14,6 +14,7 @@ from jaxsun.core.text import printable
 from jaxsun.halos.halo import AnyHalo
 from jaxsun.halos.maxwellian import Halo
 from jaxsun.halos.planet import PlanetHalo
+from jaxsun.io import annihilation_files
 from jaxsun.io.interaction_files import to_text
 from jaxsun.models.model import Model
 from jaxsun.models.paper.model import Paper
@@ -36,7 +37,6 @@ def describe(
 ) -> Attributes:
     """The attributes of a result for `particles`, which differ in their type alone."""
     targets = {_kind(dm): " ".join(dm.scattering.species(star.species)) for dm in particles}
-    annihilation = particles[0].annihilation
     left_out = {_kind(dm): " ".join(dm.scattering.left_out(star.species)) for dm in particles}
     return {
         "format_version": FORMAT_VERSION,
@@ -49,7 +49,7 @@ def describe(
         "q0_GeV": constants.REFERENCE_MOMENTUM,
         "targets": "; ".join(f"{coupling}: {names}" for coupling, names in targets.items()),
         "left_out": "; ".join(f"{kind}: {names or 'none'}" for kind, names in left_out.items()),
-        "annihilation_cm3_s": 0.0 if annihilation is None else float(annihilation),
+        **annihilation_files.attributes(particles[0]),
         "star": printable(star.name) or "unnamed",
         "star_mass_Msun": float(star.mass),
         "star_radius_cm": float(star.radius),

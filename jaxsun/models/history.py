@@ -2,6 +2,7 @@
 
 Between two ages, the logarithm of each rate is linear in time. Each step solves the equation
 exactly for constant rates, so it is stable and keeps N positive however stiff the equation is.
+With all the `Coefficients` in place of the three rates, `two_populations` takes the steps.
 """
 
 from typing import NamedTuple
@@ -12,6 +13,8 @@ import numpy as np
 from jaxtyping import Array, Bool, Float
 
 from jaxsun.core.constants import SECONDS_PER_YEAR
+from jaxsun.models import two_populations
+from jaxsun.models.two_populations import Coefficients
 
 # Between two profiles. The error falls as the square of a rate's change in one step.
 STEPS = 256
@@ -21,11 +24,11 @@ _SMALLEST = 1e-300
 _MARGIN = 2.0
 # Beyond this change of a logarithm, a rate's square might overflow.
 _WIDEST = 100.0
-# N grows with C, and falls with E and A.
-_FAVOURABLE = np.array([1.0, -1.0, -1.0])
+# N grows with C, and falls with E and A; and so on for the rest of `Coefficients`.
+_FAVOURABLE = np.array([1.0, -1.0, -1.0, 1.0, -1.0, -1.0, 0.0, 0.0, 0.0])
 
 Scalar = Float[Array, ""]
-ThreeRates = Float[Array, "3"]  # C, E and A
+ThreeRates = Float[Array, " rate"]  # C, E and A, and any more of `Coefficients`
 
 
 class History(NamedTuple):
@@ -34,7 +37,8 @@ class History(NamedTuple):
     Attributes:
         age: [yr].
         population: N.
-        annihilation_rate: Γ = AN²/2 [1/s]. It is 0 for a particle that does not annihilate.
+        annihilation_rate: Γ = AN²/2, or AN₊N₋ [1/s]. It is 0 for a particle that does not
+            annihilate.
         capture: C [1/s].
         evaporation: E [1/s].
         annihilation_coefficient: A [1/s].
@@ -86,8 +90,19 @@ def history(
     Outside `ages` the rates are constant. N is `initial` at the first age, or else 0 at age 0.
     """
     gaps = _gaps(ages, rates)
-    first = _step(jnp.zeros(()), rates[0] * ages[0] * SECONDS_PER_YEAR)
-    first = first if initial is None else initial
+    # What is carried from age to age is N, or the state of two populations.
+    two = rates.shape[1] > 3
+    if two and initial is None:
+        first = two_populations.after(ages[0] * SECONDS_PER_YEAR, Coefficients(*rates[0]))
+    elif two:  # in the halo's proportions
+        start = Coefficients(*rates[0])
+        first = initial * jnp.stack([start.minority_share, start.excess_share])
+    else:
+        first = _step(jnp.zeros(()), rates[0] * ages[0] * SECONDS_PER_YEAR)
+        first = first if initial is None else initial
+
+    def total(state: Array) -> Array:
+        return 2 * state[..., 0] + state[..., 1] if two else state
 
     def place(time: Scalar) -> Array:
         return jnp.maximum(jnp.sum(ages < time), 0 if initial is None else 1)
@@ -98,7 +113,7 @@ def history(
 
         # With the checkpoint, a gradient keeps one number for each profile, not for each step.
         later = jax.lax.scan(jax.checkpoint(across), first, gaps.pick(slice(1, -1)))[1]
-        starts = jnp.concatenate([jnp.zeros(1), first[None], later])
+        starts = jnp.concatenate([jnp.zeros_like(first)[None], first[None], later])
 
         def at(time: Scalar) -> Scalar:
             gap = gaps.pick(place(time))
@@ -112,22 +127,26 @@ def history(
 
     def varied(sign: Scalar, kept: Scalar) -> Array:
         fixed, number = jax.lax.stop_gradient((gaps, first))
-        bulge = sign * _FAVOURABLE[None] * _doubts(fixed)
-        return solve(fixed._replace(bulge=bulge), kept * number)
+        bulge = sign * _FAVOURABLE[None, : rates.shape[1]] * _doubts(fixed)
+        return total(solve(fixed._replace(bulge=bulge), kept * number))
 
-    number = solve(gaps, first)
+    number = total(state := solve(gaps, first))
     # With the rates bent to give the most and the least, and from an empty first profile.
     found = jax.vmap(varied)(jnp.array([1.0, -1.0, 0.0]), jnp.array([1.0, 1.0, 0.0]))
     most, least, fresh, central = jnp.maximum(
         jax.lax.stop_gradient(jnp.concatenate([found, number[None]])), _SMALLEST
     )
-    capture, evaporation, annihilation = (
-        rates if times is None else jax.vmap(interpolated)(times)
-    ).T
+    columns = (rates if times is None else jax.vmap(interpolated)(times)).T
+    capture, evaporation, annihilation = columns[:3]
+    rate = (
+        Coefficients(*columns).annihilations(*state.T)
+        if two
+        else annihilation * number * number / 2
+    )
     return History(
         age=ages if times is None else times,
         population=number,
-        annihilation_rate=annihilation * number * number / 2,
+        annihilation_rate=rate,
         capture=capture,
         evaporation=evaporation,
         annihilation_coefficient=annihilation,
@@ -181,6 +200,9 @@ def _advance(number: Scalar, gap: _Gaps, years: Scalar) -> Scalar:
     step, and the end of a stiff one. Its length is scaled to keep the relaxation of the middle.
     That makes it of second order at any stiffness.
     """
+    if number.ndim:
+        given = gap._replace(linear=gap.linear.astype(float)), years / gap.width
+        return two_populations.advance(_within, given, number, years * SECONDS_PER_YEAR)
     seconds, share = years * SECONDS_PER_YEAR / STEPS, years / gap.width / STEPS
     slow = 1e-6  # keeps the root differentiable where nothing relaxes
 
@@ -192,6 +214,11 @@ def _advance(number: Scalar, gap: _Gaps, years: Scalar) -> Scalar:
         return _step(number, amounts * x / jnp.sqrt(_relaxation2(amounts) + slow)), None
 
     return jax.lax.scan(step, number, jnp.arange(float(STEPS)))[0]
+
+
+def _within(given: tuple[_Gaps, Scalar], share: Scalar) -> ThreeRates:
+    gap, span = given
+    return gap._replace(linear=gap.linear > 0).rates(share * span)
 
 
 def _relaxation2(amounts: ThreeRates) -> Scalar:

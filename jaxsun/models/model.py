@@ -18,6 +18,7 @@ from jaxsun.models import bounds, depletion
 from jaxsun.models.arguments import resolve
 from jaxsun.models.caveats import checking
 from jaxsun.models.caveats.flags import Flags
+from jaxsun.models.fate import fate_of
 from jaxsun.models.points import each_point
 from jaxsun.models.population import populated
 from jaxsun.models.solution import Solution
@@ -168,7 +169,8 @@ class Model(abc.ABC):
     def _populate(
         self, found: Solution, dm: DarkMatter, star: Star, halo: AnyHalo, years: Real | None = None
     ) -> Solution:
-        return _populated(found, dm.annihilation, star.age if years is None else years)
+        fate = fate_of(dm, star, halo, "temperature" in self.reports)
+        return _populated(found, fate, star.age if years is None else years)
 
     def _solve_in_arrays(self, dm: DarkMatter, star: Star, halo: AnyHalo) -> Solution:
         if not isinstance(solution := self.solve(dm, star, halo), Solution):

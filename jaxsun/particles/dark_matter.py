@@ -4,18 +4,33 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Self, cast
 
+import numpy as np
+
 from jaxsun.bodies import nuclei
 from jaxsun.core import checks
 from jaxsun.core.pytree import Declared, Pytree, branch, leaf, register, static, unchecked
 from jaxsun.core.types import Number, Numbers, Real
+from jaxsun.particles.annihilation import (
+    Annihilates,
+    AnnihilationLaw,
+    CustomAnnihilation,
+    require_plausible,
+)
 from jaxsun.particles.contact import Contact, NamedType
 from jaxsun.particles.interaction import Interaction, Selection
 from jaxsun.particles.power_laws import PowerLaw
 
 _MASS = Declared("GeV", checks.POSITIVE, False)
 _ANNIHILATION = Declared("cm³/s", checks.NON_NEGATIVE, False)
-# A ⟨σv⟩ [cm³/s] far beyond the unitarity limit of any mass.
-_FASTEST = 1e-5
+# The numbers that matter only once a particle is captured: {field: (argument, declaration)}.
+_ONCE_CAPTURED = {
+    "annihilation": ("annihilation", _ANNIHILATION),
+    "_fraction": ("antiparticle_fraction", Declared("", checks.FRACTION, False)),
+    "self_interaction": ("self_interaction", Declared("cm²", checks.NON_NEGATIVE, False)),
+}
+SELF_CONJUGATE = "self-conjugate"
+# A self-interaction [cm²] of a million barns for each GeV of the heaviest mass.
+_LARGEST_SELF_INTERACTION = 1e-13
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
@@ -32,7 +47,13 @@ class DarkMatter(Pytree):
         coupling: "SI" (spin-independent, the default) or "SD" (spin-dependent). An `Interaction`
             has its own.
         targets: names from `SPECIES`, or "all". The default is all for SI, and hydrogen for SD.
-        annihilation: ⟨σv⟩ [cm³/s] of a self-conjugate particle, or None for an asymmetric one.
+        annihilation: σv [cm³/s]; `PartialWaves`, `Sommerfeld`, or a function as in
+            `CustomAnnihilation`; or None for a particle that does not annihilate.
+        antiparticle_fraction: the antiparticles' share of the halo: 0.5 for a symmetric Dirac
+            particle. σv is then that of a particle with an antiparticle, and both scatter alike.
+            The default is "self-conjugate", but 0.5 for a dipole.
+        self_interaction: the total cross-section of two of these particles [cm²], constant and
+            isotropic, by which those in the star capture more.
 
     >>> DarkMatter(mass=3.0, sigma0=1e-37, interaction="q2", coupling="SD").species
     ('H1',)
@@ -41,7 +62,10 @@ class DarkMatter(Pytree):
     mass: Number = leaf(*_MASS[:2])
     _held: Interaction = branch()
     targets: Selection = static(default=None)
-    annihilation: Number = leaf(*_ANNIHILATION[:2], default=None)
+    annihilation: Any = leaf(*_ANNIHILATION[:2], default=None)
+    _fraction: Any = leaf("", checks.FRACTION, default=None)
+    _self_conjugate: bool = static(default=False)  # although its interaction says otherwise
+    self_interaction: Any = leaf("cm²", checks.NON_NEGATIVE, default=None)
 
     def __init__(
         self,
@@ -50,11 +74,23 @@ class DarkMatter(Pytree):
         interaction: str | PowerLaw | Interaction = "const",
         coupling: str | None = None,
         targets: Selection = None,
-        annihilation: Numbers | None = None,
+        annihilation: Annihilates = None,
+        antiparticle_fraction: Numbers | str | None = None,
+        self_interaction: Numbers | None = None,
     ) -> None:
         held = _as_interaction(sigma0, interaction, coupling)
+        if named := isinstance(antiparticle_fraction, str):
+            checks.choice("antiparticle_fraction", antiparticle_fraction, [SELF_CONJUGATE])
         self.__dict__.update(
-            mass=mass, _held=held, targets=held._selected(targets), annihilation=annihilation
+            mass=mass,
+            _held=held,
+            targets=held._selected(targets),
+            annihilation=CustomAnnihilation(annihilation)
+            if callable(annihilation)
+            else annihilation,
+            _fraction=None if named else antiparticle_fraction,
+            _self_conjugate=named and held._is_dirac,
+            self_interaction=self_interaction,
         )
         self._check_numbers()
 
@@ -107,6 +143,13 @@ class DarkMatter(Pytree):
         return cast(str, getattr(self._held, "coupling", None))
 
     @property
+    def antiparticle_fraction(self) -> Any:
+        """The antiparticles' share of the halo, or None for a self-conjugate particle."""
+        if self._fraction is None and self._held._is_dirac and not self._self_conjugate:
+            return np.float64(0.5)
+        return self._fraction
+
+    @property
     def species(self) -> tuple[str, ...]:
         """The nuclei of `SPECIES` that the particle scatters on."""
         return self.scattering.species(nuclei.SPECIES)
@@ -140,15 +183,31 @@ class DarkMatter(Pytree):
 
     def _arguments(self) -> dict[str, Any]:
         names = "mass", "sigma0", "interaction", "coupling", "targets", "annihilation"
-        return {name: getattr(self, name) for name in names}
+        fraction = SELF_CONJUGATE if self._self_conjugate else self._fraction
+        rare = {"antiparticle_fraction": fraction, "self_interaction": self.self_interaction}
+        given = {name: x for name, x in rare.items() if x is not None}
+        return {name: getattr(self, name) for name in names} | given
 
     def _check_numbers(self) -> None:
-        super()._check_numbers()
-        rate = self.annihilation
-        if rate is not None and not checks.is_traced(rate) and (rate >= _FASTEST).any():
+        self.__dict__["mass"] = checks.number("mass", self.mass, *_MASS[:2])
+        for field, (name, declared) in _ONCE_CAPTURED.items():
+            value = self.__dict__[field]
+            if value is not None and not (
+                field == "annihilation" and isinstance(value, AnnihilationLaw)
+            ):
+                self.__dict__[field] = checks.number(name, value, *declared[:2])
+        checks.broadcastable({n: x for n, x, declared in self._entries() if not declared.profile})
+        if not isinstance(self.annihilation, AnnihilationLaw | None):
+            require_plausible("annihilation", self.annihilation)
+        own = self.self_interaction
+        if (
+            own is not None
+            and not checks.is_traced(own)
+            and (own > _LARGEST_SELF_INTERACTION).any()
+        ):
             raise ValueError(
-                f"annihilation must be below {_FASTEST:g} cm³/s; got {rate.max():g}. Has its "
-                "exponent lost a minus sign?"
+                f"self_interaction is a cross-section [cm²], not one per mass; got {own.max():g}. "
+                "For 1 cm²/g, give 1.78e-24 times the mass in GeV"
             )
 
     def _holding(self, interaction: Interaction) -> Self:
@@ -165,9 +224,11 @@ class DarkMatter(Pytree):
             "mass": change(f"{prefix}mass", self.mass, _MASS),
             "_held": self._held._mapped(change, inner, checked),
         }
-        if self.annihilation is not None:
-            name = f"{prefix}annihilation"
-            fields["annihilation"] = change(name, self.annihilation, _ANNIHILATION)
+        for field, (name, declared) in _ONCE_CAPTURED.items():
+            if isinstance(value := fields[field], AnnihilationLaw):
+                fields[field] = value._mapped(change, f"{prefix}{name}.", checked)
+            elif value is not None:
+                fields[field] = change(prefix + name, value, declared)
         changed = unchecked(type(self), **fields)
         if checked:
             changed._check_numbers()
@@ -189,8 +250,9 @@ def contact(dm: DarkMatter) -> Contact:
 
 
 def asymmetric(dm: DarkMatter) -> DarkMatter:
-    """The particle without its annihilation, so that both kinds share a compiled program."""
-    return unchecked(DarkMatter, **dm.__dict__ | {"annihilation": None})
+    """The particle without what it does once captured, so that all share a compiled program."""
+    bare = dict.fromkeys(_ONCE_CAPTURED) | {"_self_conjugate": False}
+    return unchecked(DarkMatter, **dm.__dict__ | bare)
 
 
 def _as_interaction(

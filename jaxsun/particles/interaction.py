@@ -69,6 +69,11 @@ class Interaction(Pytree, abc.ABC):
         return False
 
     @property
+    def _is_dirac(self) -> bool:
+        """Whether a self-conjugate particle cannot have it."""
+        return False
+
+    @property
     def long_range(self) -> bool:
         """Whether the cross-section may rise faster than 1/q² towards small q."""
         return False
@@ -189,6 +194,10 @@ class Sum(Interaction):
     @property
     def screened(self) -> bool:
         return any(part.screened for part in self.parts)
+
+    @property
+    def _is_dirac(self) -> bool:
+        return any(part._is_dirac for part in self.parts)
 
     @property
     def long_range(self) -> bool:

@@ -31,6 +31,10 @@ class _Moment(Interaction):
         self.__dict__["targets"] = self._selected(self.targets)
 
     @property
+    def _is_dirac(self) -> bool:
+        return not isinstance(self, Anapole)
+
+    @property
     def screened(self) -> bool:
         return True
 

@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 
 from jaxsun.core import checks
 from jaxsun.core.caveat_names import CAVEATS
+from jaxsun.io.annihilation_files import annihilates
 from jaxsun.io.datasets import require_plain
 from jaxsun.plot import legends, pages, style, titles
 
@@ -120,7 +121,7 @@ def page(table: xr.Dataset, *, footer: bool = True) -> Figure:
     """N above Γ. If most profiles crowd at the end, a second column spreads them out."""
     ages = table.age.values
     crowded = ages.size > 4 and np.median(ages) > ages.min() + 0.9 * np.ptp(ages)
-    quantities = list(_LABELS)[: 2 if table.attrs.get("annihilation_cm3_s") else 1]
+    quantities = list(_LABELS)[: 2 if annihilates(table.attrs) else 1]
     rows = [
         [
             (partial(history, quantity=quantity, countdown=countdown), table)

@@ -15,6 +15,7 @@ from jaxsun.bodies.suns import sun
 from jaxsun.core import checks
 from jaxsun.core.types import Real
 from jaxsun.halos.halo import AnyHalo
+from jaxsun.models.fate import Fate
 from jaxsun.models.kinetic.model import Kinetic
 from jaxsun.numerics.loops import Loops
 from jaxsun.numerics.programs import Program
@@ -49,7 +50,7 @@ class Case(NamedTuple):
     """The numbers."""
 
     dm: DarkMatter  # one particle, without its annihilation
-    annihilation: Real  # ⟨σv⟩ [cm³/s]
+    fate: Any  # as from `fate_of`, without the mass, which would be one more number to vary
     halo: AnyHalo
     age: Real  # [yr]
     opacity: Linearised
@@ -109,7 +110,7 @@ def _start(setup: Setup) -> _State:
     life, today, _ = standard_sun(setup.resolution, fluid=True)
     one: Any = np.ones(())
     profile, each = one * np.ones(setup.resolution.shells), one * np.ones(setup.epochs)
-    factors = Factors(Level(one, one, one, profile), profile, each)
+    factors = Factors(Level(one, one, one, one, profile), profile, each)
     return _State(life, factors, today, today, one, one)
 
 
@@ -121,6 +122,7 @@ def _iterate(setup: Setup, loops: Loops, case: Case, start: _State) -> _State:
     standard = standard_sun(setup.resolution, fluid=True)
     when = lifetime.schedule(setup.epochs, setup.resolution.steps)
     opacity, coarse = case.opacity.table(), epochs.coarsened(setup.model)
+    fate = case.fate._replace(mass=case.dm.mass) if isinstance(case.fate, Fate) else case.fate
 
     def sun_at(life: Life, weights: Real, fraction: Real) -> Snapshot:
         then: Snapshot = snapshot(life, weights, fraction, standard.life, sun(setup.star))
@@ -135,7 +137,7 @@ def _iterate(setup: Setup, loops: Loops, case: Case, start: _State) -> _State:
             return epochs.rough(case.dm, case.halo, then, coarse, setup.evaporation)
 
         found = loops.each(at, (when.from_moments, when.fractions))
-        numbers = when.to_moments, case.age, case.annihilation, setup.evaporation
+        numbers = when.to_moments, case.age, fate, setup.evaporation
         cloud, factors = _cloud(found, accurate, state.factors, first, *numbers)
         outcome = evolve(Forcing(case.age, opacity, cloud), state.life)
         return _advanced(state._replace(factors=factors), outcome, standard.today)

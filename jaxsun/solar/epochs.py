@@ -15,7 +15,7 @@ from jaxtyping import Array, Float
 
 from jaxsun.bodies.nuclei import SPECIES
 from jaxsun.core import checks
-from jaxsun.core.constants import SECONDS_PER_YEAR, SOLAR_AGE
+from jaxsun.core.constants import SECONDS_PER_YEAR, SOLAR_AGE, THERMAL
 from jaxsun.core.types import Real
 from jaxsun.halos.halo import AnyHalo
 from jaxsun.models.kinetic import profiles
@@ -27,7 +27,7 @@ from jaxsun.models.kinetic.cloud import (
     extrapolated,
     solved,
 )
-from jaxsun.models.kinetic.medium import Medium
+from jaxsun.models.kinetic.medium import Medium, speed_unit
 from jaxsun.models.kinetic.model import Kinetic, equations_at
 from jaxsun.models.kinetic.one_grid import GridSolution, solve
 from jaxsun.models.kinetic.problem import Problem, collision_rates
@@ -54,6 +54,7 @@ class Level(NamedTuple):
     capture: Real  # [1/s]
     evaporation: Real  # [1/s]
     overlap: Real  # ∫ n² dV for one particle [1/cm³]
+    temperature: Real  # of the cloud [K]
     luminosity: ByShell  # of one particle, at the shells' edges [erg/s]
 
 
@@ -134,7 +135,9 @@ def _judged(leaking: KineticCloud, cloud: KineticCloud, sun: Snapshot, mass: Arr
     known = leaking.evaporation_error * losses / (2 + losses) < WORST_EVAPORATION
     converged = cloud.luminosity_error < _WORST_LUMINOSITY
     carried = checks.nan_unless(converged, _luminosity(cloud, sun, mass))
-    return Level(leaking.capture, checks.nan_unless(known, rate), cloud.overlap, carried)
+    return Level(
+        leaking.capture, checks.nan_unless(known, rate), cloud.overlap, cloud.temperature, carried
+    )
 
 
 @Program
@@ -153,6 +156,7 @@ def _with_fluid(
         leaking.capture,
         jnp.abs(leaking.evaporation) + _SMALLEST,
         grid.overlap / star.radius**3,
+        grid.variance * speed_unit(star) ** 2 * mass / THERMAL,
     )
     return Epoch(
         Level(*numbers, _luminosity(cloud, sun, mass)),

@@ -6,11 +6,13 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from jaxsun.bodies.suns import sun
 from jaxsun.core import checks
 from jaxsun.core.constants import SOLAR_AGE
 from jaxsun.core.types import Numbers, Real
 from jaxsun.halos.halo import AnyHalo
 from jaxsun.models.arguments import resolve
+from jaxsun.models.fate import Fate, fate_of
 from jaxsun.models.kinetic.model import Kinetic
 from jaxsun.models.points import each_point
 from jaxsun.numerics.programs import Program
@@ -80,8 +82,10 @@ def kinetic_response(
     without_annihilation(dm)
 
     def at(dm: DarkMatter, _: object, halo: AnyHalo) -> Response:
-        rate = np.zeros(()) if dm.annihilation is None else dm.annihilation
-        case = jax.tree.map(_strong, Case(without_annihilation(dm), rate, halo, years, change))
+        fate = fate_of(dm, sun(setup.star), halo)
+        fate = fate._replace(mass=None) if isinstance(fate, Fate) else fate
+        fate = np.zeros(()) if fate is None else fate
+        case = jax.tree.map(_strong, Case(without_annihilation(dm), fate, halo, years, change))
         today, modelled = coupled_sun(setup, case)
         allowed = valid & dm.valid() & halo.valid()
         return _changes(today, standard.today, radius, allowed, dm.mass, modelled > 0)

@@ -1,7 +1,7 @@
 """The cloud at every moment of the evolution, from the kinetic model at a few epochs."""
 
 from functools import cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -12,6 +12,7 @@ from scipy.special import roots_jacobi
 
 from jaxsun.core.constants import SECONDS_PER_YEAR, SOLAR_AGE
 from jaxsun.core.types import Real
+from jaxsun.models.fate import coefficients
 from jaxsun.models.history import history
 from jaxsun.solar.epochs import Epoch, Level
 from jaxsun.solar.evolution import moment_ages
@@ -70,22 +71,22 @@ def interpolated_cloud(
     scale: Factors,
     to_moments: Float[Array, "moments epochs"],
     age: Real,
-    annihilation: Real,
+    fate: Any,
     evaporation: bool,
 ) -> FluidCloud:
-    """The cloud at each moment, for this age [yr] and ⟨σv⟩ = `annihilation` [cm³/s]."""
+    """The cloud at each moment, for this age [yr] and this result of `fate_of`."""
 
     def between(values: Array) -> Array:
         return jnp.exp(to_moments @ jnp.log(values))
 
     level: Level = jax.tree.map(lambda factor, x: factor[None] * x, scale.level, found.level)
     loss = jnp.where(evaporation, level.evaporation, 0.0) + _SLOWEST
-    rates = between(jnp.stack([level.capture, loss, level.overlap], axis=1))
+    cloud = between(jnp.stack([level.capture, loss, level.overlap, level.temperature], axis=1))
     ages = age * moment_ages(len(to_moments) - 1)
     contact, conductance = (scale.fluid[:, None] * x for x in found.fluid)
     excess = level.luminosity + scale.tail[None] - scale.fluid[:, None] * found.fluid_luminosity
     return FluidCloud(
-        history(ages, rates.at[:, 2].multiply(annihilation)).population,
+        history(ages, jnp.stack(coefficients(fate, *cloud.T), axis=1)).population,
         Fluid(between(contact), jnp.pad(between(conductance[:, :-1]), ((0, 0), (0, 1)))),
         to_moments @ jnp.einsum("esk,etk,et->es", found.shapes, found.shapes, excess),
     )

@@ -16,6 +16,7 @@ from jaxsun.core.types import Numbers, Real
 from jaxsun.halos.halo import AnyHalo
 from jaxsun.models.arguments import resolve
 from jaxsun.models.calls import pointwise
+from jaxsun.models.fate import coefficient_names
 from jaxsun.models.paper.model import Paper
 from jaxsun.models.population import number_after
 from jaxsun.numerics.loops import Loops
@@ -151,9 +152,9 @@ def captured_cloud(
     model = Paper(resolve("quadrature", quadrature))
     now = model.evaluate(["population"], *model.prepare(dm, sun(BASELINE)), halo)
     gain, loss = now.capture, evaporation * now.evaporation
-    annihilation = now["annihilation_coefficient"]
+    rest = (now[name] for name in coefficient_names(dm)[2:])
     seconds = moment_ages(steps) * jnp.asarray(age) * SECONDS_PER_YEAR
-    return lumped_cloud(dm, number_after(seconds, gain, loss, annihilation), scheme)
+    return lumped_cloud(dm, number_after(seconds, gain, loss, *rest), scheme)
 
 
 def _shape(forcing: Forcing) -> tuple[int, ...]:

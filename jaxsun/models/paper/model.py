@@ -17,6 +17,7 @@ from jaxsun.models.arguments import RADIUS, TIME, resolve
 from jaxsun.models.calls import pointwise
 from jaxsun.models.caveats import checking
 from jaxsun.models.caveats.flags import Flags
+from jaxsun.models.fate import feels_its_cloud
 from jaxsun.models.model import Model, settings
 from jaxsun.models.paper import capture, equilibrium, rates
 from jaxsun.models.paper.interior import Interior
@@ -88,7 +89,7 @@ class Paper(Model):
         halo: AnyHalo,
         years: Real | None = None,
     ) -> Solution:
-        if parts := needs(wanted, dm.annihilation is not None):
+        if parts := needs(wanted, feels_its_cloud(dm)):
             return _solution(dm, prepared, halo, parts, years)
         return Solution(*np.zeros(3))
 

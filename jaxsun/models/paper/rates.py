@@ -6,6 +6,7 @@ import jax.numpy as jnp
 from jaxsun.core.constants import THERMAL
 from jaxsun.halos.halo import AnyHalo
 from jaxsun.models import depletion
+from jaxsun.models.fate import Fate, fate_of, feels_its_cloud
 from jaxsun.models.paper.capture import capture
 from jaxsun.models.paper.equilibrium import solve
 from jaxsun.models.paper.evaporation import evaporation, evaporation_rate
@@ -58,10 +59,12 @@ def solution(
             "evaporation_iso": of_clouds[0],
             "evaporation_lte": of_clouds[1],
         }
+    fate = fate_of(dm, inside.star, halo)
     if "overlap" in parts:
+        details |= {"temperature": cloud.temperature} if isinstance(fate, Fate) else {}
         overlap = cloud.mixed_overlap(sigma0)
     years = inside.star.age if time is None else time
-    return populated(Solution(captured, evaporated, overlap, details), dm.annihilation, years)
+    return populated(Solution(captured, evaporated, overlap, details), fate, years)
 
 
 def quantities(
@@ -72,7 +75,7 @@ def quantities(
     time: jax.Array | None = None,
 ) -> list[jax.Array]:
     """Some numbers of `solution`. The compiler drops the work for the others."""
-    found = solution(dm, inside, halo, needs(wanted, dm.annihilation is not None), time)
+    found = solution(dm, inside, halo, needs(wanted, feels_its_cloud(dm)), time)
     return [found[name] for name in wanted]
 
 

@@ -33,6 +33,9 @@ PARAMETERS = {
     "annihilation": Parameter("cm³/s", (1e-60, 1e-10), 100.0, 2.0),
 }
 
+# How the names of the other numbers begin that are the particle's, and not its interaction's.
+_OWN = "annihilation.", "self_interaction"
+
 # The farthest that a nuisance may move, in standard deviations
 _LARGEST_PULL = 20.0
 
@@ -48,11 +51,12 @@ def values_of(dm: DarkMatter) -> dict[str, Real]:
 
 def _usual(dm: DarkMatter) -> dict[str, Real]:
     values = {"mass": dm.mass, dm.scattering.strength_name: dm.strength}
-    return values if dm.annihilation is None else values | {"annihilation": dm.annihilation}
+    return values | {name: x for name, x in dm.numbers().items() if name == "annihilation"}
 
 
 def _others(dm: DarkMatter) -> dict[str, Real]:
     numbers = dm.interaction.numbers() if isinstance(dm.interaction, Interaction) else {}
+    numbers |= {name: x for name, x in dm.numbers().items() if name.startswith(_OWN)}
     return {name: x for name, x in numbers.items() if name != dm.scattering.strength_name}
 
 
@@ -72,7 +76,7 @@ def parameter(dm: DarkMatter, name: str) -> Parameter:
     like, power = PARAMETERS["sigma0"], _power(dm, name) or 4
     guess, reach = float(values_of(dm)[name]), 1e12 ** (1 / power)
     lower, upper = sorted([guess / reach, guess * reach])
-    unit = dm.scattering.units().get(name, dm.scattering.strength_unit)
+    unit = (dm.units() | dm.scattering.units()).get(name, dm.scattering.strength_unit)
     return Parameter(unit, (lower, upper), like.spread ** (1 / power), like.stride / power)
 
 
@@ -186,7 +190,12 @@ class Objective:
         strength = changes.pop(self.dm.scattering.strength_name, None)
         dm = self.dm if strength is None else self.dm.with_strength(strength)
         if others := {name: changes.pop(name) for name in _others(dm) if name in changes}:
-            dm = dm.with_numbers({f"interaction.{name}": x for name, x in others.items()})
+            dm = dm.with_numbers(
+                {
+                    "interaction." * (not name.startswith(_OWN)) + name: x
+                    for name, x in others.items()
+                }
+            )
         return dm.replace(**changes)
 
     def locate(self, dm: DarkMatter) -> np.ndarray:

@@ -12,6 +12,7 @@ from jaxsun.core import checks
 from jaxsun.core.constants import SECONDS_PER_YEAR
 from jaxsun.core.types import Real
 from jaxsun.io.provenance import Attributes
+from jaxsun.models.fate import fate_of, feels_its_cloud
 from jaxsun.models.population import depletion_after, populated
 from jaxsun.models.solution import Solution
 from jaxsun.numerics.programs import Program
@@ -103,7 +104,7 @@ def _interpolate(
 ) -> Refined:
     subject = solver.subject
     fields: tuple[str, ...] = ("capture", "temperature", "rms_radius")
-    if subject.particles[index].annihilation is not None:
+    if feels_its_cloud(subject.particles[index]):
         fields += ("overlap",)
     seconds, both = float(subject.star.age) * SECONDS_PER_YEAR, axes(subject, masses, values)
     refined = refine(partial(solver, index), both, seconds, fields)
@@ -147,7 +148,8 @@ def _derived(
     # Two sizes, so that a few points do not pay for a whole block.
     padded = np.resize(np.arange(count), _BLOCK if count > 16 else 16)
     known = Solves(*solves[:, padded]), thin[padded], geometric[padded]
-    solution = _solution(*known, dm.annihilation, star.age)
+    fate = fate_of(*at(values[0]), "temperature" in model.reports)
+    solution = _solution(*known, fate, star.age)
     flags = jax.device_get(model.caveats(*at(values[padded]), solution))
     fields = {"capture": solution.capture, "evaporation": solution.evaporation}
     fields |= solution.details | {results.PACKED: results.packed(flags)}
@@ -155,9 +157,7 @@ def _derived(
 
 
 @Program
-def _solution(
-    solves: Solves, thin: Real, geometric: Real, cross_section: Real | None, years: Real
-) -> Solution:
+def _solution(solves: Solves, thin: Real, geometric: Real, fate: Any, years: Real) -> Solution:
     """The solution, with every field of a scan but the caveats among its details."""
     evaporation, of_rate = solves.evaporation, partial(depletion_after, years * SECONDS_PER_YEAR)
     depletion, change = jax.jvp(of_rate, (evaporation,), (evaporation,))
@@ -166,4 +166,4 @@ def _solution(
     for name, slope in zip(results.SLOPES, (solves.mass_slope, solves.value_slope), strict=True):
         details[name] = jnp.where(evaporation == 0, 0.0, slope * change / depletion)
     capture, evaporation, overlap = map(details.pop, ("capture", "evaporation", "overlap"))
-    return populated(Solution(capture, evaporation, overlap, details), cross_section, years)
+    return populated(Solution(capture, evaporation, overlap, details), fate, years)

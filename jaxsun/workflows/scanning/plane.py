@@ -15,6 +15,7 @@ from jaxsun.core.types import Numbers
 from jaxsun.halos.halo import AnyHalo
 from jaxsun.io import provenance
 from jaxsun.numerics.quadrature import Quadrature
+from jaxsun.particles.annihilation import Annihilates
 from jaxsun.workflows.scanning import chunks, kinetic, processes, results, resuming, solves
 from jaxsun.workflows.scanning.progress import bar
 from jaxsun.workflows.scanning.subject import Kinds, Subject, axis, subject
@@ -34,7 +35,9 @@ def scan(
     model: ModelChoice = None,
     vary: str | None = None,
     targets: Sequence[str] | str | None = None,
-    annihilation: float | None = None,
+    annihilation: Annihilates = None,
+    antiparticle_fraction: float | str | None = None,
+    self_interaction: float | None = None,
     quadrature: Quadrature | None = None,
     gradients: bool = False,
     interpolate: bool = True,
@@ -58,8 +61,10 @@ def scan(
         model: as in `rates`.
         vary: the name of one of the interaction's `numbers`, to scan in place of its strength.
         targets: as in `DarkMatter`.
-        annihilation: ⟨σv⟩ [cm³/s], as in `DarkMatter`. It adds `annihilation_rate`,
+        annihilation: as in `DarkMatter`. It adds `annihilation_rate`,
             `equilibration_time` and `equilibrium_fraction`.
+        antiparticle_fraction: as in `DarkMatter`.
+        self_interaction: as in `DarkMatter`.
         quadrature: as in `rates`.
         gradients: add `dln_depletion_dln_mass` and `dln_depletion_dln_sigma0`.
         interpolate: solve the kinetic model at some of the points, if there are more than 128, and
@@ -73,10 +78,11 @@ def scan(
         MemoryError: before any work, if the result cannot fit in memory.
     """
     with processes.together():
-        if checks.is_traced(masses, sigmas, interaction, star, halo, annihilation):
+        rest = antiparticle_fraction, self_interaction
+        if checks.is_traced(masses, sigmas, interaction, star, halo, annihilation, rest):
             raise TypeError("scan cannot run under jit, vmap or grad; use rates there")
         masses = axis("mass", masses, "GeV")
-        fixed = subject(interaction, coupling, star, halo, targets, annihilation, vary)
+        fixed = subject(interaction, coupling, star, halo, targets, annihilation, vary, *rest)
         values, types = fixed.checked(sigmas), len(fixed.particles)
         model = chosen(model, quadrature=quadrature)
         fixed.require_solvable(model, masses, values)

@@ -16,6 +16,7 @@ from jaxsun.halos.maxwellian import Halo
 from jaxsun.halos.planet import PlanetHalo
 from jaxsun.halos.tabulated import TabulatedHalo
 from jaxsun.models.model import Model
+from jaxsun.particles.annihilation import Annihilates
 from jaxsun.particles.dark_matter import DarkMatter
 from jaxsun.particles.interaction import Interaction
 from jaxsun.particles.power_laws import COUPLINGS, INTERACTIONS, PowerLaw
@@ -105,15 +106,18 @@ def subject(
     star: Star | None,
     halo: AnyHalo | None,
     targets: Sequence[str] | str | None,
-    annihilation: float | None,
+    annihilation: Annihilates,
     vary: str | None,
+    antiparticle_fraction: float | str | None = None,
+    self_interaction: float | None = None,
 ) -> Subject:
     """The arguments of `scan`, checked."""
     labels: dict[str, list[str]] = {}
+    rest = targets, annihilation, antiparticle_fraction, self_interaction
     if isinstance(interaction, Interaction):
         if not isinstance(coupling, str | None):
             raise ValueError("an Interaction has its own coupling; leave out coupling")
-        particles = [DarkMatter(1.0, None, interaction, coupling, targets, annihilation)]
+        particles = [DarkMatter(1.0, None, interaction, coupling, *rest)]
         if vary is not None:
             own = [interaction.strength_name, *interaction.numbers()]
             checks.choice("number to vary", vary, dict.fromkeys(["strength", *own]))
@@ -129,9 +133,7 @@ def subject(
         labels = {"coupling": _names("coupling", "SI" if coupling is None else coupling, COUPLINGS)}
         labels["interaction"], vary = [str(law) for law in laws], None
         particles = [
-            DarkMatter(1.0, 1e-40, law, spin, targets, annihilation)
-            for spin in labels["coupling"]
-            for law in laws
+            DarkMatter(1.0, 1e-40, law, spin, *rest) for spin in labels["coupling"] for law in laws
         ]
     star, halo = sun() if star is None else star, Halo() if halo is None else halo
     _require_one_case(particles[0], star, halo)
@@ -158,8 +160,9 @@ def _require_one_case(dm: DarkMatter, star: Star, halo: AnyHalo) -> None:
     require_kind("star", star, Star)
     require_kind("halo", halo, Halo, TabulatedHalo, PlanetHalo)
     # An array here would broadcast against the axes, and mix up the points.
-    numbers: dict[str, Real] = {"annihilation": dm.annihilation, "the star's age": star.age}
+    numbers: dict[str, Real] = {"the star's age": star.age}
     numbers |= {f"the interaction's {name}": x for name, x in dm.scattering.numbers().items()}
+    numbers |= dm.numbers()
     numbers |= {
         f"the halo's {name}": number
         for name, number, declared in halo._entries()

@@ -37,7 +37,7 @@ class Box(NamedTuple):
     @property
     def fixed(self) -> list[str]:
         """The names of the other parameters of a fit."""
-        names = ["mass", self.name] + ["annihilation"] * (self.dm.annihilation is not None)
+        names = ["mass", self.name] + ["annihilation"] * ("annihilation" in self.dm.numbers())
         return [name for name in names if name not in self.bounds]
 
     def particle(self, mass: float, strength: float) -> DarkMatter:

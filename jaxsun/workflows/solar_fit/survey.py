@@ -5,7 +5,7 @@ the heat that follows from them has a sharp edge where the particles evaporate.
 """
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from jaxtyping import Float
@@ -14,6 +14,7 @@ from scipy.interpolate import make_interp_spline
 from jaxsun.bodies.suns import sun
 from jaxsun.core.constants import SECONDS_PER_YEAR, SOLAR_AGE
 from jaxsun.halos.halo import AnyHalo
+from jaxsun.models.fate import Fate, coefficients, fate_of
 from jaxsun.models.population import number_after
 from jaxsun.solar import epochs
 from jaxsun.solar.coupling import Setup
@@ -32,12 +33,13 @@ Plane = Float[np.ndarray, "mass strength"]
 
 
 class Survey(NamedTuple):
-    """On the lattice: ln C, ln E, ln ∫ n² dV, and ln of one particle's share of the heat."""
+    """On the lattice: ln C, ln E, ln ∫ n² dV, ln of one particle's share of the heat, and ln T."""
 
     box: Box
     masses: np.ndarray
     strengths: np.ndarray
-    logs: Float[np.ndarray, "mass strength 4"]
+    logs: Float[np.ndarray, "mass strength 5"]
+    fate: Any  # as from `fate_of`
 
     def heat(
         self, masses: np.ndarray, strengths: np.ndarray, evaporation: bool
@@ -52,10 +54,12 @@ class Survey(NamedTuple):
             if known.size > 1:
                 order = min(3, known.size - 1)
                 logs = make_interp_spline(np.log(known), logs, order, axis=axis)(np.log(wanted))
-        capture, folds, overlap, share = np.moveaxis(np.exp(logs), -1, 0)
-        rate = self.box.dm.annihilation
-        loss = np.exp(-folds) * evaporation, overlap * (0.0 if rate is None else rate)
-        number = np.asarray(number_after(_SECONDS, capture, *loss))
+        capture, folds, overlap, share, temperature = np.moveaxis(np.exp(logs), -1, 0)
+        fate = (
+            self.fate._replace(mass=masses[:, None]) if isinstance(self.fate, Fate) else self.fate
+        )
+        columns = coefficients(fate, capture, np.exp(-folds) * evaporation, overlap, temperature)
+        number = np.asarray(number_after(_SECONDS, *columns))
         return number * share, number / (capture * _SECONDS)
 
 
@@ -73,9 +77,10 @@ def survey(box: Box, halo: AnyHalo, setup: Setup, tick: Callable[[], object]) ->
         found = epochs.rough(dm, halo, today, epochs.coarsened(setup.model), True).level
         tick()
         share = 5 * np.mean(np.abs(np.asarray(found.luminosity)) / own)
-        return np.log(np.maximum([found.capture, found.evaporation, found.overlap, share], 1e-280))
+        numbers = found.capture, found.evaporation, found.overlap, share, found.temperature
+        return np.log(np.maximum(numbers, 1e-280))
 
-    logs, ridge = np.full((masses.size, strengths.size, 4), np.nan), strengths.size // 2
+    logs, ridge = np.full((masses.size, strengths.size, 5), np.nan), strengths.size // 2
     for mass, column in zip(masses, logs, strict=True):
         column[ridge] = solve(mass, strengths[ridge])
         for step in (1, -1):
@@ -92,9 +97,9 @@ def survey(box: Box, halo: AnyHalo, setup: Setup, tick: Callable[[], object]) ->
             column[:] = make_interp_spline(np.flatnonzero(known), column[known], 1)(
                 np.arange(strengths.size)
             )
-    return Survey(box, masses, strengths, logs)
+    return Survey(box, masses, strengths, logs, fate_of(box.dm, sun(setup.star), halo))
 
 
-def _log_heat(logs: Float[np.ndarray, "points 4"]) -> np.ndarray:
+def _log_heat(logs: Float[np.ndarray, "points 5"]) -> np.ndarray:
     """If every captured particle stayed."""
     return logs[:, 0] + np.log(_SECONDS) + logs[:, 3]
