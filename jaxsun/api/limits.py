@@ -156,7 +156,7 @@ def _excess(problem: Problem, rate: Real, x: jax.Array) -> jax.Array:
 
 
 def _search(problem: Problem, rate: Real) -> Crossing:
-    return _pointwise(lambda *point: _lowest(*point, *_range(*point))[0], problem, rate)
+    return _pointwise(lambda at, limit: _lowest(at, limit, *_range(at, limit))[0], problem, rate)
 
 
 def _pointwise(search: Callable[..., Any], problem: Problem, rate: Real) -> Any:
@@ -200,7 +200,7 @@ def _by_scaling(
         if not 0 < (depth := float(settling_estimates(dm, star, halo).depth)) < _THIN:
             break
         found = replace(model.solve_all(dm, star, halo), cloud=None)
-        ends: Any = np.float64(0.0), np.float64(min(math.log(_THIN / depth), top - x))
+        ends: tuple[Any, Any] = np.float64(0.0), np.float64(min(math.log(_THIN / depth), top - x))
         shift = float(lowest_crossing(partial(excess, found, dm), *ends, _SHORT_STEPS).x)
         if not math.isfinite(shift):
             break

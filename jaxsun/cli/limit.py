@@ -123,8 +123,8 @@ def _interactions(args: argparse.Namespace) -> dict[str, Interaction | float]:
     numbers = options.chosen(args.operators, [str(i) for i in OPERATORS])
     if len(numbers) > 1 and args.overlay:
         raise terminal.UsageError("an --overlay belongs to one operator; give only that one")
-    couplings = _NUCLEONS[args.nucleons or "isoscalar"]
-    return {f"O{i}": js.Operators(*({int(i): 1e-8 * c} for c in couplings)) for i in numbers}
+    proton, neutron = (1e-8 * c for c in _NUCLEONS[args.nucleons or "isoscalar"])
+    return {f"O{i}": js.Operators({int(i): proton}, {int(i): neutron}) for i in numbers}
 
 
 def _paths(output: str, labels: list[str], names: list[str]) -> dict[tuple[str, str], str]:

@@ -94,7 +94,7 @@ def history(
     two = rates.shape[1] > 3
     if two and initial is None:
         first = two_populations.after(ages[0] * SECONDS_PER_YEAR, Coefficients(*rates[0]))
-    elif two:  # in the halo's proportions
+    elif two and initial is not None:  # in the halo's proportions
         start = Coefficients(*rates[0])
         first = initial * jnp.stack([start.minority_share, start.excess_share])
     else:

@@ -98,8 +98,8 @@ def _integrate(rates: Callable[..., Array], given: Any, start: State, seconds: A
         end = jnp.minimum(done + size, 1.0)
         size = end - done
 
-        def in_parts(parts: Array) -> State:
-            def part(y: State, k: Array) -> tuple[State, None]:
+        def in_parts(parts: Any) -> State:
+            def part(y: State, k: Any) -> tuple[State, None]:
                 time = done + size * jnp.minimum(k / parts, 1.0)
                 return _euler(y, at(time), jnp.where(k <= parts, size * seconds / parts, 0.0)), None
 

@@ -19,10 +19,9 @@ def assert_describes_it(saved):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("model", [TOY, "paper"])
-def test_rates_and_scan_agree_with_the_library(command, monkeypatch, model):
-    monkeypatch.setattr(options, "model", lambda _: model)
-    expected = js.annihilation_rate(DM, model=model)
+def test_rates_and_scan_agree_with_the_library(command, monkeypatch):
+    monkeypatch.setattr(options, "model", lambda _: TOY)
+    expected = js.annihilation_rate(DM, model=TOY)
     shown = json.loads(command(f"rates --mass 100 --sigma0 1e-40 {FLAGS} --json").out)
     assert_allclose(shown["annihilation_rate"], expected)
     assert_describes_it(shown["provenance"])

@@ -7,19 +7,20 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from scipy.integrate import quad, solve_ivp
+from scipy.integrate import solve_ivp
 from scipy.special import erf
+from scipy.stats import maxwell
 from toy_model import TOY
 
 import jaxsun as js
 from jaxsun.core.constants import SECONDS_PER_YEAR, SPEED_OF_LIGHT, THERMAL
 from jaxsun.io import annihilation_files
 from jaxsun.models.fate import fate_of
+from jaxsun.models.two_populations import Coefficients, after
 from jaxsun.solar import lifetime
 from jaxsun.solar.epochs import Epoch, Level
 from jaxsun.solar.fluid import Fluid
 from jaxsun.workflows.solar_fit.survey import Survey
-from jaxsun.models.two_populations import Coefficients, after
 
 DM = js.DarkMatter(100.0, 1e-40, coupling="SD", annihilation=3e-26)
 RICH = DM.replace(
@@ -81,7 +82,7 @@ def mean(law, mass=100.0):
 
 def maxwellian_mean(function, mass=100.0):
     width = np.sqrt(2 * THERMAL * 1.4e7 / mass)
-    return quad(lambda x: function(width * x) * x**2 * np.exp(-(x**2) / 2), 0, 12, epsabs=0)[0] / 1.2533141373
+    return maxwell(scale=width).expect(function, ub=12 * width, epsabs=0)
 
 
 @pytest.mark.slow
