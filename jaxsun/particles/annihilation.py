@@ -105,7 +105,7 @@ class Sommerfeld(AnnihilationLaw):
         """S = (π/ε) sinh a/(cosh a − cos b), in a form that neither overflows nor cancels."""
         beta = speed / SPEED_OF_LIGHT
         slow = beta / (2 * self.alpha)  # ε
-        screening = math.pi**2 / 6 * self.mediator_mass / (self.alpha * mass) + 1e-30
+        screening = jnp.maximum(math.pi**2 / 6 * self.mediator_mass / (self.alpha * mass), 1e-30)
         a, depth = 2 * math.pi * slow / screening, 4 * math.pi**2 / screening  # a² + b²
         b = jnp.sqrt(jnp.abs(depth - a**2) + 1e-30)
         real = jnp.expm1(-a) ** 2 + 4 * jnp.exp(-a) * jnp.sin(b / 2) ** 2

@@ -97,7 +97,7 @@ def history(
 def _marks(ax: Axes, table: xr.Dataset, x: np.ndarray) -> list[Artist]:
     """A row for each caveat that matters, and one for the ages without a result."""
     rows = {
-        style.caveat(name): table[column].values > 0
+        name: table[column].values > 0
         for column in map(str, table)
         if (name := column.removeprefix("caveat_")) != column
         and not (name in CAVEATS and CAVEATS[name].harmless)
@@ -112,8 +112,9 @@ def _marks(ax: Axes, table: xr.Dataset, x: np.ndarray) -> list[Artist]:
                 "markersize": 4,
                 "transform": ax.get_xaxis_transform(),
             }
-            marker = "x" if name == "no result" else "|"
-            entries += ax.plot(x[where], height, marker, label=style.as_text(name), **look)
+            look["marker"] = "x" if name == "no result" else style.caveat_marker(name)
+            look |= {"linestyle": "none", "fillstyle": "none", "markeredgewidth": 0.6}
+            entries += ax.plot(x[where], height, label=style.as_text(style.caveat(name)), **look)
     return entries
 
 

@@ -11,32 +11,10 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
-from jaxsun.core.caveat_names import CAVEATS
 from jaxsun.io.datasets import require_plain
 from jaxsun.plot import legends, overlays, style, titles
 from jaxsun.plot.overlays import Overlays
 
-# One for each caveat, in their order, so that a mark means the same in every figure.
-_MARKERS = (
-    "s",
-    "D",
-    "v",
-    "p",
-    "<",
-    ">",
-    "h",
-    "P",
-    "H",
-    "d",
-    "X",
-    "8",
-    "1",
-    "2",
-    "3",
-    "4",
-    "+",
-    "_",
-)
 _GAPS = {"never_reached": ("^", "no limit"), "not_converged": ("x", "no result")}
 # None of them is an overlay's.
 _COLOURS = (style.BLUE, style.VERMILION, "#44AA99", "#882255", "#999933", "#332288", "#CC6677")
@@ -128,7 +106,7 @@ def _marks(ax: Axes, table: xr.Dataset, name: str, colour: str, row: int) -> dic
 
     stored = any(str(name).startswith("caveat_") for name in table)
     for caveat in overlays.caveat_names(table, stored):
-        marker = _MARKERS[list(CAVEATS).index(caveat) % len(_MARKERS)]
+        marker = style.caveat_marker(caveat)
         look = {"marker": marker, "markersize": 7, "fillstyle": "none", "markeredgewidth": 0.6}
         where = (table[f"caveat_{caveat}"].values > 0) & np.isfinite(values)
         mark(where, values, style.caveat(caveat), look, color=colour)

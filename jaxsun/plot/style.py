@@ -9,6 +9,7 @@ from matplotlib import font_manager, ticker
 from matplotlib.axes import Axes
 from matplotlib.axis import XAxis, YAxis
 
+from jaxsun.core.caveat_names import CAVEATS
 from jaxsun.core.text import printable
 from jaxsun.particles.power_laws import LAWS
 
@@ -32,6 +33,7 @@ AXES = {
     "radius": r"$r/R$",
     "z": r"$z = \cos\beta$",
 }
+_MARKERS = "sDvp<>hPHdX81234+_|"
 # What a legend says for a caveat, where its name alone would not tell a reader.
 _CAVEATS = {
     "one_scattering": "multiple scattering matters",
@@ -60,6 +62,13 @@ _CAVEATS = {
 def caveat(name: str) -> str:
     """A caveat in a legend's words."""
     return _CAVEATS.get(name, name.replace("_", " "))
+
+
+def caveat_marker(name: str) -> Any:
+    """The mark of a caveat, which is its own in every figure."""
+    names = list(dict.fromkeys([*_CAVEATS, *CAVEATS, name]))
+    place = names.index(name)
+    return _MARKERS[place] if place < len(_MARKERS) else (5 + place - len(_MARKERS), 2, 0)
 
 
 def axis(ax: Axes | None) -> Axes:
