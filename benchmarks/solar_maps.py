@@ -4,7 +4,7 @@ python benchmarks/solar_maps.py maps FOLDER     map the 14 types, with and witho
 python benchmarks/solar_maps.py table FOLDER    what those maps prefer and exclude
 python benchmarks/solar_maps.py limits FOLDER   against the direct-detection limits in --curves
 python benchmarks/solar_maps.py draw FOLDER     docs/solar_exclusion.png
-python benchmarks/solar_maps.py check FOLDER    further Suns, on the edges of the maps
+python benchmarks/solar_maps.py check FOLDER    further evaluations, on the edges of the maps
 """
 
 import argparse
@@ -50,7 +50,7 @@ def maps(folder: Path, types: list[str], baselines: list[str]) -> None:
             data = mapping.dataset(found, options)
             js.write_scan(data, path_of(folder, kind, baseline, evaporation))
             print(
-                f"{kind}, {options}: {data.sizes['point']} Suns, of which "
+                f"{kind}, {options}: {data.sizes['point']} evaluations, of which "
                 f"{int((data.point_status != 0).sum())} failed; error "
                 f"{data.interpolation_error:.0%}; least Δχ² {data.best_delta_chi_squared:.2f}; "
                 f"{time.perf_counter() - start:.0f} s so far",
@@ -92,7 +92,7 @@ def table(folder: Path, types: list[str], baselines: list[str]) -> None:
             errors.append(data.interpolation_error), counts.append(data.sizes["point"])
             gaps[kind, data.evaporation] = float(data.delta_chi_squared.isnull().mean())
     print("\nleast, median and largest stored error:", np.percentile(errors, [0, 50, 100]).round(2))
-    print("and number of Suns:", np.percentile(counts, [0, 50, 100]))
+    print("and number of evaluations:", np.percentile(counts, [0, 50, 100]))
     print("share without a value:", {key: round(x, 4) for key, x in gaps.items() if x})
 
 

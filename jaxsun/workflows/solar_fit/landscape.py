@@ -1,9 +1,9 @@
-"""Δχ² over a fine plane, from a few evolved Suns.
+"""Δχ² over a fine plane, from a few evaluations of the likelihood.
 
 The particles move the vector of residuals by a length A, and Δχ² = A (A + 2p), where p is the part
 of the standard Sun's residuals along that move. A follows the heat that the survey finds, sharp
-edge and all. What is left, their ratio and p, changes slowly, and is interpolated between Suns
-that are evolved where the map is least sure.
+edge and all. What is left, their ratio and p, changes slowly, and is interpolated between
+evaluations, which are made where the map is least sure.
 """
 
 from collections.abc import Callable
@@ -28,8 +28,8 @@ _MASS_STEP, _SIGMA_STEP = 0.0135, 0.16  # in the logarithms
 _SCALES = np.array([1.1, 5.0, 1.2, 1.0])
 # An error of 1% in the mass counts as one of this many percent in the cross-section.
 _MASS_WEIGHT = 5.0
-_FEWEST = 16  # Suns
-# Each crest of the weight along the border, unless it is this faint, needs a Sun this near.
+_FEWEST = 16  # evaluations
+# Each crest of the weight along the border, unless it is this faint, needs a sample this near.
 _FAINT, _NEAR = 0.05, 0.4
 _POLISHES = 6
 BETTER = -0.1  # a Δχ² that is worth following
@@ -38,7 +38,7 @@ _SMALLEST_MOVE = 1e-5
 
 
 class Sample(NamedTuple):
-    """One evolved Sun."""
+    """One evaluation of the likelihood."""
 
     index: int  # type: ignore[assignment]  # in the flattened plane
     delta: float  # Δχ²; NaN if the Sun has no answer
@@ -47,7 +47,7 @@ class Sample(NamedTuple):
 
 
 class Landscape:
-    """The map, as it stands after the Suns that have been evolved."""
+    """The map, as it stands after the evaluations so far."""
 
     def __init__(
         self,
@@ -80,7 +80,7 @@ class Landscape:
         return self.box.particle(self.masses[row], self.strengths[column])
 
     def explore(self, tolerance: float, most: int) -> bool:
-        """Evolve Suns until `error` is within the tolerance, and return whether it came to that."""
+        """Add samples until `error` is within the tolerance, and return whether it came to that."""
         while len(self.samples) < most:
             length, along = self._moves(self.samples)
             # Most weight goes to the edge of the excluded region, and to the floor of a valley.
@@ -90,12 +90,12 @@ class Landscape:
             if self.samples:
                 distances = self._distances(self.samples)
                 score = weight * distances.min(axis=1)
-                if score.max() < 1e-3:  # no further Sun would move χ² noticeably
+                if score.max() < 1e-3:  # no further sample would move χ² noticeably
                     return True
                 if len(self.samples) >= _FEWEST and self.error() > tolerance:
                     score *= (tolerance + np.nan_to_num(self._misses()))[distances.argmin(axis=1)]
                 elif len(self.samples) >= _FEWEST:
-                    # The error tells nothing of what lies beyond all the Suns.
+                    # The error tells nothing of what lies beyond all the samples.
                     score *= self._crests_on_border(weight) & (distances.min(axis=1) > _NEAR)
                     if not score.any():
                         return True
@@ -110,7 +110,7 @@ class Landscape:
         return crests.ravel()
 
     def polish(self) -> None:
-        """Evolve the Sun where the map is lowest, until that is no news."""
+        """Evaluate the likelihood where the map is lowest, until the map predicts the result."""
         for _ in range(_POLISHES):
             values = self.values().ravel()
             if not (values < BETTER).any():
@@ -121,7 +121,7 @@ class Landscape:
                 return
 
     def values(self, expected: bool = False) -> Float[np.ndarray, "mass strength"]:
-        """Δχ². It is NaN where the nearest Sun had no answer, unless the heat is far too small.
+        """Δχ². It is NaN where the nearest sample failed, unless the heat is far too small.
 
         If `expected`, it is that for measurements which the standard Sun would fit exactly.
         """
@@ -142,7 +142,7 @@ class Landscape:
         return [self.particle(int(index)) for index in ranked[:most]]
 
     def left_out(self) -> np.ndarray:
-        """For each sample, the Δχ² that the others foretell."""
+        """For each sample, the Δχ² that the others predict."""
         return np.array(
             [
                 _delta(*self._moves([x for x in self.samples if x is not one], [one.index]))[0]
@@ -151,7 +151,7 @@ class Landscape:
         )
 
     def error(self) -> float:
-        """The rms error with which the other Suns foretell each one that is not far excluded.
+        """The rms error with which the other samples predict each one that is not far excluded.
 
         It is a share of Δχ², or of `THRESHOLD` if that is larger. Where Δχ² is steep, as at the
         edge of evaporation, it is about the share of σ by which the map is displaced.

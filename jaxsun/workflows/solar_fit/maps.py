@@ -41,22 +41,22 @@ def scan(
 ) -> xr.Dataset:
     """Δχ² of the full likelihood over mass and strength, against the Sun without dark matter.
 
-    The map is interpolated between a few dozen evolved Suns, and reports its own error.
+    The map is interpolated between a few dozen evaluations of χ², and reports its own error.
 
     Args:
         dm: sets the interaction, the targets, the annihilation and any fixed value.
         bounds: (lower, upper) by name. The defaults are 1 to 25 GeV and 1e-46 to 1e-29 cm², or a
             factor 1e12 in the cross-section to either side of another strength.
         fixed: "mass" or the name of the strength, to keep its value in `dm`.
-        tolerance: Suns are added until the others foretell each one to this share of Δχ², rms.
+        tolerance: points are added until the others predict each one to this share of Δχ², rms.
             Where Δχ² is steep, the share is of the cross-section, or five times that of the mass.
-        max_points: the most Suns to evolve for that.
+        max_points: the most evaluations of the likelihood for that.
         progress: whether to show a progress bar.
         **options: those of `compare` for the full likelihood.
 
     Returns:
         `delta_chi_squared` on the plane, and `expected_delta_chi_squared` for measurements that the
-        standard Sun would fit exactly. The evolved Suns are along the dimension `point`. The
+        standard Sun would fit exactly. The evaluations are along the dimension `point`. The
         attributes `best_mass`, `best_strength` and `best_delta_chi_squared` give the lowest, or
         NaN if none lowers χ² by 0.1.
     """
@@ -64,7 +64,7 @@ def scan(
     if given.pop("likelihood", "full") != "full":
         raise ValueError("a map is of the full likelihood; for the simple one, use chi_squared")
     box = checked_box(dm, bounds, fixed)
-    with bars.bar(0, "solves and Suns", progress) as bar:
+    with bars.bar(0, "solves and evaluations", progress) as bar:
         found = landscape(box, given, lambda *_: bar.update(), tolerance, max_points)
     return dataset(found, given)
 
@@ -99,8 +99,8 @@ def landscape(
     found = Landscape(surveyed, setup.evaporation, compare)
     if not found.explore(tolerance, max_points):
         checks.warn(
-            f"after {max_points} Suns the map is not yet within its tolerance: its error is about "
-            f"{found.error():.0%}; raise max_points, or narrow the bounds"
+            f"after {max_points} evaluations the map is not yet within its tolerance: its error is "
+            f"about {found.error():.0%}; raise max_points, or narrow the bounds"
         )
     found.polish()
     if np.isnan([sample.delta for sample in found.samples]).all():
@@ -118,12 +118,12 @@ def dataset(found: Landscape, options: Mapping[str, Any]) -> xr.Dataset:
     def change(words: str) -> dict[str, str]:
         return {"units": "1", "long_name": f"chi^2 less that without dark matter, {words}"}
 
-    status = {"units": "1", "long_name": "jaxsun.solar.Status of each evolved Sun"}
+    status = {"units": "1", "long_name": "jaxsun.solar.Status at each evaluated point"}
     points = {
         "mass": ([float(dm.mass) for dm in particles], describe("mass")),
         "strength": ([float(dm.strength) for dm in particles], subject.axis_attributes()),
-        "delta_chi_squared": (deltas, change("of each evolved Sun")),
-        "left_out": (found.left_out(), change("as the other Suns foretell it")),
+        "delta_chi_squared": (deltas, change("at each evaluated point")),
+        "left_out": (found.left_out(), change("as the other points predict it")),
         "status": (np.array([one.status for one in found.samples], np.int32), status),
     }
     variables: dict[str, Any] = {
