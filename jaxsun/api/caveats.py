@@ -1,7 +1,10 @@
 """Which approximations fail, element by element."""
 
+import jax
+
 from jaxsun.api.models import ModelChoice, posed
 from jaxsun.bodies.star import Star
+from jaxsun.core import checks
 from jaxsun.halos.halo import AnyHalo
 from jaxsun.models.caveats.flags import Flags
 from jaxsun.particles.dark_matter import DarkMatter
@@ -24,4 +27,8 @@ def caveats(
     (True, False)
     """
     problem = posed(dm, star, halo, model)
-    return problem.caveats(problem.solve(("population",)))
+    flags = problem.caveats(problem.solve(("population",)))
+    if checks.is_traced(flags):
+        return flags
+    with jax.core.eval_context():  # they stay known inside a `jit`
+        return {name: jax.device_put(flag) for name, flag in flags.items()}

@@ -45,10 +45,12 @@ def of_caveats(
     if checks.is_traced(flags):
         return
     for name, flag in flags.items():
+        if not np.count_nonzero(np.asarray(flag)):
+            continue
         caveat = meanings[name]
         spoiled = set(parts) & set(caveat.spoils)
         # A harmless caveat leaves the population right, and only the heat flow may need more.
-        if ("heat" in spoiled if caveat.harmless else spoiled) and np.asarray(flag).any():
+        if "heat" in spoiled if caveat.harmless else spoiled:
             place = where(np.asarray(flag) > 0, along)
             checks.warn(CaveatWarning(f"{name}{place}: {caveat.meaning}; {caveat.advice}", name))
 

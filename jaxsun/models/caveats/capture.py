@@ -3,19 +3,19 @@
 import math
 from functools import cache
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
 from jaxsun.bodies import nuclei
 from jaxsun.core.constants import SPEED_OF_LIGHT, THERMAL
-from jaxsun.halos.halo import AnyHalo
-from jaxsun.models.caveats.zones import Zones, slower_than
+from jaxsun.models.caveats.zones import Flux, Zones
 from jaxsun.numerics.quadrature import unit_rule
 from jaxsun.numerics.special import exp
 from jaxsun.particles.dark_matter import DarkMatter
 from jaxsun.scattering.cross_sections import contact, power_factor
+
+Groups = tuple[Float[Array, " group"], Float[Array, "4 group"]]
 
 # The standard deviations of a nucleus's speed that count.
 _REACH = 3.5
@@ -26,7 +26,7 @@ _GROUP_WIDTH = 1.4
 
 
 def capture_factors(
-    dm: DarkMatter, gas: Zones, halo: AnyHalo
+    dm: DarkMatter, gas: Zones, flux: Flux
 ) -> tuple[Float[Array, ""], Float[Array, ""]]:
     """The factors on C from later collisions, and from the nuclei's thermal motion.
 
@@ -34,22 +34,15 @@ def capture_factors(
     its particles. The paper has p (1 − exp(−τ)).
     """
     interaction, targets = contact(dm), nuclei.targets(gas.species)
-    speeds, chances = halo.rule(8)
-    halo2 = chances @ speeds / (chances @ (1 / speeds))  # u², as the focused flux weighs it
+    power, coefficient = interaction.power_law.n, interaction.total_coefficient(dm.mass, targets)
+    groups = _lumped(dm, gas)
+    at_rest, moving = (_captures(dm, groups, flux, hot) for hot in (False, True))
+    speed2 = gas.typical_escape2 + flux.mean2
+    chance = at_rest / (gas.amounts @ (speed2 ** (power + 1) * coefficient))
 
-    def total(speed2: jax.Array) -> jax.Array:
-        coefficient = interaction.total_coefficient(dm.mass, targets)
-        return speed2**interaction.power_law.n * coefficient[:, None]
-
-    at_rest, moving = (_captures(dm, gas, halo, halo2, hot) for hot in (False, True))
-    amounts, speed2 = gas.amounts.sum(axis=1), gas.typical(gas.escape2) + halo2
-    chance = at_rest / (amounts @ (speed2 * total(speed2[:, None])[:, 0]))
-
-    opacity = jnp.sum(gas.column * total(gas.escape2[None] + halo2), axis=0)
-    # The length over R, in each shell, of the straight ray that grazes the middle of each shell.
-    chords = 2 * jnp.diff(jnp.sqrt(jnp.maximum(gas.edges[None] ** 2 - gas.radius[:, None] ** 2, 0)))
-    depth = interaction.sigma0 * (chords @ opacity)
-    area = jnp.diff(gas.edges**2 * (jnp.interp(gas.edges, gas.radius, gas.escape2) + halo2))
+    opacity = coefficient @ gas.column * (gas.escape2 + flux.mean2) ** power
+    depth = interaction.sigma0 * (gas.chords @ opacity)
+    area = gas.areas[0] * flux.mean2 + gas.areas[1]
     later = area @ jnp.expm1(-chance * depth) / (chance * area @ jnp.expm1(-depth))
     return later, moving / at_rest
 
@@ -61,28 +54,28 @@ def _groups(species: tuple[str, ...]) -> np.ndarray:
     return (np.unique(steps)[:, None] == steps[None]).astype(float)
 
 
-def _captures(
-    dm: DarkMatter, gas: Zones, halo: AnyHalo, halo2: jax.Array, hot: bool
-) -> Float[Array, ""]:
+def _lumped(dm: DarkMatter, gas: Zones) -> Groups:
+    """Each group's Σ Nᵢ σᵢ/σ₀, and its means of the mass, the form factor's slope, T and v_esc²."""
+    interaction, targets = contact(dm), nuclei.targets(gas.species)
+    weights = gas.amounts * interaction.enhancement(dm.mass, targets)
+    members = _groups(gas.species) * weights[None]
+    slopes, total = interaction.form_factor_slope(targets.mass), members.sum(axis=1)
+    each = jnp.stack([targets.mass, slopes, gas.typical_temperature, gas.typical_escape2])
+    return total, jnp.sum(each[:, None] * members[None], axis=2) / total[None]
+
+
+def _captures(dm: DarkMatter, groups: Groups, flux: Flux, hot: bool) -> Float[Array, ""]:
     """Σ Nᵢ w² σ/σ₀ for the collisions that capture, where the gas is typical, and `hot` or at rest.
 
     Along the momentum transfer, the particle has the speed x, and meets the nucleus at the speed p.
     It loses Δ = 2p mᵢ/(m + mᵢ) there, and so 2xΔ − Δ² of its w².
     """
-    interaction, targets = contact(dm), nuclei.targets(gas.species)
-    weights = gas.amounts.sum(axis=1) * interaction.enhancement(dm.mass, targets)
-    members = _groups(gas.species) * weights[None]
-    each = (
-        targets.mass,
-        interaction.form_factor_slope(targets.mass),
-        float(hot) * gas.typical(gas.temperature),
-        gas.typical(gas.escape2),
-    )
-    means = (members @ jnp.stack(each, axis=1) / members.sum(axis=1, keepdims=True)).T
+    weights, means = groups
     masses, slope, temperature, escape2 = means[..., None, None]
+    temperature *= float(hot)
     recoil, spread = 2 * masses / (dm.mass + masses), jnp.sqrt(THERMAL * temperature / masses)
     # Where a collision takes little, only slow particles are captured.
-    speed2 = escape2 + 1 / (1 / halo2 + 4 / (recoil * (2 - recoil) * escape2))
+    speed2 = escape2 + 1 / (1 / flux.mean2 + 4 / (recoil * (2 - recoil) * escape2))
     speed = jnp.sqrt(speed2)
 
     t, in_t = (x[None, :, None] for x in unit_rule(24))
@@ -102,8 +95,8 @@ def _captures(
 
     q2 = (dm.mass * kick / SPEED_OF_LIGHT) ** 2
     relative2 = p**2 + jnp.maximum(speed2 - x**2, 0.0) + 2 * spread**2
-    shape = power_factor(interaction.power_law, relative2, q2)
+    shape = power_factor(contact(dm).power_law, relative2, q2)
     shape *= exp(-slope * q2)
-    captured = slower_than(halo, 2 * x * kick - kick**2 - margin)
+    captured = flux.slower_than(2 * x * kick - kick**2 - margin)
     rate = jnp.sum(8 * p * top * t * in_t * normal * shape * captured, axis=(1, 2))
-    return members.sum(axis=1) @ rate
+    return weights @ rate

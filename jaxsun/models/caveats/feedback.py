@@ -52,7 +52,7 @@ def feedback(
     weight = grams / gas.mass
 
     # Spergel & Press: a particle gives the gas about 4k (T_χ − T) times `exchange`.
-    cloud = jnp.diff(gas.edges**3) * jnp.exp((gas.escape2 - gas.escape2[0]) / (2 * variance))
+    cloud = gas.volumes * jnp.exp((gas.escape2 - gas.escape2[0]) / (2 * variance))
     cloud /= cloud.sum()
     rates = cloud * exchange
     own = rates @ gas.temperature / rates.sum()

@@ -14,9 +14,8 @@ from jaxtyping import Array, Float
 
 from jaxsun.bodies import nuclei
 from jaxsun.core.constants import CM_PER_KM, SPEED_OF_LIGHT, THERMAL
-from jaxsun.halos.halo import AnyHalo
 from jaxsun.models.caveats.feedback import Feedback, feedback
-from jaxsun.models.caveats.zones import Zones, slower_than
+from jaxsun.models.caveats.zones import Flux, Zones
 from jaxsun.numerics.quadrature import unit_rule
 from jaxsun.numerics.special import exp
 from jaxsun.particles.contact import Contact
@@ -59,7 +58,7 @@ class Settling(NamedTuple):
         )
 
 
-def settling(dm: DarkMatter, gas: Zones, halo: AnyHalo) -> Settling:
+def settling(dm: DarkMatter, gas: Zones, flux: Flux) -> Settling:
     """The estimates for a particle and a halo of scalars."""
     species, masses = gas.species, nuclei.targets(gas.species).mass
     reduced, length = dm.mass * masses / (dm.mass + masses), gas.length / CM_PER_KM
@@ -67,18 +66,16 @@ def settling(dm: DarkMatter, gas: Zones, halo: AnyHalo) -> Settling:
 
     # Transport averages σ_T at about this relative speed. The last column is for the escape speed.
     thermal2 = 4 * THERMAL * gas.temperature[None] / reduced[:, None]
-    escape2 = gas.typical(gas.escape2)
+    escape2 = gas.typical_escape2
     speed2 = jnp.column_stack([thermal2, escape2])
-    screening = jnp.append(gas.screening, gas.typical(gas.screening)[0])
-    share, cross_sections, smallest = _by_angle(dm, species, speed2, screening)
+    share, cross_sections, smallest = _by_angle(dm, species, speed2, gas.screening)
     transfer = cross_sections @ (2 * share)
     collisions = gas.column * transfer[:, :-1] * jnp.sqrt(thermal2) / length  # [1/s]
-    columns = gas.column @ gas.widths
-    depths = columns * transfer[:, -1]
+    depths = gas.columns * transfer[:, -1]
 
     # The period goes as the binding energy to the power −3/2, so the first orbits take the longest.
     loss2 = 4 * (exchanged * escape2)[:, None] * share[None]
-    captures = gas.amounts.sum(axis=1)[:, None] * cross_sections[:, -1] * slower_than(halo, loss2)
+    captures = gas.amounts[:, None] * cross_sections[:, -1] * flux.slower_than(loss2)
     captures = jnp.maximum(captures, 1e-300)
     binding2 = jnp.exp(jnp.sum(captures * jnp.log(loss2)) / captures.sum() - 1)
     drain = depths @ (exchanged * escape2)  # of v²/2, in one crossing
@@ -87,8 +84,7 @@ def settling(dm: DarkMatter, gas: Zones, halo: AnyHalo) -> Settling:
     variance = THERMAL * gas.temperature / dm.mass
     well = gas.escape2[0] / (2 * variance[0])
     drag, exchange = (reduced / dm.mass) @ collisions, exchanged @ collisions
-    climb = gas.gravity * gas.widths
-    reached = jnp.cumsum(climb) - climb <= _REACH * variance[0]
+    reached = gas.height <= _REACH * variance[0]
     # A NaN must not be left out.
     fastest = jnp.max(reached.astype(float) * exchange)
     recoils = 2 * reduced**2 / masses * escape2 / SPEED_OF_LIGHT**2
@@ -99,7 +95,7 @@ def settling(dm: DarkMatter, gas: Zones, halo: AnyHalo) -> Settling:
         sinking=length**2 * gas.widths @ (drag / (gas.gravity + 3 * variance / gas.radius)),
         depth=depths.sum(),
         well=well,
-        glancing=columns @ smallest[:, -1] / depths.sum(),
+        glancing=gas.columns @ smallest[:, -1] / depths.sum(),
         recoil=depths @ recoils / depths.sum() / gas.central_frequency,
         feedback=feedback(dm, gas, exchange, jnp.sum(gas.column * transfer[:, :-1], axis=0)),
     )
