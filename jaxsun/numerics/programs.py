@@ -115,12 +115,13 @@ class Program:
             jax.sharding.get_abstract_mesh(),
         )
         key = self, static, tree, setting
-        if (executable := loaded.find(key)) is None:
-            loaded.make_room()
-            with jax.core.eval_context():
+        # Inside a `grad`, the call too would otherwise miss JAX's quick dispatch every time.
+        with jax.core.eval_context():
+            if (executable := loaded.find(key)) is None:
+                loaded.make_room()
                 executable = self._executable(static, tree, leaves, setting)
-            loaded.hold(key, executable)
-        return executable(*leaves)
+                loaded.hold(key, executable)
+            return executable(*leaves)
 
     def _executable(self, static: tuple, tree: Any, leaves: list, setting: tuple) -> Compiled:
         # JAX keeps what it compiles for as long as the function lives, so each gets its own.
