@@ -172,16 +172,14 @@ def register(cls: type) -> None:
     JAX rebuilds it without `__post_init__`, which `jax.tree_util.register_dataclass` would call:
     gradients and `in_axes` take the shape of the class, but are not valid input.
     """
-    leaves, statics, branches = (
-        tuple(f.name for f in _fields(cls) if _role(f) == role)
-        for role in ("leaf", "static", "branch")
-    )
+    roles = [(f.name, _role(f)) for f in _fields(cls) if _role(f) != "label"]
 
     def flatten(tree: Any) -> tuple[list, tuple]:
         fields = tree.__dict__
-        children, fixed = leaves, statics
-        for name in branches:
-            if _is_branch(fields[name]):
+        children: tuple[str, ...] = ()
+        fixed: tuple[str, ...] = ()
+        for name, role in roles:
+            if role == "leaf" or (role == "branch" and _is_branch(fields[name])):
                 children += (name,)
             else:
                 fixed += (name,)

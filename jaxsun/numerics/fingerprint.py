@@ -25,8 +25,8 @@ _LIBRARIES = {"jax", "jaxlib", "jaxtyping", "numpy", "scipy", *sys.stdlib_module
 _PLAIN = (type(None), bool, int, float, complex, str, bytes, range, slice, type(...))
 # JAX's settings with these words in their names leave a program as it is.
 _HARMLESS = ("cache", "_log", "traceback")
-# It changes as programs are run, and is no part of any.
-_BOOKKEEPING = "jaxsun.numerics.programs"
+# They change as programs are run, and are no part of any.
+_BOOKKEEPING = "jaxsun.numerics.programs", "jaxsun.numerics.blas"
 _PROCESSOR = ("vendor_id", "model name", "flags", "CPU implementer", "CPU part", "Features")
 
 # The hash of each module and class when it was first met. JAX keeps traces of them as they were.
@@ -130,7 +130,7 @@ class _Walk:
         if not _is_ours(module):
             _require(module.partition(".")[0] in _LIBRARIES)
         # What a package holds depends on what has been imported.
-        elif not hasattr(space, "__path__") and module != _BOOKKEEPING:
+        elif not hasattr(space, "__path__") and module not in _BOOKKEEPING:
             self._used[space] = None
         return module
 

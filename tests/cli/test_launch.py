@@ -82,7 +82,7 @@ from jaxsun.cli import main
 from jaxsun.workflows.scanning import kinetic, solves
 
 solver = StandIn()
-solves._computation = lambda *_: solver
+solves._computation = lambda *_: (solver, 2)
 kinetic._derived = lambda *given: given[4][0]  # C for every field, which compiles nothing
 status = main(sys.argv[1:])
 print(len(solver.calls))

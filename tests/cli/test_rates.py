@@ -44,7 +44,8 @@ def test_json_has_the_fields_of_rates_for_half_the_total_cross_section(command):
     model = "--star GS98 --halo-density 0.3 --v-star 0 --v-dispersion 250"
     document = json.loads(command(f"{RATES} --sigma-total 2e-37 --json {model}").out)
     expected = paper.rates(DM, js.sun("GS98"), js.Halo(0.3, 0.0, 250.0))
-    assert {name: document[name] for name in expected._fields} == expected._asdict()
+    for name, value in expected._asdict().items():  # from two programs, which round differently
+        assert document[name] == pytest.approx(float(value), rel=1e-13, abs=0)
     assert document["sigma0"] == 1e-37
     assert document["units"]["evaporation"] == "1/s"
     assert document["provenance"]["convention"] == CONVENTION

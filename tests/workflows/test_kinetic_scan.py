@@ -209,7 +209,7 @@ def solve(*arguments):
     if len(solver.calls) == 2:
         os.kill(os.getpid(), signal.SIGKILL)
     return solver(*arguments)
-solves._computation = lambda *_: solve
+solves._computation = lambda *_: (solve, 1)
 js.scan(3.0, [1e-40, 1e-39, 1e-38], coupling="SD", model="kinetic", checkpoint=sys.argv[1])
 """
 
