@@ -19,7 +19,7 @@ from jaxsun.core.types import Numbers, Real
 
 # {k: gₖ}, for dσ/dcosθ = Σ gₖ (v/c)^2k [cm²]
 Terms: TypeAlias = dict[int, Float[Array, "*q"]]
-# Names of nuclei, "all", or None for the interaction's own default.
+# Names of nuclei, "all", or None for the interaction's own default. In a sum, also "none".
 Selection: TypeAlias = Sequence[str] | str | None
 # By its unit, the largest strength that is no slip of the pen. A rate may be asked for per unit
 # strength, and 1000 GeV⁻² stands for a mediator that is lighter than the momenta of a collision.
@@ -54,6 +54,8 @@ class Interaction(Pytree, abc.ABC):
 
     def species(self, available: tuple[str, ...] = nuclei.SPECIES) -> tuple[str, ...]:
         """The nuclei among `available` that it scatters on."""
+        if self.targets == "none":
+            return ()
         named = self.targets not in (None, "all")
         chosen = [x for x in available if not named or x in (self.targets or ())]
         return tuple(name for name in chosen if self._reaches(nuclei.target(name)))
@@ -153,8 +155,8 @@ class Interaction(Pytree, abc.ABC):
         return True
 
     def _selected(self, targets: Selection, kind: str = "target") -> Selection:
-        """`targets` as it is kept: None, "all", or checked names in their usual order."""
-        if targets is None or (isinstance(targets, str) and targets == "all"):
+        """`targets` as it is kept: None, "all", "none", or checked names in their usual order."""
+        if targets is None or (isinstance(targets, str) and targets in ("all", "none")):
             return targets
         if isinstance(targets, Mapping) or hasattr(targets, "items"):
             raise ValueError(
@@ -175,7 +177,8 @@ class Interaction(Pytree, abc.ABC):
 class Sum(Interaction):
     """Interactions whose cross-sections add, as `a + b` makes. They do not interfere.
 
-    Its `strength` is that of the first part, and scaling keeps the parts in proportion.
+    Its `strength` is that of the first part, and scaling keeps the parts in proportion. A part
+    that `on` leaves no nucleus stays, with the targets "none", so the numbers keep their meaning.
     """
 
     parts: tuple[Interaction, ...] = branch()
@@ -193,7 +196,7 @@ class Sum(Interaction):
 
     @property
     def screened(self) -> bool:
-        return any(part.screened for part in self.parts)
+        return any(part.screened for part in self._scattering)
 
     @property
     def _is_dirac(self) -> bool:
@@ -201,10 +204,10 @@ class Sum(Interaction):
 
     @property
     def long_range(self) -> bool:
-        return any(part.long_range for part in self.parts)
+        return any(part.long_range for part in self._scattering)
 
     def largest_q2(self, target: Target) -> float:
-        parts = (part for part in self.parts if part._reaches(target))
+        parts = (part for part in self._scattering if part._reaches(target))
         return max((part.largest_q2(target) for part in parts), default=0.0)
 
     def mean_potential(self, mass: Real | float, target: Target) -> Real | float:
@@ -237,10 +240,15 @@ class Sum(Interaction):
         chosen = self._selected(targets)
         if chosen is None:
             return unchecked(type(self), parts=tuple(part.on(None) for part in self.parts))
-        if isinstance(chosen, str):
+        if chosen == "all":
             return unchecked(type(self), parts=tuple(map(_widest, self.parts)))
-        shares = ((part, _widest(part).species(tuple(chosen))) for part in self.parts)
-        return unchecked(type(self), parts=tuple(part.on(names) for part, names in shares if names))
+        names = () if chosen == "none" else tuple(chosen)
+        parts = (part.on(_widest(part).species(names) or "none") for part in self.parts)
+        return unchecked(type(self), parts=tuple(parts))
+
+    @property
+    def _scattering(self) -> list[Interaction]:
+        return [part for part in self.parts if part.targets != "none"]
 
     def _terms(
         self, mass: Real | float, target: Target, q2: jax.Array, screening: Real | float

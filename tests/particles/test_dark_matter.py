@@ -6,6 +6,7 @@ import pytest
 
 import jaxsun as js
 from jaxsun.bodies import nuclei
+from jaxsun.io.interaction_files import from_text, to_text
 
 SD = js.DarkMatter(5.0, interaction=js.Contact(1e-38, coupling="SD", neutron=0.5))
 
@@ -59,3 +60,15 @@ def test_chosen_targets_reach_every_part_of_a_sum(targets):
     whole = js.DarkMatter(1000.0, interaction=sum(parts), targets=targets).scattering
     each = [part.on(["N14"]).terms(1000.0, nitrogen, q2)[0] for part in parts]
     np.testing.assert_allclose(whole.terms(1000.0, nitrogen, q2)[0], sum(each))
+
+
+def test_a_sum_keeps_its_strength_when_the_targets_leave_out_its_first_part():
+    spin, anapole = js.Contact(1e-38, coupling="SD"), js.Anapole(1e-6)
+    dm = js.DarkMatter(50.0, interaction=spin + anapole, targets=["He4"]).with_strength(4e-38)
+    helium, q2 = nuclei.target("He4"), np.array([1e-4])
+    expected = js.Anapole(2e-6).terms(50.0, helium, q2)
+    for found in dm.scattering, from_text(to_text(dm.scattering)), dm.scattering.scaled(1.0):
+        assert (found.strength_name, found.strength_unit) == ("sigma0", "cm²")
+        assert (found.strength_power, found.species()) == (1, ("He4",))
+        np.testing.assert_allclose(found.strength, 4e-38)
+        jax.tree.map(np.testing.assert_allclose, found.terms(50.0, helium, q2), expected)

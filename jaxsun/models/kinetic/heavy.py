@@ -73,7 +73,7 @@ def _collisions(
     mu = gas.ratio[None, :, None]
     place = (jnp.log(speed * sine) - log_kicks[0]) / (log_kicks[1] - log_kicks[0])
     rate = sum(term * speed ** (2 * k) for k, term in gas.opacity_at(place).items())
-    return 4 * rate * sine, 2 * mu * (speed * sine / (1 + mu)) ** 2
+    return jnp.asarray(4 * rate * sine), 2 * mu * (speed * sine / (1 + mu)) ** 2
 
 
 def _drag(
