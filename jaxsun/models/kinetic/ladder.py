@@ -27,9 +27,9 @@ from jaxsun.numerics import blocks, linear
 # The places are the nodes and the faces in turn. A side is one right-hand side.
 Unknowns = Float[Array, "place side k bin"]
 
-# A round that changes no result by more than this share is the last.
-TOLERANCE = 3e-4
-# Most points need 3 to 5. A heavy particle that slows through a planet's many bins needs most.
+# A round that changes no result by more than this share is the last. Slopes are then good to 1e-6.
+TOLERANCE = 3e-5
+# Most points need 4 to 6. A heavy particle that slows through a planet's many bins needs most.
 _MOST_ROUNDS = 30
 _FEW = 2  # functions of J. One needs three times the rounds, and three cost more than they save.
 
