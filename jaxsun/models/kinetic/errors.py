@@ -1,7 +1,7 @@
 """The estimated errors of the kinetic model's ln C, ln E and ln ∫ |L| dr, in that order.
 
 The constants were measured against finer resolutions, at points in the Sun that are in no
-reference table.
+reference table. The small move of C was then doubled, since it left out 6 of the 112 rows there.
 """
 
 import math
@@ -19,7 +19,7 @@ from jaxsun.models.kinetic.problem import Problem
 STEP = 1 / (1.5**2 - 1)
 UNKNOWN = -math.log(SMALLEST)  # the error of a logarithm whose number has underflowed
 # The extrapolation is taken to leave as much as it moves, but only a share of a larger move.
-_SMALL_MOVES, _LEFT_OF_A_MOVE = np.array([0.012, 0.04, 0.06]), 0.33
+_SMALL_MOVES, _LEFT_OF_A_MOVE = np.array([0.025, 0.04, 0.06]), 0.33
 # What it leaves at 27 cells where errors of opposite sign make the two grids agree.
 _HIDDEN = np.array([0.012, 0.015, 0.025])
 # The error that so many functions of J leave, over the change from two functions to that many.
