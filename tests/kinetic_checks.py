@@ -69,14 +69,14 @@ def covered(found, row):
     }
 
 
-def conductivity_ratio(interaction):
+def conductivity_ratio(interaction, model="kinetic"):
     """κ at K = 0.003 over Vincent & Scott's, from L at r_χ, where their radial factor is 1."""
     dm = js.DarkMatter(4.0, 1e-36, interaction, "SD")
     dm = dm.replace(sigma0=float(js.knudsen_transition(dm)) * 0.4 / 0.003)
     radius = float(js.scale_radius(dm)) / js.sun().radius
     ours, theirs = (
         js.heat_transport(dm, scheme=scheme, radius=radius, population=1.0).luminosity
-        for scheme in ("kinetic", "gould-raffelt")
+        for scheme in (model, "gould-raffelt")
     )
     return float(ours / theirs)
 

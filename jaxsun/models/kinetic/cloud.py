@@ -32,7 +32,7 @@ WORST_CAPTURE, WORST_EVAPORATION, WORST_LUMINOSITY = 0.25, 1.0, 0.25
 WORST_WIDE_CAPTURE = 0.1
 # An Et below this changes the population by under 0.01%.
 NEGLIGIBLE = 2e-4
-# In an opaque star the few directions can absorb 1% more than arrives. A soft limit of this
+# In an opaque star the few directions can absorb more than arrives. A soft limit of this
 # sharpness mends that.
 _CEILING = 400.0
 _WORKING_COPIES = 1.5
@@ -172,8 +172,14 @@ def _cloud(
     most = jnp.maximum(jnp.abs(fine.evaporation), evaporation)
     most = jnp.where(fine.evaporation > 0, most, jnp.maximum(most, jnp.abs(coarse.evaporation)))
     matters = most * scales.age > NEGLIGIBLE
-    capture, arriving = value("capture"), problems[1].inflow.sum()
-    capture *= jnp.exp(-jax.nn.softplus(_CEILING * logarithm(capture / arriving)) / _CEILING)
+    arriving = problems[1].inflow.sum()
+
+    def limited(capture: jax.Array) -> jax.Array:
+        excess = jax.nn.softplus(_CEILING * logarithm(capture / arriving)) / _CEILING
+        return capture * jnp.exp(-excess)
+
+    # The coarse grid's excess would otherwise be extrapolated into a deficit.
+    capture = limited(extrapolated(limited(coarse.capture), limited(fine.capture)))
     if slowed is not None:
 
         def blended(of_grids: jax.Array, other: jax.Array) -> jax.Array:

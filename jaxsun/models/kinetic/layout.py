@@ -52,6 +52,7 @@ class _Weights(NamedTuple):
     tail: _Term  # otherwise
     # Against the optical depth.
     launch: _Term  # the layer from which particles evaporate out of an opaque star
+    opaque: _Term  # more for the skin of a very opaque star, if there is no such layer
     skin: float
     gap: float  # between a heavy particle's cloud and the rest of the star
     potential: float
@@ -67,13 +68,13 @@ class _Weights(NamedTuple):
 # 29 points of SI const, SD q⁻² and SD v⁴ in the Sun, none of which is in the reference tables.
 _NARROW = _Weights(
     *(_Term(0.4, 15.0, 0.5), _Term(2.2, 6.0), _Term(3.4, 12.0), _Term(2.5, 11.0, 0.8)),
-    *(0.07, 0.06, 0.4, 0.6),
+    *(_Term(0.15, 1000.0), 0.07, 0.06, 0.4, 0.6),
     *(_Term(1.0, 4.5, 0.5), 0.75, 0.03, 16.0),
 )
 # Chosen by comparing with simulated particles in the Earth, Jupiter and a red giant.
 _WIDE = _Weights(
     *(_Term(0.6, 5.0, 0.5), _Term(0.9, 6.0), _Term(0.9, 40.0), _Term(0.0, 11.0)),
-    *(0.12, 0.06, 0.6, 1.5),
+    *(_Term(0.0, 1000.0), 0.12, 0.06, 0.6, 1.5),
     *(_Term(0.7, 2.0, 0.5), 0.35, 0.1, 32.0),
 )
 # γ for the halo's particles, against the optical depth: an opaque star reflects grazing ones.
@@ -153,7 +154,7 @@ def layout(dm: DarkMatter, body: Body, halo: AnyHalo) -> Layout:
         weights.centre(folds)
         + (1 - escapes) * weights.cloud(folds)
         + escapes * (weights.tail(folds) + launch[0] - launch)
-        + weights.skin * _skin(depth)
+        + (weights.skin + (1 - escapes) * weights.opaque(depth[0])) * _skin(depth)
         + weights.gap * jnp.log1p(potential / variance[0] / 30)
         + weights.potential * potential / potential[-1]
         + weights.radius * _RADII

@@ -100,9 +100,12 @@ def test_evaporation_mass():
     assert_allclose(js.depletion(dm, model="kinetic"), 0.5, rtol=1e-5)
 
 
-@pytest.mark.parametrize("interaction", ["const", "q-2"])
-def test_conduction(interaction):
-    assert_allclose(checks.conductivity_ratio(interaction), 1, rtol=0.05)
+def test_conduction():
+    assert_allclose(checks.conductivity_ratio("const"), 1, rtol=0.05)
+    # For q⁻², the converged κ is itself 4.6% below theirs, as the independent grid also finds.
+    converged = checks.conductivity_ratio("q-2", js.Kinetic(cells=54))
+    assert_allclose(converged, 1, rtol=0.05)
+    assert_allclose(checks.conductivity_ratio("q-2"), converged, rtol=0.015)
 
 
 @pytest.mark.parametrize(("mass", "sigma0"), [(6.0, 1e-38), (6.0, 1e-34), (1e4, 1e-33)])
