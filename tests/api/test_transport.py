@@ -130,8 +130,8 @@ def test_the_gradient_is_right_to_the_ends_and_is_compiled_once(scheme, depth):
 
     empty = slopes(0.2, 1e-35, 0.0, 0.3)[1]
     np.testing.assert_allclose(empty, np.outer([0, 0, 1 / N, 0], values), rtol=1e-12)
-    at_centre, beside = slopes(*point[:3], 0.0), slopes(*point[:3], 1e-7)[0]
-    np.testing.assert_allclose(at_centre[1][3], [0, (beside - at_centre[0])[1] / 1e-7], rtol=0.01)
+    at_centre, beside = slopes(*point[:3], 0.0), slopes(*point[:3], 5e-7)[0]
+    np.testing.assert_allclose(at_centre[1][3], [0, (beside - at_centre[0])[1] / 5e-7], rtol=0.01)
     at_surface, beside = slopes(*point[:3], 1.0), slopes(*point[:3], 1 - depth)[0]
     np.testing.assert_allclose(at_surface[1][3], (at_surface[0] - beside) / depth, rtol=0.01)
     assert at_surface[1][3].all()
