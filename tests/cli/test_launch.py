@@ -77,13 +77,14 @@ def test_two_processes_give_the_same_numbers_in_one_file(start, finish, tmp_path
 
 STAND_IN = """
 import sys
+from collections import defaultdict
 from kinetic_stand_in import StandIn
 from jaxsun.cli import main
 from jaxsun.workflows.scanning import kinetic, solves
 
 solver = StandIn()
 solves._computation = lambda *_: (solver, 2)
-kinetic._derived = lambda *given: given[4][0]  # C for every field, which compiles nothing
+kinetic._derived = lambda *given: defaultdict(lambda: given[4][0])  # C for every field
 status = main(sys.argv[1:])
 print(len(solver.calls))
 sys.exit(status)

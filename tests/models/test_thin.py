@@ -184,7 +184,7 @@ def test_the_public_functions_broadcast_and_compile_once(caplog):
 def test_derivatives_against_differences():
     def logarithm(logs):
         mass, moment, mediator_mass, speed, heat = jnp.exp(logs)
-        parts = js.Anapole(1e-5 * moment) + js.Mediator(1e-49, 1e-5 * mediator_mass)
+        parts = js.Anapole(1e-5 * moment) + js.Mediator(4e-49, 1e-5 * mediator_mass, "charge")
         dm = js.DarkMatter(10 * mass, interaction=parts, targets="He4")
         star = js.sun().replace(temperature=heat * js.sun().temperature)
         return jnp.log(by_species(dm, star, js.Halo(v_star=220 * speed))[0])

@@ -68,7 +68,7 @@ def test_the_change_of_the_ratios_against_full_models(
 
 def test_the_other_fluxes_follow_the_age_as_in_b23():
     """B23's exponents with GS98 are −0.085 for pp, −0.003 for pep and 1.328 for ¹⁵O."""
-    change = np.array(response(age=4.6e9)[1:]) / np.log(4.6 / 4.57)
+    change = np.array(response(age=4.6e9)[-3:]) / np.log(4.6 / 4.57)
     np.testing.assert_allclose(change, [-0.085, -0.003, 1.328], rtol=0.1, atol=0.03)
 
 

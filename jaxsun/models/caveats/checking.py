@@ -36,7 +36,7 @@ Packed = dict[tuple[str, ...], Any]
 def of_paper(dm: DarkMatter, star: Star, halo: AnyHalo, solution: Solution) -> Flags:
     """The paper's flags. A part of the solution that was not wanted is 0."""
     described = asymmetric(dm), _zones(dm, star), halo
-    return _unpacked(_checked(paper_flags, _paper_estimates, described, _outcome(solution)))
+    return _unpacked(_checked(paper_flags, described, _outcome(solution)))
 
 
 def of_kinetic(dm: DarkMatter, star: Star, halo: AnyHalo, solution: Solution) -> Flags:
@@ -100,14 +100,14 @@ def _raised(
     gas = _zones(dm, star)
     if isinstance(dm.scattering, Contact):
         described = asymmetric(dm), gas, halo
-        return _unpacked(_checked(thresholds, _contact_settling, described, *numbers))
+        return _unpacked(_checked(thresholds, described, *numbers))
     return _unpacked(_packed(thresholds, gas.body, settling_estimates(dm, star, halo), *numbers))
 
 
-@partial(Program, static_argnums=(0, 1))
-def _checked(
-    thresholds: Thresholds, estimates: Callable[..., tuple], described: tuple, *numbers: Any
-) -> Packed:
+@partial(Program, static_argnums=0)
+def _checked(thresholds: Thresholds, described: tuple, *numbers: Any) -> Packed:
+    # Not an argument: the store could then not know this program without tracing it.
+    estimates = _paper_estimates if thresholds is paper_flags else _contact_settling
     stages, *factors = estimates(*described)
     return _packed(thresholds, described[1].body, stages, *numbers, *factors)
 
