@@ -6,6 +6,7 @@ executable, so that a later run does not even trace.
 """
 
 import contextlib
+import copyreg
 import math
 import os
 import sys
@@ -21,6 +22,16 @@ from jax.stages import Compiled, Lowered
 from jaxsun.numerics import fingerprint, store
 
 _PATIENCE = 3.0  # s before a terminal is told why nothing happens
+
+
+def _usual_layout() -> Any:
+    return getattr(jax.typeof(np.zeros(())), "layout", None)
+
+
+# JAX 0.12 compares this marker by identity, and pickles it as a new object. A loaded program's
+# results would then fail the check of their type in a gradient.
+if _usual_layout() is not None:
+    copyreg.pickle(type(_usual_layout()), lambda _: (_usual_layout, ()))
 
 
 def executable(
