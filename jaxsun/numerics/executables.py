@@ -79,11 +79,13 @@ def _noted(key: str, count: int) -> Compiled | None:
 def _computation(lowered: Lowered) -> str | None:
     """Its hash, or None if it calls back into this process."""
     text = lowered.as_text()
-    # JAX leaves large constants out of the text, and has no public name for them.
+    # JAX leaves large constants and unused arguments out of the text, and has no public name for
+    # either. Without the second, f(a, b) = 2a could be served for f(a, b) = 2b.
     constants = getattr(lowered._lowering, "const_args", None)
-    if constants is None or "callback" in text:
+    used = getattr(lowered._lowering, "compile_args", {}).get("kept_var_idx")
+    if constants is None or used is None or "callback" in text:
         return None
-    return fingerprint.of_computation(text, constants)
+    return fingerprint.of_computation(f"{sorted(used)}{text}", constants)
 
 
 def _kept(key: str, lowered: Lowered) -> Compiled:

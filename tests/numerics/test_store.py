@@ -174,6 +174,12 @@ def test_only_what_is_ours_has_a_recipe():
     assert len({None, *recipes}) == 3
 
 
+def test_programs_that_differ_only_in_the_argument_that_they_ignore_are_kept_apart(folder):
+    first, second = Program(lambda a, b: 2 * a), Program(lambda a, b: 2 * b)
+    assert first(np.float64(1.0), np.float64(5.0)) == 2
+    assert second(np.float64(1.0), np.float64(5.0)) == 10
+
+
 def test_a_call_back_into_python_is_not_stored(folder):
     for factor in (2, 3):
 
