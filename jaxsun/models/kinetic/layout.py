@@ -67,15 +67,35 @@ class _Weights(NamedTuple):
 # A rounded least-squares fit of the coarse grid's C, E, L and rms radius to converged ones, at
 # 29 points of SI const, SD q⁻² and SD v⁴ in the Sun, none of which is in the reference tables.
 _NARROW = _Weights(
-    *(_Term(0.4, 15.0, 0.5), _Term(2.2, 6.0), _Term(3.4, 12.0), _Term(2.5, 11.0, 0.8)),
-    *(_Term(0.15, 1000.0), 0.07, 0.06, 0.4, 0.6),
-    *(_Term(1.0, 4.5, 0.5), 0.75, 0.03, 16.0),
+    centre=_Term(0.4, 15.0, 0.5),
+    cloud=_Term(2.2, 6.0),
+    tail=_Term(3.4, 12.0),
+    launch=_Term(2.5, 11.0, 0.8),
+    opaque=_Term(0.15, 1000.0),
+    skin=0.07,
+    gap=0.06,
+    potential=0.4,
+    radius=0.6,
+    evaporating=_Term(1.0, 4.5, 0.5),
+    spread=0.75,
+    coolest=0.03,
+    span=16.0,
 )
 # Chosen by comparing with simulated particles in the Earth, Jupiter and a red giant.
 _WIDE = _Weights(
-    *(_Term(0.6, 5.0, 0.5), _Term(0.9, 6.0), _Term(0.9, 40.0), _Term(0.0, 11.0)),
-    *(_Term(0.0, 1000.0), 0.12, 0.06, 0.6, 1.5),
-    *(_Term(0.7, 2.0, 0.5), 0.35, 0.1, 32.0),
+    centre=_Term(0.6, 5.0, 0.5),
+    cloud=_Term(0.9, 6.0),
+    tail=_Term(0.9, 40.0),
+    launch=_Term(0.0, 11.0),
+    opaque=_Term(0.0, 1000.0),
+    skin=0.12,
+    gap=0.06,
+    potential=0.6,
+    radius=1.5,
+    evaporating=_Term(0.7, 2.0, 0.5),
+    spread=0.35,
+    coolest=0.1,
+    span=32.0,
 )
 # γ for the halo's particles, against the optical depth: an opaque star reflects grazing ones.
 # Chosen with five simulations of SD const in the Sun, from 1.5 to 200 GeV.
