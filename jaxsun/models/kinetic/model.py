@@ -39,7 +39,7 @@ from jaxsun.particles.dark_matter import DarkMatter, asymmetric
 Result = TypeVar("Result")
 
 _ERRORS = "capture_error", "evaporation_error", "luminosity_error"
-# A solve spends a tenth of its time in Python, which runs one thread at a time.
+# Python runs one thread at a time, so the gain must level off. It was tried on two cores only.
 _MOST_THREADS = 8
 _SMALL = 1e8  # bytes, for which it is not worth asking what is free
 
