@@ -9,10 +9,10 @@ from collections.abc import Iterator
 from functools import cache
 from typing import Any
 
+import jax
 from threadpoolctl import ThreadpoolController
 
 _lock = threading.Lock()
-_limits: list[Any] = []  # one for each caller that is inside
 
 
 @cache
@@ -24,11 +24,19 @@ def _libraries() -> ThreadpoolController:
 
 @contextlib.contextmanager
 def one_thread() -> Iterator[None]:
-    """The user's setting is back once the last caller, on whichever thread, has left."""
-    with _lock:
-        _limits.append(_libraries().limit(limits=1, user_api="blas"))
-    try:
+    """The user's setting is back once the first caller leaves.
+
+    Only the thread that sets the limit can lift it. So hold it around a whole pool of threads.
+    """
+    with contextlib.ExitStack() as stack:
+        if _lock.acquire(blocking=False):
+            stack.callback(_lock.release)
+            stack.enter_context(_libraries().limit(limits=1, user_api="blas"))
         yield
-    finally:
-        with _lock:
-            _limits.pop().restore_original_limits()
+
+
+def wait_for(result: Any) -> None:
+    """Until it is computed, if that is being done now. Under `jax.grad` alone, it is."""
+    if isinstance(result, jax.core.Tracer):
+        result = result.to_concrete_value()
+    jax.block_until_ready(result)

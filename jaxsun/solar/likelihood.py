@@ -11,6 +11,7 @@ from jaxsun.api.models import ModelChoice
 from jaxsun.core import checks
 from jaxsun.core.types import Numbers
 from jaxsun.halos.halo import AnyHalo
+from jaxsun.numerics import blas
 from jaxsun.particles.dark_matter import DarkMatter
 from jaxsun.solar.coupling import Setup
 from jaxsun.solar.measurements import Measurements
@@ -63,7 +64,10 @@ def compare(dm: DarkMatter | None = None, **options: Unpack[Options]) -> Compari
     (55, 65)
     """
     data = checked(options)[1]
-    return profile(response(dm, data, options), data)
+    with blas.one_thread():
+        found: Comparison = profile(response(dm, data, options), data)
+        blas.wait_for(found.chi_squared)
+    return found
 
 
 def chi_squared(dm: DarkMatter | None = None, **options: Unpack[Options]) -> Float[Array, "*dm"]:

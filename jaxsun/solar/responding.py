@@ -16,6 +16,7 @@ from jaxsun.halos.halo import AnyHalo
 from jaxsun.models.fate import Fate, fate_of
 from jaxsun.models.model import Model
 from jaxsun.models.points import each_point
+from jaxsun.numerics import blas
 from jaxsun.particles.dark_matter import DarkMatter, asymmetric, require_elastic
 from jaxsun.scattering import transport
 from jaxsun.solar import opacity_change
@@ -151,7 +152,8 @@ def _coupled(
         kernel = ratio_kernel(setup.baseline)
         return changes(today, standard, radius, kernel, valid, dm.mass, modelled)
 
-    found = each_point(at, problem.dm, (years, opacity, radius), problem.halo)
+    with blas.one_thread():
+        found = each_point(at, problem.dm, (years, opacity, radius), problem.halo)
     return found._replace(radius=jnp.asarray(radius))
 
 

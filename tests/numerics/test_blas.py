@@ -1,3 +1,5 @@
+from concurrent.futures import ThreadPoolExecutor
+
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from jaxsun.numerics import blas
@@ -7,13 +9,15 @@ def threads():
     return {x["num_threads"] for x in threadpool_info() if x["user_api"] == "blas"}
 
 
-def test_the_users_setting_returns_when_the_last_caller_leaves():
+def inside():
     with blas.one_thread():
-        pass
+        return threads()
+
+
+def test_the_limit_holds_on_any_thread_and_the_users_setting_returns():
+    inside()
     with threadpool_limits(2, "blas"):
-        before, first, second = threads(), blas.one_thread(), blas.one_thread()
-        first.__enter__(), second.__enter__()
-        first.__exit__(None, None, None)
-        assert threads() == {1} != before
-        second.__exit__(None, None, None)
+        before = threads()
+        with blas.one_thread(), ThreadPoolExecutor(1) as pool:
+            assert pool.submit(inside).result() == threads() == {1} != before
         assert threads() == before

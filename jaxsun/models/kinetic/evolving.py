@@ -49,8 +49,7 @@ def solution(
             leaking = solved(system, model)
             cloud = solved(system._replace(problems=closed), model) if sealed else leaking
             found = _judged(leaking, cloud, system.scales.age)
-        if not checks.is_traced(found.capture):
-            found.capture.block_until_ready()
+        blas.wait_for(found.capture)
     return found
 
 

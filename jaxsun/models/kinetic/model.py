@@ -72,7 +72,7 @@ class Kinetic(Resolution, Model):
                 cloud = _clouds(dm, body, halo, self)
             else:
                 cloud = each_point(self._cloud, dm, body, halo)
-            _await(cloud.capture)
+            blas.wait_for(cloud.capture)
         details = {name: getattr(cloud, name) for name in ("temperature", "rms_radius", *_ERRORS)}
         return Solution(cloud.capture, cloud.evaporation, cloud.overlap, details, cloud)
 
@@ -112,13 +112,6 @@ class Kinetic(Resolution, Model):
     def _cloud(self, dm: DarkMatter, body: Body, halo: AnyHalo) -> KineticCloud:
         """Only the first of a point's programs is compiled for each interaction."""
         return chained("the kinetic model", kinetic_cloud, dm, body, halo, self)
-
-
-def _await(result: Any) -> None:
-    """Wait for it, if it is being computed now. Under `jax.grad` alone, it is."""
-    if isinstance(result, jax.core.Tracer):
-        result = result.to_concrete_value()
-    jax.block_until_ready(result)
 
 
 def profile(

@@ -16,6 +16,7 @@ from jaxsun.halos.halo import AnyHalo
 from jaxsun.models.fate import feels_its_cloud
 from jaxsun.models.model import Model
 from jaxsun.models.solution import Solution
+from jaxsun.numerics import blas
 from jaxsun.particles.dark_matter import DarkMatter
 from jaxsun.workflows.scanning import devices, progress
 from jaxsun.workflows.scanning.interpolant import Solves
@@ -108,7 +109,7 @@ def _computation(
 
         if threads == 1 or len(masses) == 1:
             return np.array(list(map(row, masses, values)))
-        with ThreadPoolExecutor(threads) as pool:
+        with blas.one_thread(), ThreadPoolExecutor(threads) as pool:
             return np.array(list(pool.map(row, masses, values)))
 
     on_cpu = everywhere[0].platform == "cpu"
