@@ -41,7 +41,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help=f"even in the logarithm [km/s] (default: {_ROWS} that hold the whole spectrum)",
     )
     options.add_particle(parser)
-    options.add_model(parser)
+    options.add_model(parser, jupiter=False)
     options.add_star(parser)
     options.add_halo(parser)
     pictures.add_plain(parser)
