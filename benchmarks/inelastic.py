@@ -1,7 +1,7 @@
 """The orbits' speed and accuracy, and what the loss of orbits to Jupiter changes.
 
     python benchmarks/inelastic.py speed --peer gencaplib.so --peer-model MODEL.dat
-    python benchmarks/inelastic.py tables walk elastic jupiter
+    python benchmarks/inelastic.py tables walk settling elastic jupiter
 
 The target for a warm Γ is 4 of Capt'n General's points, in under 2 GB.
 """
@@ -38,6 +38,18 @@ WALKS = [
     (500.0, -200.0, 1e-41, True, checks.FAINT),
     (60.0, -50.0, 1e-42, True, 1e-27),
 ]
+# The mass [GeV], σ₀ on electrons and on hydrogen [cm²], and the number of simulated particles.
+SETTLING = [
+    (300.0, 0.0, 1e-48, 4000),
+    (300.0, 0.0, 4e-48, 60000),
+    (300.0, 0.0, 1e-47, 1500),
+    (300.0, 0.0, 3e-47, 1500),
+    (300.0, 3e-46, 4e-48, 15000),
+    (300.0, 1e-45, 0.0, 50000),
+    (300.0, 5e-45, 0.0, 3000),
+    (20.0, 2e-47, 0.0, 3000),
+    (20.0, 1e-46, 0.0, 3000),
+]
 
 
 def speed(peer: Peer | None) -> None:
@@ -72,6 +84,12 @@ def walk() -> None:
         print(case, *checks.walk_ratios(*case), flush=True)
 
 
+def settling() -> None:
+    """Elastic Γ over that of simulated particles; A over the thermal one; whether it is flagged."""
+    for case in SETTLING:
+        print(case, "{:.2f} {:.1e} {}".format(*checks.settling_ratios(*case)), flush=True)
+
+
 def elastic() -> None:
     """With no splitting: C, A and E over the kinetic model's, and the star's thickness."""
     cases = [(m, 1e-43) for m in (3.0, 4.0, 10.0, 30.0, 100.0, 1e3, 1e4, 1e5)]
@@ -100,7 +118,7 @@ def jupiter() -> None:
 
 
 def main() -> None:
-    parts = {x.__name__: x for x in (speed, tables, walk, elastic, jupiter)}
+    parts = {x.__name__: x for x in (speed, tables, walk, settling, elastic, jupiter)}
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("parts", nargs="+", choices=parts)
     parser.add_argument("--peer", type=Path, help="Capt'n General's gencaplib.so")

@@ -29,7 +29,7 @@ def closed_form(mass, sigma0):
     capture = 1e30 / mass * depth / (1 + depth)
     cloud = 1.5e7 * mass / (0.3 + mass), 0.15 / np.sqrt(mass), 1e-31 * mass**1.5, one
     errors = 0.003 * one, np.where(rate > 0, 0.02, 644.0), 0.05 * one
-    return Solves(capture, rate, *cloud, *slopes, *errors, rate)
+    return Solves(capture, rate, *cloud, *slopes, 0 * one, *errors, rate)
 
 
 class StandIn:

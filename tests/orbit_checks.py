@@ -1,5 +1,6 @@
 """The orbits against the reference tables and the simulation, for the tests and the benchmark."""
 
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -75,3 +76,20 @@ def walk_ratios(mass, splitting, sigma0, stable=False, sigma_v=FAINT, star=None,
     out, state = js.rates(dm, star, model=model), js.annihilation(dm, star, model=model)
     found = np.array([out.capture, out.population, state.rate])
     return found / [walk.capture, number, sigma_v * pairs], float(state.equilibrium_fraction)
+
+
+def settling_ratios(mass, on_electrons, on_hydrogen, count):
+    """Γ over the simulation's; A over a thermal cloud's; and whether `not_settled` is raised."""
+    import orbit_walk
+
+    targets = [next(orbit_walk.contact(mass, on_hydrogen + 1e-70, js.sun()))]
+    walk = orbit_walk.walk(mass, 0.0, targets, count=count, electrons=on_electrons)
+    parts = {"SD": on_hydrogen, "electron": on_electrons}
+    first, *rest = (js.Contact(x, coupling=name) for name, x in parts.items() if x)
+    dm = js.DarkMatter(mass, interaction=sum(rest, first), annihilation=FAINT)
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        pairs, number = float(js.annihilation_rate(dm)) / FAINT, float(js.population(dm))
+    width = float(js.scale_radius(js.DarkMatter(mass, 1e-44)))
+    thermal = (2 * np.pi * width**2) ** -1.5 * number**2 / 2
+    flagged = any("not_settled" in str(x.message) for x in caught)
+    return pairs / orbit_walk.cloud(walk)[1], pairs / thermal, flagged

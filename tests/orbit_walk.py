@@ -1,7 +1,8 @@
-"""Inelastic particles in a thin Sun, followed collision by collision.
+"""Captured particles in a thin Sun, followed collision by collision.
 
 It takes the Sun's profiles from the package, and no physics. A collision draws the nucleus's
 velocity and an angle in the centre-of-mass frame, and an orbit is its exact energy and J.
+Electrons give Gaussian kicks, of their true size on the widest orbits and larger on the others.
 Speeds are in c, masses and momenta in GeV, and radii in R.
 """
 
@@ -26,6 +27,7 @@ MOMENTA = np.linspace(0, 1.5, 6001)
 EDGES = np.append(0, np.geomspace(1e-3, 1, 70))
 VOLUMES = 4 * np.pi / 3 * np.diff(EDGES**3) * R**3
 POINTS, BINS = 48, 40
+ELECTRON = 5.10999e-4
 
 
 class Walk(NamedTuple):
@@ -50,6 +52,14 @@ def contact(mass, sigma0, star):
         number = grams * GRAM / (NUCLEI[host] * U) * TRACES.get(name, 1.0)
         coherence = (round(a) if name[-1].isdigit() else a) ** 2
         yield a * U, number, sigma0 * coherence * helm(a, MOMENTA) * (1 / mass + 1 / PROTON) ** 2
+
+
+def friction(mass, sigma0, star):
+    """The electrons' γ [1/s] at `RADII`, as in dw/dt = −γw: Epstein's drag on a hard sphere."""
+    layer = star.at(RADII)
+    number = np.asarray(layer.density * (1 + layer.mass_fractions[:, 0])) / 2 * GRAM / U
+    speed = C * np.sqrt(8 * 8.617333e-14 * np.asarray(layer.temperature) / (np.pi * ELECTRON))
+    return 4 / 3 * number * 2 * sigma0 * ELECTRON / mass * speed
 
 
 @numba.njit
@@ -154,6 +164,14 @@ def collide(r, w, sine, mass, delta, masses, heat, summed, logs):
 
 
 @numba.njit
+def slipped(w, sine, slip, variance):
+    """As `collide`, for a step of Langevin's equation that takes this share of the velocity."""
+    x, y, z = np.random.randn(3) * np.sqrt(variance * slip * (2 - slip))
+    x, y = x + (1 - slip) * w * np.sqrt(1 - sine**2), y + (1 - slip) * w * sine
+    return x * x + y * y + z * z, np.sqrt(y * y + z * z)
+
+
+@numba.njit
 def orbit(energy, spin, here, potential, radii, times):
     """Fill in radii inside the Sun and the time at each [R/c], and return the period."""
     inner = outer = here
@@ -181,24 +199,33 @@ def orbit(energy, spin, here, potential, radii, times):
 
 
 @numba.njit
-def follow(starts, count, mass, deltas, masses, heat, summed, logs, totals, potential, cut, seed):
+def follow(starts, count, mass, deltas, masses, heat, summed, logs, totals, potential, cut, drags):
     """Collisions take `deltas` in turn. Orbits above the energy `cut` are lost."""
-    np.random.seed(seed)
+    np.random.seed(1)
+    least = 4 / 3 * ELECTRON / mass
     shares, bound = np.zeros((count, BINS, len(VOLUMES))), np.zeros((count, BINS))
     radii, times, rates, done, caught = np.empty(POINTS), np.empty(POINTS), np.empty(POINTS), 0, 0
-    for r, w in starts:
-        sine, state, time = np.sqrt(1 - np.random.random() ** 2), 0, 0.0
+    for r, w, by_electron in starts:
+        sine, state, time, slip = np.sqrt(1 - np.random.random() ** 2), 0, 0.0, least
         while time < BINS:
-            w2, across = collide(r, w, sine, mass, deltas[state], masses, heat, summed, logs[state])
+            if by_electron:
+                w2, across = slipped(w, sine, slip, at(heat, np.sqrt(r)) / mass)
+            else:
+                given = mass, deltas[state], masses, heat, summed, logs[state]
+                w2, across = collide(r, w, sine, *given)
             energy, spin = w2 / 2 + at(potential, r * r), r * across
             if energy >= cut or done == count:
                 caught += time == 0 and energy < cut
                 break
             caught, state = caught + (time == 0), (state + 1) % len(deltas)
             period = orbit(energy, spin, r, potential, radii, times)
+            # A step changes the binding energy by 2% on average, and by a seventh at random.
+            slip = -0.01 * energy / (energy - potential[0]) * min(-energy * mass / heat[0] / 2, 1.0)
+            slip = min(max(slip, least), 0.01)
             for i in range(POINTS):
                 w = np.sqrt(max(2 * (energy - at(potential, radii[i] ** 2)), 1e-20))
-                rates[i] = times[i] / period * rate_at(totals[state], radii[i], w)
+                rate = rate_at(totals[state], radii[i], w) + at(drags, np.sqrt(radii[i])) / slip
+                rates[i] = times[i] / period * rate
             end = min(time + np.random.exponential() * BINS / AGE / (rates.sum() + 1e-300), BINS)
             for b in range(int(time), min(int(end) + 1, BINS)):
                 span = min(end, b + 1) - max(time, b)
@@ -208,13 +235,15 @@ def follow(starts, count, mass, deltas, masses, heat, summed, logs, totals, pote
                     shares[done, b, shell] += span * times[i] / period
             time, r = end, radii[pick(rates)]
             w = np.sqrt(max(2 * (energy - at(potential, r * r)), 1e-20))
-            sine = min(spin / (r * w), 1.0)
+            sine, drag = min(spin / (r * w), 1.0), at(drags, np.sqrt(r)) / slip
+            if drags[0]:
+                by_electron = np.random.random() * (drag + rate_at(totals[state], r, w)) < drag
         done += time > 0
     return caught / len(starts), shares[:done], bound[:done]
 
 
-def walk(mass, splitting, targets, stable=False, star=None, count=2000, tries=100_000, cut=0.0):
-    """In the default halo. `targets` are as from `contact`."""
+def walk(mass, splitting, targets, stable=False, star=None, count=2000, cut=0.0, electrons=0.0):
+    """In the default halo. `targets` are as from `contact`, and `electrons` is a σ₀ on them."""
     star, rng = star or js.sun(), np.random.default_rng(1)
     masses, numbers, shapes = map(np.array, zip(*targets, strict=True))
     summed = cumulative_trapezoid(shapes * MOMENTA[None], MOMENTA, initial=0)
@@ -224,22 +253,29 @@ def walk(mass, splitting, targets, stable=False, star=None, count=2000, tries=10
     potential = SURFACE * np.interp(np.linspace(0, 1, 200_001), x**2, rise - rise[-1] - 1)
     deltas = np.array([splitting, -splitting][: 2 if stable else 1])
     tables = np.stack([tabulate(mass, x, masses, numbers, heat, summed) for x in deltas])
-    totals = np.log(tables.sum(axis=1))
+    totals, drags = np.log(tables.sum(axis=1)), friction(mass, electrons, star)
 
-    # Each halo particle scatters at the rate w Γ/u.
-    r, u = rng.random(1_000_000) ** 2, 3.5e-3 * rng.random(1_000_000)
-    w = np.sqrt(u**2 - 2 * np.interp(r**2, np.linspace(0, 1, len(potential)), potential))
-    drift, variance = 220e5 / C, (270e5 / C) ** 2 / 3
-    over_u = np.exp(-((u - drift) ** 2) / (2 * variance)) - np.exp(
-        -((u + drift) ** 2) / (2 * variance)
-    )
-    over_u /= drift * np.sqrt(2 * np.pi * variance)
-    rates = rates_at(totals[0], r, w)
-    weights = 0.4 / mass * 8 * np.pi * R**3 * r**2.5 * 3.5e-3 * over_u * w * rates
-    chosen = rng.choice(len(r), tries, p=weights / weights.sum())
-    given = mass, deltas, masses, heat, summed, np.log(tables), totals, potential, cut, 1
-    share, *rest = follow(np.stack([r, w], axis=1)[chosen], count, *given)
-    return Walk(share * weights.mean(), *rest)
+    def arrivals(fastest, by_electron):
+        """Each halo particle scatters at the rate w Γ/u."""
+        r, u = rng.random(1_000_000) ** 2, fastest * rng.random(1_000_000)
+        w = np.sqrt(u**2 - 2 * np.interp(r**2, np.linspace(0, 1, len(potential)), potential))
+        drift, variance = 220e5 / C, (270e5 / C) ** 2 / 3
+        over_u = np.exp(-((u - drift) ** 2) / (2 * variance)) * -np.expm1(-2 * u * drift / variance)
+        over_u /= drift * np.sqrt(2 * np.pi * variance)
+        kicks = np.interp(r, RADII, drags) * 3 / 4 * mass / ELECTRON
+        rates = kicks if by_electron else rates_at(totals[0], r, w)
+        weights = 0.4 / mass * 8 * np.pi * R**3 * r**2.5 * fastest * over_u * w * rates
+        return np.stack([r, w, np.full_like(r, by_electron)], axis=1), weights / len(r)
+
+    found = [arrivals(3.5e-3, False)]
+    if electrons:  # up to the speed that a kick of four standard deviations binds
+        kick = np.sqrt(8 / 3 * ELECTRON * heat[0]) / mass
+        found.append(arrivals(np.sqrt(8 * kick * np.sqrt(-2 * potential[0])), True))
+    starts, weights = map(np.concatenate, zip(*found, strict=True))
+    chosen = rng.choice(len(starts), 100_000, p=weights / weights.sum())
+    given = mass, deltas, masses, heat, summed, np.log(tables), totals, potential, cut, drags
+    share, *rest = follow(starts[chosen], count, *given)
+    return Walk(share * weights.sum(), *rest)
 
 
 def cloud(found, sigma_v=0.0):

@@ -148,7 +148,7 @@ def checked_limit(problem: Problem, rate: Real) -> Limit:
         if solution is None:
             solution = here._replace(dm=_scaled_to(here.dm, end)).followed(ANNIHILATION)
         # Every point has the same details, whether or not it has settled.
-        details = {"surplus": np.float64(1.0)} | solution.details
+        details = {"surplus": np.float64(1.0), "steepness": np.float64(0.0)} | solution.details
         return x, outcome, start, end, replace(solution, details=details, cloud=None)
 
     x, outcome, start, end, solution = jax.device_get(over_points(ended, problem, rate))

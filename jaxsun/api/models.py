@@ -104,7 +104,7 @@ class Problem(NamedTuple):
         """`Model.caveats`. A cloud that was `followed` need not have settled."""
         flags = self.model.caveats(self.dm, self.star, self.halo, solution)
         if self.model.follows_orbits and "surplus" in solution.details:
-            return joining.cleared(flags, *self[1:])
+            return joining.cleared(flags, solution, *self[1:])
         return flags
 
     def warn(self, solution: Solution, parts: Collection[str]) -> None:

@@ -54,7 +54,8 @@ CAVEATS: dict[str, Caveat] = {
         "captured particles do not sink into a thermal cloud within the star's age, so the central "
         "density and the annihilation rate may be too high by orders of magnitude",
         "use the capture rate, which holds. In a thin star, the default model follows the orbits "
-        "for cloud_density and for a particle that annihilates",
+        "for cloud_density and for a particle that annihilates; while the first particles are only "
+        "just reaching the core, those are still up to 10 times too high",
         spoils=_ALL_BUT_CAPTURE,
     ),
     "leaves_early": Caveat(

@@ -1,5 +1,8 @@
 """Dense linear systems."""
 
+from collections.abc import Callable
+from functools import partial
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -36,3 +39,18 @@ def _inverse_on_a_cpu(matrix: jax.Array) -> jax.Array:
 def inverse(matrix: Float[Array, "row row"]) -> Float[Array, "row row"]:
     """The inverse, which takes no derivative. Under `vmap`, a GPU inverts the whole batch."""
     return jax.lax.platform_dependent(matrix, cpu=_inverse_on_a_cpu, default=jnp.linalg.inv)
+
+
+def factorised(matrix: Float[Array, "n n"]) -> Callable[[jax.Array], jax.Array]:
+    """What solves `matrix` x = b for any b. One factorisation serves all, and their derivatives."""
+    factors, pivots, _ = jax.lax.linalg.lu(jax.lax.stop_gradient(matrix))
+    order, triangular = _order(pivots), partial(jax.lax.linalg.triangular_solve, left_side=True)
+
+    def solve(_: object, b: jax.Array) -> jax.Array:
+        b = triangular(factors, b[order, None], lower=True, unit_diagonal=True)
+        return triangular(factors, b, lower=False)[:, 0]
+
+    def transposed(_: object, b: jax.Array) -> jax.Array:
+        return jax.linear_transpose(partial(solve, None), b)(b)[0]
+
+    return lambda b: jax.lax.custom_linear_solve(matrix.dot, b, solve, transposed)

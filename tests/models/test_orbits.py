@@ -147,8 +147,10 @@ def test_the_commands_scan_and_limit_the_splitting(tmp_path, monkeypatch):
 
 def test_an_elastic_cloud_passes_from_the_orbits_to_the_settled_one(monkeypatch):
     dm = js.DarkMatter(1000.0, np.geomspace(1e-49, 1e-41, 9), coupling="SD", annihilation=3e-26)
-    with warnings.catch_warnings(action="error"):
+    # At one of them, the first particles are just reaching the core.
+    with pytest.warns(js.CaveatWarning, match="not_settled at 1 of 9 points") as caught:
         rates = np.asarray(js.annihilation_rate(dm))
+    assert len(caught) == 1
     assert_allclose(rates, js.annihilation_rate(dm, model=js.Orbits()), rtol=0.05)
     width = js.scale_radius(dm)
     thermal = 3e-26 * (2 * np.pi * width**2) ** -1.5 * js.population(dm) ** 2 / 2
@@ -161,3 +163,20 @@ def test_an_elastic_cloud_passes_from_the_orbits_to_the_settled_one(monkeypatch)
 
     monkeypatch.setattr(solving, "unsettled", None)
     assert js.annihilation_rate(dm.replace(sigma0=1e-41)) == pytest.approx(rates[-1], rel=1e-9)
+
+
+def test_a_cloud_that_electrons_cool_is_that_of_simulated_particles():
+    ratio, share, flagged = checks.settling_ratios(20.0, 1e-46, 0.0, 3000)
+    assert abs(ratio - 1) < 0.15 and share < 0.1 and not flagged
+
+
+def test_the_first_particles_to_reach_the_core_are_on_time_and_flagged():
+    ratio, share, flagged = checks.settling_ratios(300.0, 0.0, 1e-47, 1500)
+    assert abs(ratio - 1) < 0.2 and share < 1e-3 and flagged
+
+
+def test_a_faint_self_interaction_leaves_the_orbits_as_they_are():
+    dm = js.DarkMatter(1000.0, 3e-46, coupling="SD", annihilation=3e-26)
+    with pytest.warns(js.CaveatWarning, match="not_settled"):
+        rate = js.annihilation_rate(dm.replace(self_interaction=1e-40))
+    assert_allclose(rate, js.annihilation_rate(dm), rtol=1e-4)

@@ -63,7 +63,8 @@ def of_orbits(dm: DarkMatter, star: Star, solution: Solution) -> Flags:
     gas = prepared(star, zones, star.species)
     cloud = _orbit_estimates(asymmetric(dm), gas)[0], _outcome(solution)
     rest = solution.overlap, gas.central_density, dm.mass, is_one_population(dm)
-    return _unpacked(_packed(orbit_flags, gas.body, *cloud, *rest))
+    steepness = solution.details.get("steepness", 0.0)
+    return _unpacked(_packed(orbit_flags, gas.body, *cloud, *rest, steepness))
 
 
 def settling_estimates(dm: DarkMatter, star: Star | None, halo: AnyHalo | None) -> Settling:

@@ -34,6 +34,9 @@ HARMLESS = 2e-3
 UNDERFLOW = 640.0
 # Beyond this m v_esc²/2kT, particles are lost on their first orbits, and not from a thermal tail.
 SHALLOW_WELL = 60.0
+# d ln A/d ln t, above which the first particles are only now reaching the core. The grid of orbits
+# brings some there too early (benchmarks/inelastic.py).
+STEEP = 4.5
 # A nucleus is as good as free if its recoil is this many quanta of its fastest vibration.
 FREE_RECOIL = 3.0
 # v_esc/c at the centre, from which relativity changes E by 3%, and C by 1%.
@@ -132,6 +135,7 @@ def orbit_flags(
     central_density: jax.Array,
     mass: jax.Array,
     one_population: jax.Array,
+    steepness: jax.Array,
 ) -> Flags:
     """The flags of `Orbits`, for arrays of one shape. A star that is too thick gave no C."""
     thick = jnp.isnan(found.capture)
@@ -140,7 +144,7 @@ def orbit_flags(
     settling = settling._replace(feedback=settling.feedback._replace(crowding=crowding))
     flags = any_model_flags(body, settling, found, (found.evaporation >= 0) & (overlap >= 0))
     evaporates = (found.evaporation * body.age > EVAPORATED) & (settling.well < SHALLOW_WELL)
-    flags |= {"not_settled": ~one_population, "rough_evaporation": evaporates}
+    flags |= {"not_settled": ~one_population | (steepness > STEEP), "rough_evaporation": evaporates}
     return {name: flag & ~thick for name, flag in flags.items()} | {"too_thick": thick}
 
 

@@ -34,8 +34,8 @@ _FIRST, _LAST = (np.log(q) + q / _BEND for q in (SOFTEST, HARDEST))
 _MOMENTA = np.interp(np.linspace(_FIRST, _LAST, _SIZE), np.log(_DENSE) + _DENSE / _BEND, _DENSE)
 # [GeV]. Well below this splitting, the form factors pass into those of elastic scattering.
 _NEARLY_ELASTIC = 1e-5
-# On bound orbits, the nuclei between two of these mass numbers count as one.
-_GROUPS = (2, 8, 15.5, 19.5, 27.5, 37, 49, 57, 62, 68, 79.5, 98, 124, 147, 188, 220)
+# On bound orbits, the nuclei between two of these mass numbers count as one. The electron has 0.
+_GROUPS = (0.5, 2, 8, 15.5, 19.5, 27.5, 37, 49, 57, 62, 68, 79.5, 98, 124, 147, 188, 220)
 # The key of a term in v⊥², beside the powers of v².
 TRANSVERSE = 99
 _MOMENTS = Anapole, ElectricDipole, MagneticDipole

@@ -1,7 +1,8 @@
 """The numbers on the orbits after some time, with inflow, jumps and annihilation.
 
-The rates span 20 decades, so the steps are implicit: backward differences of second order, with one
-of Newton's iterations each. They are even in t, or in ln t once annihilation may matter.
+The rates span 20 decades, so the steps are implicit. They are even in t, or in ln t once
+annihilation may matter. Each has one factorisation, with annihilation linearised about a guess of
+its end, which serves a few substeps of Alexander's L-stable Runge–Kutta method of second order.
 """
 
 from typing import NamedTuple
@@ -15,9 +16,12 @@ from jaxsun.core import checks
 from jaxsun.core.constants import BOLTZMANN
 from jaxsun.models.orbits.geometry import SHELLS, VOLUMES, Grid, tabulated
 from jaxsun.models.population import number_after
+from jaxsun.numerics.linear import factorised
 from jaxsun.numerics.programs import Program
 
-_STEPS = 12
+_STEPS, _SUBSTEPS = 8, 3
+
+_STAGE = 1 - 0.5**0.5
 # The ⟨v²⟩ [c²] of the Maxwellian clouds in which σv is tabulated.
 CLOUD_SPEEDS2 = np.geomspace(1e-14, 1e-2, 241)
 
@@ -30,6 +34,7 @@ class Cloud(NamedTuple):
     escape: Float[Array, ""]  # the rate at which collisions throw one out [1/s]
     temperature: Float[Array, ""]  # m⟨v²⟩/3k, among those that annihilate [K]
     rms_radius: Float[Array, ""]  # of those inside the star, over R
+    steepness: Float[Array, ""]  # d ln `overlap`/d ln t, over the last step
     density: Float[Array, " shell"]  # [1/cm³], for one particle
 
 
@@ -77,39 +82,50 @@ def evolved(
     densest = (grid.well * grid.largest_spin[0] ** -2 / (4 * np.pi * thermal)) ** 1.5
     span = jnp.log1p(jnp.sqrt(strength(3 * thermal) * densest + 1e-6))
     x = np.linspace(0.0, 1.0, _STEPS + 1)
-    widths = jnp.diff(jnp.expm1(span * x * (1.6 - 0.6 * x)) / jnp.expm1(span))
+    widths = jnp.diff(jnp.expm1(span * x * (1.95 - 0.95 * x)) / jnp.expm1(span))
     ratios = jnp.append(0.0, widths[1:] / widths[:-1])
     first = np.arange(size) == 0
 
     def advance(state: tuple, step: tuple) -> tuple[tuple, None]:
         (now, before), (width, ratio) = state, step
-        h = width * (1 + ratio) / (1 + 2 * ratio)
-        known = now + ratio**2 / (1 + 2 * ratio) * (now - before) + h * source
+        h = _STAGE * width / _SUBSTEPS
         guess = jnp.maximum(
             now + jnp.minimum(ratio, 1.0) * (now - before), jnp.maximum(now, 0.0) / 2
         )
         a = h * strength(mean_speed2(guess))
         met = a * (meeting @ guess)
-        known += guess * met
         matrix = identity * (1 + met)[None] + h * losing + a * guess[:, None] * meeting
         # Fast jumps would drown the count of the particles in rounding, so it replaces one row.
         count = 1 + 2 * met + h * leaving
-        matrix = jnp.where(first[:, None], count[None], matrix)
-        return (jnp.linalg.solve(matrix, jnp.where(first, known.sum(), known)), now), None
+        solve = factorised(jnp.where(first[:, None], count[None], matrix))
+        # What the linear form leaves out, on a straight way to the guess.
+        curved = a * (guess - now) * (meeting @ (guess - now))
 
-    numbers = jax.lax.scan(advance, (jnp.zeros(size),) * 2, (widths, ratios))[0][0]
+        def stage(known: jax.Array, left: jax.Array) -> jax.Array:
+            known += h * source + guess * met - left**2 * curved
+            return solve(jnp.where(first, known.sum(), known))
+
+        def substep(start: jax.Array, left: jax.Array) -> tuple[jax.Array, None]:
+            change = stage(start, left + (1 - _STAGE) / _SUBSTEPS) - start
+            return stage(start + (1 / _STAGE - 1) * change, left), None
+
+        return (jax.lax.scan(substep, now, np.arange(_SUBSTEPS)[::-1] / _SUBSTEPS)[0], now), None
+
+    numbers, earlier = jax.lax.scan(advance, (jnp.zeros(size),) * 2, (widths, ratios))[0]
     kept = numbers.sum()
     shares = numbers / kept
     density = jnp.maximum(shares @ profiles, 0.0)
     inside = density * VOLUMES
     overlap, speed2 = inside @ density, mean_speed2(shares)
     escaping = jnp.maximum(shares @ escape, 0.0)
+    then = (earlier @ meeting @ earlier) / earlier.sum() ** 2
     return Cloud(
         surplus=kept / number_after(1.0, 1.0, escaping * seconds, strength(speed2) * overlap),
         overlap=overlap / grid.length**3,
         escape=escaping,
         temperature=mass * speed2 / (3 * BOLTZMANN),
         rms_radius=jnp.sqrt(inside @ SHELLS**2 / inside.sum()),
+        steepness=jnp.log(then / overlap) / jnp.log1p(-widths[-1]),
         density=density / grid.length**3,
     )
 

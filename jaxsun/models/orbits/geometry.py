@@ -115,7 +115,10 @@ def grid_of(star: Star, species: tuple[str, ...]) -> Grid:
     heights, gravity = rise * surface, mean * surface  # φ, and its slope over r
     well = c.SOLAR_GM * star.mass / star.radius / (c.SPEED_OF_LIGHT * c.CM_PER_KM) ** 2 / surface
     crossing = star.radius / (xp.sqrt(well) * c.SPEED_OF_LIGHT * c.CM_PER_KM)  # [s]
-    fractions = star.mass_fractions @ traces.shares(star.species, species)
+    ions = tuple(name for name in species if name != nuclei.ELECTRON)
+    fractions = star.mass_fractions @ traces.shares(star.species, ions)
+    if ions != species:
+        fractions = xp.hstack([fractions, star.fractions_of((nuclei.ELECTRON,))])
     logs = xp.log(xp.stack([star.temperature * c.BOLTZMANN, star.density], axis=1))
 
     def speed2(energy: Real, radius: Real) -> Real:
@@ -211,12 +214,12 @@ def _layers(xp: Any, star: Star) -> tuple[Real, Real]:
 
 
 def targets_in(star: Star, interaction: Any) -> tuple[str, ...]:
-    """The nuclei that an interaction meets in the star. Only an inelastic part meets the traces."""
+    """An interaction's targets in the star. Only an inelastic part meets the traces."""
     names = set(interaction.species(star.species))
     everything = traces.with_traces(star.species)
     if interaction.inelastic is not None:
         names.update(interaction.inelastic.species(everything))
-    if not (found := tuple(name for name in everything if name in names)):
+    if not (found := tuple(name for name in (*everything, nuclei.ELECTRON) if name in names)):
         wanted = ", ".join(interaction.species(nuclei.KNOWN))
         raise ValueError(f"the star has none of the particle's targets: {wanted}")
     return found

@@ -17,7 +17,7 @@ from jaxsun.core.constants import SECONDS_PER_YEAR
 from jaxsun.core.types import Real
 from jaxsun.halos.halo import AnyHalo
 from jaxsun.models.caveats.checking import settling_estimates
-from jaxsun.models.caveats.flags import Flags
+from jaxsun.models.caveats.flags import STEEP, Flags
 from jaxsun.models.caveats.settling import Settling
 from jaxsun.models.fate import is_one_population
 from jaxsun.models.orbits import solving
@@ -55,8 +55,6 @@ def unsettled(
     solution: Solution, dm: DarkMatter, star: Star, halo: AnyHalo, years: Real | None
 ) -> Unsettled | None:
     """For a `populated` solution; or None if the cloud is known to have settled everywhere."""
-    if dm.scattering.on_electrons or dm.self_interaction is not None:
-        return None
     years = star.age if years is None else years
     rates = solution.capture, solution["annihilation_coefficient"]
     # Under `jax.grad` alone the numbers are known, and a settled cloud then needs no slopes either.
@@ -73,12 +71,13 @@ def unsettled(
     return Unsettled(weight, solving.unsettled(dm, star, halo, years, _needed(weight)))
 
 
-def cleared(flags: Flags, dm: DarkMatter, star: Star, halo: AnyHalo) -> Flags:
+def cleared(flags: Flags, solution: Solution, dm: DarkMatter, star: Star, halo: AnyHalo) -> Flags:
     """The flags, without `not_settled` where the orbits have taken the cloud's place."""
     raised: Any = flags["not_settled"]
-    if dm.scattering.on_electrons or not (checks.is_traced(raised) or np.any(raised)):
+    if not (checks.is_traced(raised) or np.any(raised)):
         return flags
-    raised = _still(raised, settling_estimates(dm, star, halo).depth, is_one_population(dm))
+    depth = settling_estimates(dm, star, halo).depth
+    raised = _still(raised, depth, is_one_population(dm), solution["steepness"])
     if not checks.is_traced(raised):
         raised = np.asarray(raised)[()]
     return flags | {"not_settled": raised}
@@ -106,9 +105,9 @@ def _needed(weight: jax.Array) -> jax.Array:
 
 
 @Program
-def _still(raised: jax.Array, depth: jax.Array, exact: jax.Array) -> jax.Array:
-    raised, depth, exact = jnp.broadcast_arrays(raised, depth, exact)
-    return raised & ~(exact & (depth <= _THIN))
+def _still(*given: jax.Array) -> jax.Array:
+    raised, depth, exact, steepness = jnp.broadcast_arrays(*given)
+    return raised & ~(exact & (depth <= _THIN) & (steepness <= STEEP))
 
 
 @Program
@@ -119,7 +118,8 @@ def _mixed(weight: jax.Array, settled: jax.Array, found: jax.Array) -> jax.Array
 
 @Program
 def _joined(solution: Solution, orbits: Unsettled) -> Solution:
-    details = solution.details | {"surplus": jnp.ones(()), "overlap": solution.overlap}
-    for name in details.keys() & ("surplus", "overlap", "temperature", "rms_radius"):
+    settled = {"surplus": jnp.ones(()), "steepness": jnp.zeros(()), "overlap": solution.overlap}
+    details = solution.details | settled
+    for name in details.keys() & (*settled, "temperature", "rms_radius"):
         details[name] = _mixed(orbits.weight, details[name], getattr(orbits.cloud, name))
     return replace(solution, overlap=details.pop("overlap"), details=details)

@@ -35,6 +35,11 @@ _SHARPENING, _INNER = 0.97, np.minimum(0.7 * np.arange(SPINS.shape[1]), 1.0)
 _NARROW, _BROAD = 0.03, 0.1
 _NOTHING = 1e-60  # [1/s]
 _LEVELS = len(ENERGIES)
+# The mean that is kept is that of ln((ε + this)/(1 − ε)), in which the levels are nearly even. That
+# of ε would delay the wide orbits by a fifth. Below this ε, it gives the better thermal cloud.
+_LINEAR = 3e-3
+_HEIGHTS = np.log((ENERGIES + _LINEAR) / (1 - ENERGIES))
+_DEEP = int(np.sum(ENERGIES < 0.5)) * SPINS.shape[1]  # the orbits in the lower half of the well
 
 
 def _gaps(nodes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -79,7 +84,7 @@ class _Outcomes(NamedTuple):
     """
 
     rate: Float[Array, "*station sample"]  # [1/s]
-    energy: Float[Array, "*station sample"]
+    height: Float[Array, "*station sample"]  # as in `_HEIGHTS`
     p: Float[Array, "*station sample"]
     across: Float[Array, "*station sample"]  # Q
 
@@ -93,14 +98,14 @@ def jumps(channel: Channel, mass: jax.Array, grid: Grid, margin: jax.Array) -> J
     # For each row, its own level and those below and above. The halo's rows have none.
     places = np.stack([np.eye(len(ROWS), _LEVELS, k) for k in (-1, 0, 1)], axis=1)
     places[_LEVELS:] = 0.0
-    gaps = np.pad(np.stack(_gaps(ENERGIES), axis=1), ((0, len(ROWS) - _LEVELS), (0, 0)), "edge")
+    gaps = np.pad(np.stack(_gaps(_HEIGHTS), axis=1), ((0, len(ROWS) - _LEVELS), (0, 0)), "edge")
 
     def from_level(row: tuple) -> tuple[jax.Array, jax.Array]:
-        energy, y, gap, place, found, escape, local, dwell = row
+        height, y, gap, place, found, escape, local, dwell = row
         landed = jax.lax.map(_landed, found)
-        # The variance of ε that the grid adds to the steps that are shorter than its own.
-        size = jnp.abs(found.energy - energy)
-        added = size * jnp.maximum(jnp.where(found.energy < energy, gap[0], gap[1]) - size, 0.0)
+        # The variance of the height that the grid adds to the steps that are shorter than its own.
+        size = jnp.abs(found.height - height)
+        added = size * jnp.maximum(jnp.where(found.height < height, gap[0], gap[1]) - size, 0.0)
         added = jnp.sum(found.rate * added, axis=1)
         # Near a threshold the rate falls by many e-folds from one station to the next.
         total = landed[:, 0].sum(axis=1) + escape + _NOTHING
@@ -112,11 +117,27 @@ def jumps(channel: Channel, mass: jax.Array, grid: Grid, margin: jax.Array) -> J
         return _among_spins(moments, y), weights @ escape
 
     local = grid.lever * grid.stations.speed2 / grid.well  # the y of one that moves sideways
-    rows = ROWS, SPINS, gaps, places, outcomes, lost.sum(axis=0), local, grid.dwell
+    heights = np.pad(_HEIGHTS, (0, len(ROWS) - _LEVELS), "edge")
+    rows = heights, SPINS, gaps, places, outcomes, lost.sum(axis=0), local, grid.dwell
     rates, escape = jax.lax.map(jax.checkpoint(from_level), rows)
     size = _LEVELS * SPINS.shape[1]
     arrivals = rates[_LEVELS:].sum(axis=1).reshape(-1, size)
     return Jumps(rates[:_LEVELS].reshape(size, size), escape[:_LEVELS].ravel(), arrivals)
+
+
+def of_survivors(found: Jumps) -> Jumps:
+    """The elastic jumps of just those particles that will sink halfway before they escape.
+
+    Four in five of those that an electron binds do not. Each jump is weighted by the chance of that
+    from its end, over the chance from its start (Doob's transform).
+    """
+    moving = found.rates[_DEEP:] * (1 - jnp.eye(len(found.rates))[_DEEP:])
+    total = (moving.sum(axis=1) + found.escape[_DEEP:]) * (1 + 1e-12) + _NOTHING
+    matrix = jnp.eye(len(total)) - moving[:, _DEEP:] / total[:, None]
+    lost = jnp.linalg.solve(matrix, found.escape[_DEEP:] / total)
+    chance = jnp.append(np.ones(_DEEP), jnp.maximum(1 - lost, 1e-6))
+    rates = found.rates * chance[None] / chance[:, None]
+    return Jumps(rates, jnp.zeros_like(found.escape), found.arrivals * chance[None])
 
 
 def _outcomes(
@@ -140,9 +161,10 @@ def _outcomes(
         along = found.mean + found.spread * (found.skew + apart) / 2
         after = jnp.clip(energy + step * (step - 2 * along) / (2 * grid.well), 1e-12, 1.0)
         scale = lever * before / spin(after) ** 2
+        on_grid = jnp.clip(after, ENERGIES[0], ENERGIES[-1])
         return _Outcomes(
             rate=density * found.kept * (1 - found.skew / apart) / 2,
-            energy=jnp.clip(after, ENERGIES[0], ENERGIES[-1]),
+            height=jnp.log((on_grid + _LINEAR) / (1 - on_grid)),
             p=jnp.minimum(scale * (speed2 - along * step) ** 2 / speed2, 2.0) - lever * speed2,
             across=jnp.minimum(scale * step**2 * (1 - along**2 / speed2), 2.0),
         )
@@ -153,9 +175,9 @@ def _outcomes(
 
 def _landed(found: _Outcomes) -> Float[Array, "6 level"]:
     """The rates from one station into each level, times 1, p, Q, p², pQ and Q²."""
-    rate, energy, p, across = found
+    rate, height, p, across = found
     powers = rate, rate * p, rate * across, rate * p * p, rate * p * across, rate * across**2
-    return jnp.stack(powers) @ _hats(ENERGIES[None], energy)
+    return jnp.stack(powers) @ _hats(_HEIGHTS[None], height)
 
 
 def _spin_moments(

@@ -149,7 +149,7 @@ def _without_cloud(found: Captured) -> Solution:
 @Program
 def _solution(found: Captured, cloud: Cloud) -> Solution:
     thin = found.thickness <= THICKEST
-    details = {name: getattr(cloud, name) for name in (*_OF_THE_CLOUD, "surplus")}
+    details = {name: getattr(cloud, name) for name in (*_OF_THE_CLOUD, "surplus", "steepness")}
     numbers = Solution(_shielded(found).sum(axis=-1), cloud.escape, cloud.overlap, details)
     numbers = jax.tree.map(lambda x: checks.nan_unless(thin, x), numbers)
     return replace(numbers, cloud=checks.nan_unless(thin[..., np.newaxis], cloud.density))

@@ -29,7 +29,7 @@ from jaxsun.models.orbits.geometry import (
     grid_of,
     targets_in,
 )
-from jaxsun.models.orbits.jumps import Jumps, jumps
+from jaxsun.models.orbits.jumps import Jumps, jumps, of_survivors
 from jaxsun.models.paper.prepare import prepared
 from jaxsun.models.points import each_point
 from jaxsun.numerics import blas
@@ -239,11 +239,14 @@ def _cloud(
 ) -> Cloud:
     """`forth` leaves the halo's state, and `back` returns to it, unless that is a decay.
 
-    Without `captures`, C is the grid's own rougher one, and nothing escapes: a model has both.
+    Without `captures`, C is the grid's own rougher one, and nothing escapes: a model has both. Its
+    C leaves out those that are soon kicked out again, so they are not followed.
     """
     cells = np.append(0.0, HALO_SPEEDS * np.sqrt(HALO_SPEEDS[1] / HALO_SPEEDS[0]))
     flux = inflow.density / mass * jnp.diff(inflow.below(cells * jnp.sqrt(2 * grid.well)))
     kinds = [x for x in (elastic, forth) if x is not None]
+    if captures is None:
+        kinds = [of_survivors(x) for x in kinds]
     sources: list[Any] = []
     rates: Any
     escape: Any
@@ -262,8 +265,7 @@ def _cloud(
         rates = jnp.block([[stay.rates, forth.rates], [back.rates, stay.rates]])
         escape = jnp.concatenate([stay.escape + forth.escape, stay.escape + back.escape])
         source = jnp.concatenate([0 * _FLAT if elastic is None else sources[0], sources[-1]])
-    escape, capture = escape * float(captures is not None), source.sum()
-    seconds = years * SECONDS_PER_YEAR
+    capture, seconds = source.sum(), years * SECONDS_PER_YEAR
     return evolved(rates, escape, source / capture, grid, mass, capture, sigma_v, seconds)
 
 

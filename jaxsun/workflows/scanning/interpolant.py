@@ -35,13 +35,14 @@ class Solves(NamedTuple):
     surplus: Real  # as in `populated`
     mass_slope: Real  # d ln E/d ln m, or 0 if it is not wanted
     value_slope: Real  # likewise in the scanned number
+    steepness: Real  # of the orbits' `Cloud`, or 0
     capture_error: Real
     evaporation_error: Real
     luminosity_error: Real
     evaporation: Real
 
 
-_LOGARITHMS, _SMOOTH = 6, 8  # so many of those fields
+_LOGARITHMS, _SMOOTH = 6, 9  # so many of those fields
 
 
 class Table(NamedTuple):

@@ -161,7 +161,7 @@ def _derived(
     solution = _solution(*known, fate, star.age)
     flags = model.caveats(*at(values[padded]), solution)
     if model.follows_orbits and feels_its_cloud(dm):
-        flags = joining.cleared(flags, *at(values[padded]))
+        flags = joining.cleared(flags, solution, *at(values[padded]))
     flags = jax.device_get(flags)
     fields = {"capture": solution.capture, "evaporation": solution.evaporation}
     fields |= solution.details | {results.PACKED: results.packed(flags)}
