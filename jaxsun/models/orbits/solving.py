@@ -1,6 +1,7 @@
 """Capture and the cloud at each point, from a chain of programs that particles share."""
 
 from collections.abc import Callable
+from contextlib import nullcontext
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -70,15 +71,15 @@ def followed(
 ) -> tuple[Captured, Cloud]:
     """Capture, and the cloud after so many years, at each point."""
     grid, numbers = grid_for(dm, star), {"years": years, "margin": np.float64(margin)}
-    with blas.one_thread():
+    point = partial(_followed, own=star.species, collisions=_remembering())
+
+    def at(dm: DarkMatter, *rest: Any, **numbers: Any) -> tuple[Captured, Cloud]:
+        return point(dm, *rest, states=_states(dm), **numbers)
+
+    # The matrices of two states are large enough for LAPACK's threads.
+    with nullcontext() if _states(dm) == 2 else blas.one_thread():
         if checks.is_traced(dm, grid, halo, years):
             return _traced_followed(dm, grid, halo, own=star.species, states=_states(dm), **numbers)
-
-        point = partial(_followed, own=star.species, collisions=_remembering())
-
-        def at(dm: DarkMatter, *rest: Any, **numbers: Any) -> tuple[Captured, Cloud]:
-            return point(dm, *rest, states=_states(dm), **numbers)
-
         return jax.block_until_ready(each_point(at, dm, grid, halo, **numbers))
 
 
