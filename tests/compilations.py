@@ -18,8 +18,6 @@ def compiled_by(call):
     def noted(function, *rest):
         name, before = f"jit({function.__name__})", len(names)
         found = executable(function, *rest)
-        if isinstance(found, executables.Uncompiled):
-            found = found.compile()
         names[before:] = [name]
         return found
 

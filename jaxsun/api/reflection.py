@@ -1,5 +1,7 @@
 """The dark matter that the Sun scatters back out."""
 
+from functools import partial
+
 import jax
 import numpy as np
 from jaxtyping import Array, Float
@@ -16,13 +18,12 @@ from jaxsun.models.arguments import ANY_SPEED, resolve
 from jaxsun.models.calls import pointwise
 from jaxsun.models.caveats.zones import zones
 from jaxsun.models.kinetic import reflection
-from jaxsun.models.kinetic.body import SHALLOW, Body, tabulated
+from jaxsun.models.kinetic.body import SHALLOW, tabulated
 from jaxsun.models.kinetic.model import Kinetic, profile
 from jaxsun.models.kinetic.reflection import MASSES, RELATIVISTIC, Outflow
 from jaxsun.models.paper.prepare import prepared
 from jaxsun.models.points import each_point
 from jaxsun.numerics import blas
-from jaxsun.numerics.programs import chained
 from jaxsun.particles.dark_matter import DarkMatter, asymmetric
 
 # A part of the flux that is smaller than this, or than the second in a tail, brings no caveat.
@@ -112,13 +113,10 @@ def outflow(
     checks.number("for the reflected flux, mass", dm.mass, "GeV", MASSES)
     reflection.require_memory(model)
     body = tabulated(star)
-
-    def at(dm: DarkMatter, body: Body, halo: AnyHalo) -> Outflow:
-        return chained("the reflected flux", reflection.outflow, dm, body, halo, model)
-
     with blas.one_thread():
         if checks.is_traced(dm, body, halo):
             return _outflows(dm, body, halo, model)
+        at = partial(reflection.outflow, model=model)
         return jax.block_until_ready(each_point(at, dm, body, halo))
 
 

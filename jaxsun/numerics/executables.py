@@ -12,8 +12,7 @@ import os
 import sys
 import threading
 from collections.abc import Callable, Iterator
-from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import jax
 import numpy as np
@@ -22,7 +21,7 @@ from jax.stages import Compiled, Lowered
 
 from jaxsun.numerics import fingerprint, store
 
-_PATIENCE = 3.0  # s before a terminal is told why nothing happens
+_PATIENCE = 2.0  # s before a terminal is told why nothing happens
 
 
 def _usual_layout() -> Any:
@@ -35,16 +34,9 @@ if _usual_layout() is not None:
     copyreg.pickle(type(_usual_layout()), lambda _: (_usual_layout, ()))
 
 
-class Uncompiled(NamedTuple):
-    """A function that has been traced. Compiling it needs no Python, and may go to a thread."""
-
-    out_info: Any
-    compile: Callable[[], Compiled]
-
-
 def executable(
     function: Callable[..., Any], leaves: list, recipe: Any, setting: str, jit: Callable[..., Any]
-) -> Compiled | Uncompiled:
+) -> Compiled:
     """`jit(function)`, for arguments such as `leaves`.
 
     Args:
@@ -63,16 +55,12 @@ def executable(
         function.__name__ += "_stored"  # see `_kept`
     lowered = jit(function).lower(*leaves)
     if not keeping or (computation := _computation(lowered)) is None:
-        return Uncompiled(lowered.out_info, lowered.compile)
-    keys = context + computation, own and context + own
-    return Uncompiled(lowered.out_info, partial(_through_store, lowered, len(leaves), *keys))
-
-
-def _through_store(lowered: Lowered, count: int, key: str, note: str | None) -> Compiled:
-    compiled = _loaded(key, lowered.out_tree, count) or _kept(key, lowered)
-    if note:
+        return lowered.compile()
+    key = context + computation
+    compiled = _loaded(key, lowered.out_tree, len(leaves)) or _kept(key, lowered)
+    if own:
         with contextlib.suppress(Exception):  # not every tree can be pickled
-            store.write(note, (key, lowered.out_tree))
+            store.write(context + own, (key, lowered.out_tree))
     return compiled
 
 

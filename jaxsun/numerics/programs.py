@@ -1,9 +1,6 @@
 """Compiling with options of our own, into fewer kernels, and only once."""
 
-from collections.abc import Callable, Hashable
-from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import ExitStack
-from contextvars import ContextVar
+from collections.abc import Callable
 from functools import cache, wraps
 from typing import Any, TypeVar
 
@@ -26,8 +23,6 @@ _CPU_OPTIONS: dict[str, Any] = {
     "xla_backend_optimization_level": 1,
     "xla_cpu_parallel_codegen_split_count": 4,
 }
-# Inside `chained`: what starts to compile a program, and the programs that it has been given.
-_chain: ContextVar[tuple[Callable, dict[Hashable, Future]] | None] = ContextVar("_", default=None)
 
 
 @cache
@@ -127,30 +122,16 @@ class Program:
         # Inside a `grad`, the call too would otherwise miss JAX's quick dispatch every time.
         with jax.core.eval_context():
             executable = loaded.find(key) or self._first(key, leaves)
-            if (chain := _chain.get()) and chain[1]:
-                return jax.tree.map(_stand_in, executable.out_info)
-            return executable(*leaves)  # type: ignore[operator]
+            return executable(*leaves)
 
-    def _first(self, key: tuple, leaves: list) -> Compiled | executables.Uncompiled:
-        """Load or compile it. In a chain, only start to."""
+    def _first(self, key: tuple, leaves: list) -> Compiled:
         loaded.make_room()
-        chain, outside = _chain.get(), _chain.set(None)  # tracing may run other programs
-        try:
-            with executables.announced(getattr(self._function, "__name__", "program")):
-                found = self._executable(leaves, *key[1:])
-                if isinstance(found, executables.Uncompiled):
-                    if chain:
-                        chain[1][key] = chain[0](found.compile)
-                        return found
-                    found = found.compile()
-        finally:
-            _chain.reset(outside)
+        with executables.announced(getattr(self._function, "__name__", "program")):
+            found = self._executable(leaves, *key[1:])
         loaded.hold(key, found)
         return found
 
-    def _executable(
-        self, leaves: list, static: tuple, tree: Any, setting: tuple
-    ) -> Compiled | executables.Uncompiled:
+    def _executable(self, leaves: list, static: tuple, tree: Any, setting: tuple) -> Compiled:
         # JAX keeps what it compiles for as long as the function lives, so each gets its own.
         def flat(*leaves: Any) -> Any:
             arguments = jax.tree.unflatten(tree, leaves)
@@ -167,32 +148,6 @@ class Program:
         if chosen and (self._brief or jax.config.read("jax_disable_most_optimizations")):
             chosen = chosen | {"xla_backend_optimization_level": 0}
         return jax.jit(function, compiler_options=chosen, **self._shardings)  # type: ignore[call-overload]
-
-
-def chained(name: str, function: Callable[..., Result], *arguments: Any) -> Result:
-    """`function`, which only passes the results of one `Program` on to the next.
-
-    On the first call they are compiled side by side, while the later ones are traced for stand-ins.
-    """
-    pending: dict[Hashable, Future] = {}
-    with ExitStack() as stack:
-
-        def start(task: Callable[[], Compiled]) -> Future:
-            if not pending:
-                stack.enter_context(executables.announced(name))
-            thread = ThreadPoolExecutor(1)
-            stack.callback(thread.shutdown, wait=False)
-            return thread.submit(task)
-
-        stack.callback(_chain.reset, _chain.set((start, pending)))
-        result = function(*arguments)
-        for key, future in pending.items():
-            loaded.hold(key, future.result())
-    return function(*arguments) if pending else result
-
-
-def _stand_in(result: Any) -> jax.ShapeDtypeStruct:
-    return jax.ShapeDtypeStruct(result.shape, result.dtype, weak_type=result.weak_type)
 
 
 @cache

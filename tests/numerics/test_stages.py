@@ -10,7 +10,7 @@ from compilations import compiled_by
 from numpy.testing import assert_allclose
 
 from jaxsun.numerics import executables
-from jaxsun.numerics.programs import Program, chained
+from jaxsun.numerics.programs import Program
 from jaxsun.numerics.stages import Stage, constant
 
 X = np.array([0.5, 1.0, 2.0])
@@ -44,16 +44,8 @@ def test_a_chain_traces_each_link_once_and_gives_numbers(monkeypatch):
     monkeypatch.setattr(executables, "executable", noted)
     linked = chain(Program)
     for _ in range(2):
-        assert_allclose(chained("a test", linked, X), plain(X))
+        assert_allclose(linked(X), plain(X))
     assert names == ["first", "second"]
-
-
-def test_an_error_in_a_chain_leaves_later_calls_whole(monkeypatch):
-    monkeypatch.setenv("JAXSUN_STORE", "off")
-    linked = chain(Program)
-    with pytest.raises(TypeError):
-        chained("a test", linked, X, np.ones(2))
-    assert_allclose(linked(X), plain(X))
 
 
 @pytest.mark.parametrize(

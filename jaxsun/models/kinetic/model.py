@@ -20,14 +20,13 @@ from jaxsun.models.calls import pointwise
 from jaxsun.models.caveats import checking
 from jaxsun.models.caveats.flags import Flags
 from jaxsun.models.kinetic import evolving, profiles
-from jaxsun.models.kinetic.body import Body, tabulated
+from jaxsun.models.kinetic.body import tabulated
 from jaxsun.models.kinetic.cloud import KineticCloud, kinetic_cloud, memory_needed
 from jaxsun.models.kinetic.options import Resolution
 from jaxsun.models.model import Model, settings
 from jaxsun.models.points import each_point
 from jaxsun.models.solution import Solution
 from jaxsun.numerics import blas
-from jaxsun.numerics.programs import chained
 from jaxsun.numerics.stages import Stage
 from jaxsun.particles.dark_matter import DarkMatter, asymmetric
 
@@ -71,7 +70,7 @@ class Kinetic(Resolution, Model):
             if checks.is_traced(dm, body, halo):
                 cloud = _clouds(dm, body, halo, self)
             else:
-                cloud = each_point(self._cloud, dm, body, halo)
+                cloud = each_point(partial(kinetic_cloud, model=self), dm, body, halo)
             blas.wait_for(cloud.capture)
         details = {name: getattr(cloud, name) for name in ("temperature", "rms_radius", *_ERRORS)}
         return Solution(cloud.capture, cloud.evaporation, cloud.overlap, details, cloud)
@@ -108,10 +107,6 @@ class Kinetic(Resolution, Model):
 
     def provenance(self) -> dict[str, str]:
         return super().provenance() | {"kinetic_resolution": settings(self)}
-
-    def _cloud(self, dm: DarkMatter, body: Body, halo: AnyHalo) -> KineticCloud:
-        """Only the first of a point's programs is compiled for each interaction."""
-        return chained("the kinetic model", kinetic_cloud, dm, body, halo, self)
 
 
 def profile(
