@@ -71,7 +71,7 @@ def reflected_flux(
     """dΦ/du at 1 AU [1/(cm² s km/s)], of the particles that leave after one collision or more.
 
     It is the mean over all directions, and includes the captured particles that evaporate again.
-    The halo's unscattered particles are not in it. Its fastest 0.1% is only an estimate.
+    The halo's unscattered particles are not in it.
 
     Args:
         dm: with any elastic interaction, on electrons or nuclei, from 30 keV to 100 TeV.

@@ -79,6 +79,15 @@ class TestTheSpectrum:
         )
         assert_allclose(1e9 * weak, strong, rtol=0.01, atol=1e-3 * strong.max())
 
+    def test_the_fastest_millionth_holds_on_a_finer_grid(self):
+        dm, speeds = particle(0.01, 2e-38), np.geomspace(1.0, 3e4, 3000)
+        default, finer = (
+            np.cumsum((speeds * js.reflected_flux(dm, speeds, halo=HALO, model=model))[::-1])
+            for model in (js.Kinetic(), js.Kinetic().refined())
+        )
+        tail = default > 1e-6 * default[-1]
+        assert_allclose(finer[tail], default[tail], rtol=0.2)
+
     def test_derivatives(self):
         def logarithm(mass, sigma_e):
             flux = js.reflected_flux(particle(1e-3 * mass, 1e-36 * sigma_e), 2e4, halo=HALO)

@@ -44,6 +44,8 @@ BROWNIAN = Directions((0, 2, 4, 6), (1, 3, 5, 7), *unit_rule(16))
 # from a giant's envelope, the orbits through its core are all but radial, so the rule crowds there.
 _T, _DT = unit_rule(40)
 WIDE = Directions((0, 2, 4, 6, 8), (1, 3, 5, 7, 9), 1 - _T**4, 4 * _T**3 * _DT)
+# So are those of the fastest reflected particles. A rule that missed them would trap them inside.
+BEAMED = WIDE._replace(even=NARROW.even, odd=NARROW.odd)
 
 
 class Angles(NamedTuple):

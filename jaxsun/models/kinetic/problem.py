@@ -42,10 +42,13 @@ class Problem:
     wide: bool = field(metadata={"static": True})
     # Whether collisions move a particle by a small part of kT, as with electrons: see `_closed`.
     brownian: bool = field(default=False, metadata={"static": True})
+    beamed: bool = field(default=False, metadata={"static": True})  # as the reflected flux is
 
     @property
     def directions(self) -> angles.Directions:
         """The Legendre orders and the cosines."""
+        if self.beamed:
+            return angles.BEAMED
         return angles.WIDE if self.wide else angles.BROWNIAN if self.brownian else angles.NARROW
 
 

@@ -85,7 +85,7 @@ def setup(
     """All that depends on the kind of interaction, star and halo."""
     body, rules = replace(body, wide=False), Rules(model.nodes, dm.scattering.long_range)
     given, gas = problem(dm, body, halo, reflection_layout(dm, body, halo), size(model), rules)
-    given, star, skin = replace(given, brownian=False), body.star, jnp.zeros(())
+    given, star, skin = replace(given, brownian=False, beamed=True), body.star, jnp.zeros(())
     if dm.scattering.on_electrons:
         layer = layout.profiles(body)
         unfree = unfree_electrons(star, layer)
