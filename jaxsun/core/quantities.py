@@ -19,7 +19,7 @@ QUANTITIES = {
     "evaporation_lte": ("1/s", "evaporation rate of a population in LTE"),
     "depletion": ("1", "depletion factor, (1 - exp(-E t))/(E t)"),
     "population": ("1", "number of particles at the star's age"),
-    "annihilation_rate": ("1/s", "annihilation rate, A N^2/2"),
+    "annihilation_rate": ("1/s", "annihilation rate, A N^2/2, or A N+ N- with antiparticles"),
     "equilibration_time": ("yr", "time in which the population approaches its steady value"),
     "equilibrium_fraction": ("1", "twice the annihilation rate over the capture rate"),
     "rms_radius": ("1", "rms radius of the cloud over the star's radius"),

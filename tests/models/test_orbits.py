@@ -170,6 +170,16 @@ def test_a_cloud_that_electrons_cool_is_that_of_simulated_particles():
     assert abs(ratio - 1) < 0.15 and share < 0.1 and not flagged
 
 
+def test_its_gradient_matches_differences():
+    def rate(x):
+        force = js.Contact(1e-46 * x[1], coupling="electron")
+        dm = js.DarkMatter(20.0 * x[0], interaction=force, annihilation=checks.FAINT)
+        return jnp.log(js.annihilation_rate(dm))
+
+    differences = [(rate(1 + h) - rate(1 - h)) / 2e-5 for h in 1e-5 * np.eye(2)]
+    assert_allclose(jax.grad(rate)(np.ones(2)), differences, rtol=1e-3)
+
+
 def test_the_first_particles_to_reach_the_core_are_on_time_and_flagged():
     ratio, share, flagged = checks.settling_ratios(300.0, 0.0, 1e-47, 1500)
     assert abs(ratio - 1) < 0.2 and share < 1e-3 and flagged

@@ -7,6 +7,7 @@ So w² falls by Δ(2x − Δ), and for a particle of speed w the rate per densit
 """
 
 import math
+from functools import partial
 from typing import NamedTuple
 
 import jax
@@ -24,6 +25,8 @@ TAIL = 4.5
 REACH = 0.6
 # A chance below this is none.
 _NEVER = 1e-60
+# Below this range of V, in thermal speeds, its moments are series. The electrons' mostly is.
+_NARROW = 0.02
 
 
 class Kicks(NamedTuple):
@@ -89,11 +92,13 @@ def kicks(
     below, above = (jnp.exp(-(z**2) / 2) / math.sqrt(2 * math.pi) for z in (lower, upper))
     inverse = jnp.where(possible, 1 / jnp.where(possible, chance, 1.0), 0.0)
     shift = (below - above) * inverse
-    mean = jnp.clip(least + thermal * shift, bound, w)
     second = 1 + (lower * below - upper * above) * inverse - shift**2
     third = (lower**2 * below - upper**2 * above) * inverse + shift * (2 - 3 * second - shift**2)
+    width, middle = (w - bound) / thermal, (lower + upper) / 2
+    series = middle * (1 - width**2 / 12), width**2 / 12, middle * width**4 / 120
+    shift, second, third = map(partial(jnp.where, width < _NARROW), series, (shift, second, third))
+    mean = jnp.clip(least + thermal * shift, bound, w)
     spread2 = jnp.clip(variance * second, 0.0, (w - mean) * (mean - bound))
-    # In a very narrow range these moments are lost in rounding, and there is no skewness.
     skew = jnp.clip(third / (jnp.maximum(second, 0.0) + 1e-4) ** 1.5, -2.0, 2.0)
 
     # The mean and the variance of v⊥², whose part from the nucleus is Gaussian in two dimensions.
@@ -104,7 +109,8 @@ def kicks(
     for k, table in target.tables.items():
         power = relative**k * (1 + k * (k - 1) / 2 * doubt / relative**2) if k % TRANSVERSE else 1.0
         total += tabulated(jnp, table, place) * (across if k == TRANSVERSE else power)
-    rate = weights * q / w * jnp.maximum(total, 0.0)
+    # An empty range must have no slope, even from rounding: the jumps take the rate's logarithm.
+    rate = jnp.where(high > low, weights * q / w * jnp.maximum(total, 0.0), 0.0)
     kept = rate * jnp.where(possible, chance, 0.0)
     return Kicks(kept, rate * _between(lowest, lower), step, mean, root(spread2), skew)
 
