@@ -1,17 +1,20 @@
 """The likelihood over the plane of mass and strength: what the Sun prefers or excludes."""
 
 import itertools
+import warnings
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Unpack
 
 import numpy as np
 import xarray as xr
 
+from jaxsun.api import warning
 from jaxsun.bodies.suns import sun
 from jaxsun.core import checks
 from jaxsun.core.constants import SOLAR_AGE
 from jaxsun.core.quantities import describe
 from jaxsun.core.text import printable
+from jaxsun.core.warning import CaveatWarning
 from jaxsun.io import provenance
 from jaxsun.models.arguments import resolve
 from jaxsun.particles.dark_matter import DarkMatter
@@ -83,10 +86,20 @@ def landscape(
     if checks.is_traced(box.dm, halo) or np.ndim(halo.valid()):
         raise ValueError("a map takes one halo, and cannot be made inside jit, vmap or grad")
 
+    spoiled: dict[str, list[float]] = {}  # by caveat, the masses of the evaluations that have it
+
     def compare(dm: DarkMatter | None) -> Comparison:
-        found = likelihood.compare(dm, **options)
-        if dm is not None:
-            report(dm, float(found.chi_squared))
+        if dm is None:
+            return likelihood.compare(**options)
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", CaveatWarning)
+            found = likelihood.compare(dm, **options)
+        for message in (x.message for x in caught):
+            if isinstance(message, CaveatWarning):
+                spoiled.setdefault(message.caveat, []).append(float(dm.mass))
+            else:
+                checks.warn(message)
+        report(dm, float(found.chi_squared))
         return found
 
     # This checks the options before the long work.
@@ -101,6 +114,8 @@ def landscape(
             f"about {found.error():.0%}; raise max_points, or narrow the bounds"
         )
     found.polish()
+    for name, masses in spoiled.items():
+        warning.of_caveats({name: True}, (*warning.RATES, "heat"), (masses, "GeV"))
     if np.isnan([sample.delta for sample in found.samples]).all():
         raise ValueError("the Sun has no solution at any point that was tried within these bounds")
     return found
