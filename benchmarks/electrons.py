@@ -2,6 +2,7 @@
 
     python benchmarks/electrons.py speed --peer gencaplib.so --peer-model TABLE
     python benchmarks/electrons.py rates
+    python benchmarks/electrons.py numbers
     python benchmarks/electrons.py reflection --published FOLDER
 
 A point on electrons should cost at most twice one on nuclei, and a spectrum at most 2 of Capt'n
@@ -23,7 +24,7 @@ import jaxsun as js
 
 TESTS = Path(__file__).parents[1] / "tests"
 sys.path.insert(0, str(TESTS))
-from walk import capture, forces, reflection, world  # noqa: E402
+from walk import capture, forces, motion, reflection, world  # noqa: E402
 
 HALO = js.Halo(0.3, 232.6, 269.4, 544.0)  # it gives DaMaSCUS-SUN's spectra back
 SPEEDS = np.geomspace(1.0, 3e5, 300)  # km/s
@@ -95,6 +96,26 @@ def rates(_: argparse.Namespace) -> None:
         print(f"| {name} | {value:.3e} ± {error:.1%} | {found / value:.3f} |", flush=True)
 
 
+def numbers(_: argparse.Namespace) -> None:
+    """The steady number in the star, at a row where the table's C is 10% above the solver's."""
+    simulated, rng = (
+        world.build(js.sun(), forces.on_electrons(0.5, 5e-35)),
+        np.random.default_rng(0),
+    )
+    (u, flux), count = capture.arrivals(simulated, js.Halo()), 12_000
+    speed = np.hypot(rng.choice(u, count, p=flux / flux.sum()) / simulated.speed, 2**0.5)
+    sine2 = rng.random(count)
+    states = np.stack([np.ones(count), -speed * (1 - sine2) ** 0.5, speed * sine2**0.5], axis=1)
+    run = motion.follow(simulated, states, rng)
+    for name, times in ("bound", run.bound_time), ("with the passing ones", run.time):
+        number = times.mean() * simulated.time * flux.sum()
+        print(f"simulated, {name}: {number:.3g} ± {times.std() / times.mean() / count**0.5:.1%}")
+    found = js.rates(on_electrons(0.5, 5e-35))
+    row = np.genfromtxt(TESTS / "reference" / "electrons.csv", delimiter=",", names=True)[1]
+    ours, theirs = found.capture / found.evaporation, row["capture"] / row["evaporation"]
+    print(f"C/E: the solver's {ours:.3g}, the table's {theirs:.3g}")
+
+
 def spectra(args: argparse.Namespace) -> None:
     def show(name: str, dm: js.DarkMatter, speeds: np.ndarray, expected: object) -> None:
         found = js.reflected_flux(dm, speeds, halo=HALO)
@@ -117,7 +138,7 @@ def spectra(args: argparse.Namespace) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    tasks = {"speed": speed, "rates": rates, "reflection": spectra}
+    tasks = {"speed": speed, "rates": rates, "numbers": numbers, "reflection": spectra}
     parser.add_argument("task", choices=tasks)
     parser.add_argument("--peer", type=Path, help="Capt'n General's gencaplib.so")
     parser.add_argument("--peer-model", type=Path, help="its B16 AGSS09 table")

@@ -123,6 +123,14 @@ class TestTheKineticModel:
             passing = found.capture_geometric * (1500.0 if row["sigma0"] < 1e-34 else 0.0)
             assert_allclose(found.capture + found.evaporation * passing, row["capture"], rtol=0.035)
 
+    def test_the_gradient_matches_differences(self):
+        def number(x):
+            return jax.numpy.log(js.population(particle(2.5 * x[0], 1e-37 * x[1])))
+
+        differences = [(number(1 + h) - number(1 - h)) / 2e-3 for h in 1e-3 * np.eye(2)]
+        miss = jax.grad(number)(np.ones(2)) - np.array(differences)
+        assert np.linalg.norm(miss) < 3e-3 * np.linalg.norm(differences)
+
     def test_against_independent_simulations(self):
         for row in table("electrons_walk"):
             if row["mass"] >= 0.1:
