@@ -109,7 +109,8 @@ def evolved(
             change = stage(start, left + (1 - _STAGE) / _SUBSTEPS) - start
             return stage(start + (1 / _STAGE - 1) * change, left), None
 
-        return (jax.lax.scan(substep, now, np.arange(_SUBSTEPS)[::-1] / _SUBSTEPS)[0], now), None
+        lefts = jnp.asarray(np.arange(_SUBSTEPS)[::-1] / _SUBSTEPS)  # of the step, after each
+        return (jax.lax.scan(substep, now, lefts)[0], now), None
 
     numbers, earlier = jax.lax.scan(advance, (jnp.zeros(size),) * 2, (widths, ratios))[0]
     kept = numbers.sum()

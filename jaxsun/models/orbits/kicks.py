@@ -96,7 +96,9 @@ def kicks(
     third = (lower**2 * below - upper**2 * above) * inverse + shift * (2 - 3 * second - shift**2)
     width, middle = (w - bound) / thermal, (lower + upper) / 2
     series = middle * (1 - width**2 / 12), width**2 / 12, middle * width**4 / 120
-    shift, second, third = map(partial(jnp.where, width < _NARROW), series, (shift, second, third))
+    shift, second, third = jax.tree.map(
+        partial(jnp.where, width < _NARROW), series, (shift, second, third)
+    )
     mean = jnp.clip(least + thermal * shift, bound, w)
     spread2 = jnp.clip(variance * second, 0.0, (w - mean) * (mean - bound))
     skew = jnp.clip(third / (jnp.maximum(second, 0.0) + 1e-4) ** 1.5, -2.0, 2.0)
