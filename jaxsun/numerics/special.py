@@ -35,7 +35,7 @@ def _half_power(t: np.ndarray) -> np.ndarray:
 @jax.custom_jvp
 @jax.jit
 def exp2(x: jax.Array) -> jax.Array:
-    """2ˣ, to 2e-12. XLA's own runs three times as long, but compiles sooner."""
+    """2ˣ, to 2e-12. With XLA's own, a plane of the paper's rates takes 1.6 to 2 times as long."""
     x = jnp.clip(x, -1023.0, 1024.0)
     whole = jax.lax.round(x, jax.lax.RoundingMethod.TO_NEAREST_EVEN)
     # The sum has the biased exponent in its last bits.
