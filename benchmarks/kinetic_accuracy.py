@@ -36,7 +36,7 @@ def estimates() -> None:
     """The error estimate against a finer resolution, at random points of four types."""
     rng, finer, ratios = np.random.default_rng(0), js.Kinetic(54, 7, 32), []
     for interaction, coupling in ("const", "SI"), ("q2", "SD"), ("q-2", "SD"), ("const", "SD"):
-        for _ in range(10):
+        for _ in range(50):
             dm = js.DarkMatter(10 ** rng.uniform(-0.3, 1.0), 1e-36, interaction, coupling)
             dm = dm.replace(sigma0=float(js.knudsen_transition(dm)) * 10 ** rng.uniform(-3, 2))
             found, true = checks.point(dm), checks.point(dm, model=finer)
