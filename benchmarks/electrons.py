@@ -98,17 +98,12 @@ def rates(_: argparse.Namespace) -> None:
 
 def numbers(_: argparse.Namespace) -> None:
     """The steady number in the star, at a row where the table's C is 10% above the solver's."""
-    simulated, rng = (
-        world.build(js.sun(), forces.on_electrons(0.5, 5e-35)),
-        np.random.default_rng(0),
-    )
-    (u, flux), count = capture.arrivals(simulated, js.Halo()), 12_000
-    speed = np.hypot(rng.choice(u, count, p=flux / flux.sum()) / simulated.speed, 2**0.5)
-    sine2 = rng.random(count)
-    states = np.stack([np.ones(count), -speed * (1 - sine2) ** 0.5, speed * sine2**0.5], axis=1)
+    simulated = world.build(js.sun(), forces.on_electrons(0.5, 5e-35))
+    rng, count = np.random.default_rng(0), 12_000
+    states, rate = reflection.entering(simulated, js.Halo(), rng, count)
     run = motion.follow(simulated, states, rng)
     for name, times in ("bound", run.bound_time), ("with the passing ones", run.time):
-        number = times.mean() * simulated.time * flux.sum()
+        number = times.mean() * simulated.time * rate
         print(f"simulated, {name}: {number:.3g} ± {times.std() / times.mean() / count**0.5:.1%}")
     found = js.rates(on_electrons(0.5, 5e-35))
     row = np.genfromtxt(TESTS / "reference" / "electrons.csv", delimiter=",", names=True)[1]

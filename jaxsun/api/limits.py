@@ -20,6 +20,7 @@ from jaxsun.halos.halo import AnyHalo
 from jaxsun.models.arguments import resolve
 from jaxsun.models.calls import broadcast_numbers
 from jaxsun.models.caveats.checking import settling_estimates
+from jaxsun.models.orbits.joining import SETTLED_DETAILS
 from jaxsun.models.points import each_point
 from jaxsun.models.population import ANNIHILATION
 from jaxsun.models.solution import Solution
@@ -148,7 +149,7 @@ def checked_limit(problem: Problem, rate: Real) -> Limit:
         if solution is None:
             solution = here._replace(dm=_scaled_to(here.dm, end)).followed(ANNIHILATION)
         # Every point has the same details, whether or not it has settled.
-        details = {"surplus": np.float64(1.0), "steepness": np.float64(0.0)} | solution.details
+        details = SETTLED_DETAILS | solution.details
         return x, outcome, start, end, replace(solution, details=details, cloud=None)
 
     x, outcome, start, end, solution = jax.device_get(over_points(ended, problem, rate))

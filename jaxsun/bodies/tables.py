@@ -17,6 +17,7 @@ from jaxsun.bodies.rows import Table, particles_per_nucleon
 from jaxsun.bodies.sun_fits import solar_mixture
 from jaxsun.core import checks
 from jaxsun.core.constants import GRAVITATIONAL_CONSTANT, SOLAR_MASS
+from jaxsun.numerics.stages import concrete
 
 MIN_ROWS = 20
 MAX_FIRST_RADIUS = 0.03
@@ -141,14 +142,10 @@ def _edges(table: Table, species: tuple[str, ...], own: bool) -> np.ndarray | No
 
 
 def _visible(table: Table) -> Table | None:
-    """The rows in NumPy, with stand-ins for what `jit` or `vmap` hides; None if too little is left.
-
-    `grad` hides nothing.
-    """
+    """The rows in NumPy, with stand-ins for what `jit` or `vmap` hides, if enough is left."""
 
     def peek(name: str) -> np.ndarray | None:
-        value = getattr(table, name)
-        value = value.to_concrete_value() if isinstance(value, jax.core.Tracer) else value
+        value = concrete(getattr(table, name))
         if value is None or not _FIELDS[name][1].contains(np.asarray(value)).all():
             return None
         return np.asarray(value)

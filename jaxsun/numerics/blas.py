@@ -12,6 +12,8 @@ from typing import Any
 import jax
 from threadpoolctl import ThreadpoolController
 
+from jaxsun.numerics.stages import concrete
+
 _lock = threading.Lock()
 
 
@@ -37,6 +39,4 @@ def one_thread() -> Iterator[None]:
 
 def wait_for(result: Any) -> None:
     """Until it is computed, if that is being done now. Under `jax.grad` alone, it is."""
-    if isinstance(result, jax.core.Tracer):
-        result = result.to_concrete_value()
-    jax.block_until_ready(result)
+    jax.block_until_ready(concrete(result))

@@ -42,7 +42,7 @@ class Stage(Program):
         static = tuple((i, x) for i, x in enumerate(arguments) if i in self._static)
         others = [x for i, x in enumerate(arguments) if i not in self._static]
         leaves, structure = jax.tree.flatten(others)
-        if any(_value(x) is None for x in leaves):
+        if any(concrete(x) is None for x in leaves):
             return self.traced(*arguments)
         return _differentiable(_Flat(self, static, structure, self._brief_slopes), leaves)
 
@@ -51,12 +51,13 @@ def constant(tree: Tree) -> Tree:
     """`stop_gradient`, which gives known numbers back wherever only a derivative hid them."""
 
     def stopped(leaf: Any) -> Any:
-        return jax.lax.stop_gradient(leaf) if (value := _value(leaf)) is None else value
+        return jax.lax.stop_gradient(leaf) if (value := concrete(leaf)) is None else value
 
     return jax.tree.map(stopped, tree)
 
 
-def _value(leaf: Any) -> Any:
+def concrete(leaf: Any) -> Any:
+    """Its known value, or None if `jit` or `vmap` hides it. `grad` hides nothing."""
     return leaf.to_concrete_value() if isinstance(leaf, jax.core.Tracer) else leaf
 
 

@@ -35,17 +35,23 @@ class Tenths(NamedTuple):
     mean: float  # of the speed
 
 
-def reflected(world, halo, rng, particles, stays=False):
-    """Follow each until it leaves; or, if it `stays`, until it is bound by 14 kT at the centre."""
+def entering(world, halo, rng, particles):
+    """The states of so many as they cross the surface, and the rate at which all do [1/s]."""
     u, flux = arrivals(world, halo)
     speed = np.sqrt((rng.choice(u, particles, p=flux / flux.sum()) / world.speed) ** 2 + 2)
     sine2 = rng.random(particles)
     states = np.stack([np.ones(particles), -speed * (1 - sine2) ** 0.5, speed * sine2**0.5], 1)
+    return states, flux.sum()
+
+
+def reflected(world, halo, rng, particles, stays=False):
+    """Follow each until it leaves; or, if it `stays`, until it is bound by 14 kT at the centre."""
+    states, rate = entering(world, halo, rng, particles)
     run = follow(world, states, rng, floor=-14 * world.tables.variance[0] if stays else -np.inf)
     r, vr, vt = states[(run.escapes > 0) & (run.collisions > 0)].T
     speeds = world.speed * np.sqrt(np.maximum(vr**2 + vt**2 - 2 / r, 0.0))
     edges = np.concatenate([[0.0], np.quantile(speeds, np.arange(1, 10) / 10), [np.inf]])
-    return Tenths(edges, flux.sum() * len(speeds) / particles / (4 * np.pi * AU**2), speeds.mean())
+    return Tenths(edges, rate * len(speeds) / particles / (4 * np.pi * AU**2), speeds.mean())
 
 
 def simulated(name, star, halo, rng, screening=debye_momentum_squared):

@@ -1,8 +1,8 @@
 """The numbers on the orbits after some time, with inflow, jumps and annihilation.
 
-The rates span 20 decades, so the steps are implicit. They are even in t, or in ln t once
-annihilation may matter. Each has one factorisation, with annihilation linearised about a guess of
-its end, which serves a few substeps of Alexander's L-stable Runge–Kutta method of second order.
+The rates span 20 decades, so the steps are implicit. They divide t, or ln t once annihilation may
+matter. Each has one factorisation, with annihilation linearised about a guess of its end, which
+serves a few substeps of Alexander's L-stable Runge–Kutta method of second order.
 """
 
 from typing import NamedTuple
@@ -20,7 +20,8 @@ from jaxsun.numerics.linear import factorised
 from jaxsun.numerics.programs import Program
 
 _STEPS, _SUBSTEPS = 8, 3
-
+# The steps shorten toward the end, where Γ is read: from 1 + this times their mean, to 1 − this.
+_TAPER = 0.95
 _STAGE = 1 - 0.5**0.5
 # The ⟨v²⟩ [c²] of the Maxwellian clouds in which σv is tabulated.
 CLOUD_SPEEDS2 = np.geomspace(1e-14, 1e-2, 241)
@@ -82,7 +83,7 @@ def evolved(
     densest = (grid.well * grid.largest_spin[0] ** -2 / (4 * np.pi * thermal)) ** 1.5
     span = jnp.log1p(jnp.sqrt(strength(3 * thermal) * densest + 1e-6))
     x = np.linspace(0.0, 1.0, _STEPS + 1)
-    widths = jnp.diff(jnp.expm1(span * x * (1.95 - 0.95 * x)) / jnp.expm1(span))
+    widths = jnp.diff(jnp.expm1(span * x * (1 + _TAPER * (1 - x))) / jnp.expm1(span))
     ratios = jnp.append(0.0, widths[1:] / widths[:-1])
     first = np.arange(size) == 0
 

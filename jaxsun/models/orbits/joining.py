@@ -34,6 +34,8 @@ _SETTLED, _UNSETTLED = 3e-4, 2e-3
 _PATIENCE = 5.0
 # The optical depths over which the orbits give way to the model, however unsettled the cloud is.
 _THIN, _THICK = 0.1, 1.0
+# The details that only the orbits give, for a cloud that has settled.
+SETTLED_DETAILS: dict[str, Any] = {"surplus": np.float64(1.0), "steepness": np.float64(0.0)}
 
 
 class Unsettled(NamedTuple):
@@ -118,7 +120,7 @@ def _mixed(weight: jax.Array, settled: jax.Array, found: jax.Array) -> jax.Array
 
 @Program
 def _joined(solution: Solution, orbits: Unsettled) -> Solution:
-    settled = {"surplus": jnp.ones(()), "steepness": jnp.zeros(()), "overlap": solution.overlap}
+    settled = SETTLED_DETAILS | {"overlap": solution.overlap}
     details = solution.details | settled
     for name in details.keys() & (*settled, "temperature", "rms_radius"):
         details[name] = _mixed(orbits.weight, details[name], getattr(orbits.cloud, name))

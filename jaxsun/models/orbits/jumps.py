@@ -6,7 +6,7 @@ is shared so as to keep its mean and nearly its variance, which takes a few smal
 Each rate is continuous in every number.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -14,6 +14,7 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from jaxsun.core.constants import CM_PER_KM, SPEED_OF_LIGHT
+from jaxsun.core.types import Real
 from jaxsun.models.orbits.channels import Channel
 from jaxsun.models.orbits.geometry import (
     BETWEEN,
@@ -35,11 +36,16 @@ _SHARPENING, _INNER = 0.97, np.minimum(0.7 * np.arange(SPINS.shape[1]), 1.0)
 _NARROW, _BROAD = 0.03, 0.1
 _NOTHING = 1e-60  # [1/s]
 _LEVELS = len(ENERGIES)
-# The mean that is kept is that of ln((ε + this)/(1 − ε)), in which the levels are nearly even. That
-# of ε would delay the wide orbits by a fifth. Below this ε, it gives the better thermal cloud.
-_LINEAR = 3e-3
-_HEIGHTS = np.log((ENERGIES + _LINEAR) / (1 - ENERGIES))
+_LINEAR = 3e-3  # the ε below which keeping the mean of ε gives the better thermal cloud
 _DEEP = int(np.sum(ENERGIES < 0.5)) * SPINS.shape[1]  # the orbits in the lower half of the well
+
+
+def _height(xp: Any, energy: Real) -> Any:
+    """The coordinate whose mean is kept. That of ε would delay the wide orbits by a fifth."""
+    return xp.log((energy + _LINEAR) / (1 - energy))
+
+
+_HEIGHTS = _height(np, ENERGIES)  # nearly even
 
 
 def _gaps(nodes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -84,7 +90,7 @@ class _Outcomes(NamedTuple):
     """
 
     rate: Float[Array, "*station sample"]  # [1/s]
-    height: Float[Array, "*station sample"]  # as in `_HEIGHTS`
+    height: Float[Array, "*station sample"]  # as in `_height`
     p: Float[Array, "*station sample"]
     across: Float[Array, "*station sample"]  # Q
 
@@ -161,10 +167,9 @@ def _outcomes(
         along = found.mean + found.spread * (found.skew + apart) / 2
         after = jnp.clip(energy + step * (step - 2 * along) / (2 * grid.well), 1e-12, 1.0)
         scale = lever * before / spin(after) ** 2
-        on_grid = jnp.clip(after, ENERGIES[0], ENERGIES[-1])
         return _Outcomes(
             rate=density * found.kept * (1 - found.skew / apart) / 2,
-            height=jnp.log((on_grid + _LINEAR) / (1 - on_grid)),
+            height=_height(jnp, jnp.clip(after, ENERGIES[0], ENERGIES[-1])),
             p=jnp.minimum(scale * (speed2 - along * step) ** 2 / speed2, 2.0) - lever * speed2,
             across=jnp.minimum(scale * step**2 * (1 - along**2 / speed2), 2.0),
         )

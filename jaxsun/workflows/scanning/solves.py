@@ -15,6 +15,7 @@ from jaxsun.core.types import Real
 from jaxsun.halos.halo import AnyHalo
 from jaxsun.models.fate import feels_its_cloud
 from jaxsun.models.model import Model
+from jaxsun.models.orbits.joining import SETTLED_DETAILS
 from jaxsun.models.solution import Solution
 from jaxsun.numerics import blas
 from jaxsun.particles.dark_matter import DarkMatter
@@ -123,6 +124,6 @@ def _computation(
 def kept(solution: Solution) -> Solves:
     """What a scan keeps of a solve. What a model does not give is a harmless constant."""
     absent = dict.fromkeys(Solves._fields, np.float64(0.0))
-    absent |= dict.fromkeys(("temperature", "rms_radius", "surplus"), np.float64(1.0))
+    absent |= dict.fromkeys(("temperature", "rms_radius"), np.float64(1.0)) | SETTLED_DETAILS
     given = absent | vars(solution) | solution.details | {"trend": solution.evaporation}
     return Solves._make(given[name] for name in Solves._fields)
