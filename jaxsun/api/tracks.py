@@ -215,6 +215,7 @@ def _by_shape(dm: DarkMatter, track: Track, halo: AnyHalo, model: Model) -> Thre
     def stack(*leaves: Any) -> Any:
         return jnp.stack(leaves) if checks.is_traced(leaves) else np.stack(leaves)
 
+    model = model.for_halo(halo)
     parts = [
         np.stack([_without_targets(dm, halo)] * len(members))
         if key is None

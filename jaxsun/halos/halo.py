@@ -36,6 +36,10 @@ class AnyHalo(Pytree, abc.ABC):
         """About ⟨u²⟩ [km²/s²]. It also takes arrays of numbers, and keeps NumPy's in NumPy."""
 
     @abc.abstractmethod
+    def coldness(self) -> Real:
+        """About (v_star/v_dispersion)², for the same arguments. It is large for a stream."""
+
+    @abc.abstractmethod
     def slowest(self) -> jax.Array:
         """The speed below which there is next to nothing, or else 0."""
 

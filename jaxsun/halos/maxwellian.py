@@ -72,6 +72,10 @@ class Halo(AnyHalo):
         own, dispersion = aligned(self.v_star, self.v_dispersion)
         return own**2 + dispersion**2
 
+    def coldness(self) -> Real:
+        own, dispersion = aligned(self.v_star, self.v_dispersion)
+        return (own / dispersion) ** 2
+
     def slowest(self) -> jax.Array:
         return jnp.maximum(self.drift - _REACH * jnp.sqrt(self._variance), 0.0)
 

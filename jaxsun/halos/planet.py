@@ -80,6 +80,9 @@ class PlanetHalo(PiecewiseHalo):
         far, gained = aligned(self.galactic.mean_square_speed(), 3 * orbital)
         return far + gained
 
+    def coldness(self) -> Real:
+        return self.galactic.coldness()
+
     def _cells(self) -> tuple[jax.Array, jax.Array]:
         # By Liouville's theorem, the fall keeps f du/u. The planet sees a particle of the speed v
         # at any w within its own speed of v, with a chance per unit speed that goes as w/v.

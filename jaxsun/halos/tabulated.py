@@ -68,8 +68,16 @@ class TabulatedHalo(PiecewiseHalo):
         return (u[1:] > u[:-1]).all() & (f.max() > 0) & ((u[0] > 0) | (f[0] <= 1e-3 * f.max()))
 
     def mean_square_speed(self) -> Real:
+        return self._moment(2)
+
+    def coldness(self) -> Real:
+        mean2 = self._moment(1) ** 2
+        # The floor is for a stream that fills a single row.
+        return mean2 / (3 * (self._moment(2) - mean2) + 1e-6 * mean2) - 1
+
+    def _moment(self, power: int) -> Real:
         u, f, xp = self.speeds, self.distribution, arrays_of(self.speeds)
-        return xp.trapezoid(f * u**2, u) / xp.trapezoid(f, u)
+        return xp.trapezoid(f * u**power, u) / xp.trapezoid(f, u)
 
     def _cells(self) -> tuple[jax.Array, jax.Array]:
         u, f = self.speeds, self.distribution / self.distribution.max()

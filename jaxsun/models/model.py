@@ -4,7 +4,7 @@ import abc
 from collections.abc import Collection, Mapping
 from dataclasses import replace
 from functools import partial
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import jax
 import jax.numpy as jnp
@@ -85,6 +85,10 @@ class Model(abc.ABC):
         cloud is that of a star whose surface turns every particle back.
         """
         return self.solve_all(dm, star, halo)
+
+    def for_halo(self, halo: AnyHalo) -> Self:
+        """The model for a program whose argument is this halo, without what only others need."""
+        return self
 
     def prepare(self, dm: DarkMatter, star: Star) -> tuple[DarkMatter, Any]:
         """The particle and the star as `evaluate` takes them, or `ValueError` if it cannot."""

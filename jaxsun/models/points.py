@@ -33,5 +33,6 @@ def each_point(
     points = {
         name: (jnp if checks.is_traced(x) else np).broadcast_to(x, shape)
         for name, x in arrays.items()
+        if name in numbers or np.ndim(x)  # a loop of JAX's would hide the known ones
     }
     return Loops.over(dm, star, halo, numbers).on_grid(at, points, shape)

@@ -13,6 +13,12 @@ def arrays_of(like: Any) -> Any:
     return np if isinstance(like, np.ndarray) else jnp
 
 
+def smooth_step(x: Any, off: float, on: float) -> Any:
+    """A step from 0 at `off` to 1 at `on`, with a continuous slope."""
+    t = ((x - off) / (on - off)).clip(0.0, 1.0)
+    return t**2 * (3 - 2 * t)
+
+
 def block_diagonal(blocks: list, xp: Any = np) -> Any:
     """The matrix with these along its diagonal."""
     edges = np.cumsum([0] + [block.shape[1] for block in blocks])

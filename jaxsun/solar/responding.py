@@ -142,6 +142,7 @@ def _coupled(
     problem: Problem, setup: Setup, radius: Real, years: Real, opacity: Linearised
 ) -> Response:
     standard = standard_sun(setup.resolution, fluid=True).today
+    setup = setup._replace(model=setup.model.for_halo(problem.halo))
 
     def at(dm: DarkMatter, _: object, halo: AnyHalo) -> Response:
         fate = fate_of(dm, problem.star, halo)

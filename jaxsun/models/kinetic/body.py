@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 from functools import partial
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -10,15 +11,19 @@ from jaxtyping import Array, Float
 
 from jaxsun.bodies.star import Layer, Star
 from jaxsun.core import checks
+from jaxsun.core.broadcasting import aligned
 from jaxsun.core.constants import CM_PER_KM, SOLAR_GM
 from jaxsun.core.types import Real
 from jaxsun.halos.halo import AnyHalo
+from jaxsun.numerics.arrays import smooth_step
 from jaxsun.numerics.stages import Stage, constant
 
 LOGITS = np.linspace(-14.0, 24.0, 1521)  # ln(r/(R − r))
 RADII = 1 / (1 + np.exp(-LOGITS))
 SHALLOW = 200.0  # √(GM/R) [km/s], below which any galactic halo is fast
 _FASTEST = 20.0  # the halo's ⟨u²⟩ over GM/R, up to which grids that are not wide can hold it
+# Between these, a halo's C and E pass to the wide grids: its `coldness`, and its ⟨u²⟩ [km²/s²].
+_COLD, _FAST = (1.5**2, 2.0**2), (600.0**2, 850.0**2)
 
 
 @jax.tree_util.register_dataclass
@@ -29,11 +34,14 @@ class Body:
     Attributes:
         wide: whether it takes the grids that span many powers of ten in energy. A planet's halo is
             far above the escape energy, and a giant's core is far below.
+        streams: whether its halo may have a `stream_share`. Such a star is not `wide` by itself:
+            it is made so for that share, and then goes without `heavy`.
     """
 
     star: Star
     table: Layer
     wide: bool = field(metadata={"static": True})
+    streams: bool = field(default=False, metadata={"static": True})
 
     def valid(self) -> Real:
         """Whether the star's numbers are allowed."""
@@ -61,21 +69,38 @@ class Body:
         return Layer(values[:, 0] * radius**3, values[:, 1], values[:, 2], fractions)
 
 
-def outruns(halo: AnyHalo, mass: Real | float, radius: Real | float) -> Real:
-    """Whether the halo's particles are far above the escape energy of such a star."""
-    return halo.mean_square_speed() > _FASTEST * SOLAR_GM / CM_PER_KM**2 * mass / radius
+def is_shallow(mass: Real | float, radius: Real | float) -> Any:
+    """Whether such a star needs the wide grids in any galactic halo."""
+    return SOLAR_GM * mass < radius * (SHALLOW * CM_PER_KM) ** 2
+
+
+def outruns(halo: AnyHalo, star: Star) -> Real:
+    """Whether the halo's particles are far above the escape energy."""
+    return halo.mean_square_speed() > _FASTEST * SOLAR_GM / CM_PER_KM**2 * star.mass / star.radius
+
+
+def stream_share(halo: AnyHalo) -> Real:
+    """From 0 for an ordinary halo to 1 for a cold or fast one, which the usual bins do not resolve.
+
+    On those bins its C can be 20% off, while the two grids agree.
+    """
+    cold, fast = smooth_step(halo.coldness(), *_COLD), smooth_step(halo.mean_square_speed(), *_FAST)
+    cold, fast = aligned(cold, fast)
+    return 1 - (1 - cold) * (1 - fast)
 
 
 def tabulated(star: Star, halo: AnyHalo | None = None) -> Body:
-    """The star with its table. Numbers that `jit` or `vmap` hides cannot ask for the wide grids."""
+    """The star with its table. A size that `jit` or `vmap` hides cannot make it `wide`."""
     wide, size = star.edges is not None, constant((star.mass, star.radius))
     if not wide and not checks.is_traced(size):
-        mass, radius = map(float, size)
-        wide = SOLAR_GM * mass < radius * (SHALLOW * CM_PER_KM) ** 2
-        speeds = halo and constant(halo._mapped(lambda name, x, _: 1.0 if name == "density" else x))
-        if speeds and not checks.is_traced(speeds):
-            wide |= bool(np.any(outruns(jax.tree.map(np.asarray, speeds), mass, radius)))
-    return Body(star, _table(star), wide)
+        wide = is_shallow(*map(float, size))
+    return Body(star, _table(star), wide, not wide and halo is not None and may_stream(halo))
+
+
+def may_stream(halo: AnyHalo) -> bool:
+    """Unless its `stream_share` is known to be 0 everywhere."""
+    speeds = constant(halo._mapped(lambda name, x, _: 1.0 if name.endswith("density") else x))
+    return checks.is_traced(speeds) or bool(np.any(stream_share(jax.tree.map(np.asarray, speeds))))
 
 
 @partial(Stage, brief_slopes=True)

@@ -1,6 +1,7 @@
 """The kinetic model's answer: two grids, their extrapolation, and an estimate of its error."""
 
 import math
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
@@ -15,7 +16,7 @@ from jaxsun.halos.halo import AnyHalo
 from jaxsun.models.calls import pointwise
 from jaxsun.models.kinetic import heavy, one_grid
 from jaxsun.models.kinetic.angles import NARROW, WIDE
-from jaxsun.models.kinetic.body import Body, outruns
+from jaxsun.models.kinetic.body import Body, is_shallow, outruns, stream_share
 from jaxsun.models.kinetic.errors import STEP, UNKNOWN, estimated_errors
 from jaxsun.models.kinetic.ladder import Iterated
 from jaxsun.models.kinetic.layout import layout
@@ -39,6 +40,7 @@ NEGLIGIBLE = 2e-4
 # sharpness mends that.
 _CEILING = 400.0
 _WORKING_COPIES = 1.5
+_SLIGHT = 0.02  # a `stream_share` that moves C by under 0.5%
 
 _Grids = tuple[tuple[Problem, ...], list[Rates], list[Projection]]
 
@@ -73,7 +75,7 @@ class Equations(NamedTuple):
 
     problems: tuple[Problem, ...]
     gases: tuple[Medium, ...]
-    slowing: tuple[heavy.Heavy, ...]  # at both resolutions, or none unless the grids are wide
+    slowing: tuple[heavy.Heavy, ...]  # at both resolutions, in a planet or a giant only
     rules: Rules
     scales: "_Scales"
 
@@ -82,7 +84,9 @@ class _Scales(NamedTuple):
     temperature: Float[Array, ""]  # at which kT/m = GM/R [K]
     radius: Float[Array, ""]  # R [cm]
     age: Float[Array, ""]  # [s]
-    fast_halo: Real
+    stream: Real  # the `stream_share`
+    # Whether it is a planet whose size was hidden, and which so missed the wide grids.
+    misplaced: Real
 
 
 class _Slowed(NamedTuple):
@@ -93,21 +97,30 @@ class _Slowed(NamedTuple):
     share: Float[Array, ""]  # the weight that it deserves beside the grids
 
 
+class _Stream(NamedTuple):
+    """What the wide grids give for a stream in a star that does not take them otherwise."""
+
+    capture: Float[Array, ""]
+    evaporation: Float[Array, ""]
+    capture_error: Float[Array, ""]
+    evaporation_error: Float[Array, ""]
+
+
 def equations(dm: DarkMatter, body: Body, halo: AnyHalo, model: Resolution) -> Equations:
     """All that depends on the kind of interaction, star and halo."""
     spacing, star = layout(dm, body, halo), body.star
-    rules = Rules(model.nodes, dm.scattering.long_range)
+    rules = Rules(model.nodes, dm.scattering.long_range, body.wide)
     grids = [problem(dm, body, halo, spacing, size, rules) for size in model.sizes(body.wide)]
-    columns = [factor * 6 * math.ceil(model.cells / 7) for factor in (2, 3) if body.wide]
+    marches = body.wide and not body.streams
+    columns = [factor * 6 * math.ceil(model.cells / 7) for factor in (2, 3) if marches]
     unit = 1 / thermal_variance(dm, star, jnp.ones(()))
+    planet = is_shallow(star.mass, star.radius) & outruns(halo, star)
     return Equations(
         problems=tuple(given for given, _ in grids),
         gases=tuple(gas for _, gas in grids),
         slowing=tuple(heavy.heavy(dm, body, halo, spacing, cells, rules) for cells in columns),
         rules=rules,
-        scales=_Scales(
-            unit, star.radius, star.age * SECONDS_PER_YEAR, outruns(halo, star.mass, star.radius)
-        ),
+        scales=_Scales(unit, star.radius, star.age * SECONDS_PER_YEAR, stream_share(halo), planet),
     )
 
 
@@ -121,7 +134,7 @@ def memory_needed(model: Resolution, wide: bool) -> float:
     return _WORKING_COPIES * 8 * numbers
 
 
-def solved(system: Equations, model: Resolution) -> KineticCloud:
+def solved(system: Equations, model: Resolution, stream: _Stream | None = None) -> KineticCloud:
     """The solution. What has not converged is NaN, unless it cannot matter.
 
     Its programs serve many interactions: the first all those with the same powers of v and as
@@ -129,12 +142,29 @@ def solved(system: Equations, model: Resolution) -> KineticCloud:
     """
     rates, slowed = _collisions(system)
     grids = system.problems, rates, _projections(system.problems, rates, model.angular)
-    return _cloud(grids, _iterations(constant(grids)), slowed, system.scales, model)
+    return _cloud(grids, _iterations(constant(grids)), slowed, stream, system.scales, model)
 
 
 def kinetic_cloud(dm: DarkMatter, body: Body, halo: AnyHalo, model: Resolution) -> KineticCloud:
     """Set up the Boltzmann equation and solve it."""
-    return solved(equations_at(dm, body, halo, model), model)
+    system = equations_at(dm, replace(body, streams=False), halo, model)
+    return solved(system, model, of_stream(dm, body, halo, model, system.scales.stream))
+
+
+def of_stream(
+    dm: DarkMatter, body: Body, halo: AnyHalo, model: Resolution, share: Real
+) -> _Stream | None:
+    """For `solved`. It is computed only where it has a `share`."""
+
+    def on_wide_grids() -> _Stream:
+        cloud = solved(equations_at(dm, replace(body, wide=True), halo, model), model)
+        return _Stream._make(getattr(cloud, name) for name in _Stream._fields)
+
+    if not body.streams:
+        return None
+    if checks.is_traced(share := constant(share)):
+        return fall_back(jnp.asarray(share > 0), on_wide_grids, _Stream._make(jnp.zeros(4)))
+    return on_wide_grids() if float(share) else None
 
 
 @Stage
@@ -164,9 +194,18 @@ def _iterations(grids: _Grids) -> list[Iterated]:
     return list(map(one_grid.iterate, *grids))
 
 
-@partial(Stage, static_argnums=4)
+def _blended(share: Real, own: jax.Array, other: jax.Array) -> jax.Array:
+    return jnp.where(share < 1, own, 0.0) * (1 - share) + share * other
+
+
+@partial(Stage, static_argnums=5)
 def _cloud(
-    grids: _Grids, found: list[Iterated], slowed: _Slowed | None, scales: _Scales, model: Resolution
+    grids: _Grids,
+    found: list[Iterated],
+    slowed: _Slowed | None,
+    stream: _Stream | None,
+    scales: _Scales,
+    model: Resolution,
 ) -> KineticCloud:
     coarse, fine = map(one_grid.solution, *grids, found)
     problems, (before, progress) = grids[0], (x.progress for x in found)
@@ -180,9 +219,6 @@ def _cloud(
             coarse, fine, progress._replace(last=progress.last + before.last), model, problems[1]
         )
     )
-    if not wide:
-        # Both grids would be wrong alike. A halo that is known takes the wide ones instead.
-        capture_error += jnp.where(scales.fast_halo, UNKNOWN, 0.0)
     evaporation = jnp.maximum(value("evaporation"), 0.0)
     # Coarse cells overestimate a tail that they do not resolve.
     most = jnp.maximum(jnp.abs(fine.evaporation), evaporation)
@@ -197,13 +233,17 @@ def _cloud(
     # The coarse grid's excess would otherwise be extrapolated into a deficit.
     capture = limited(extrapolated(limited(coarse.capture), limited(fine.capture)))
     if slowed is not None:
-
-        def blended(of_grids: jax.Array, other: jax.Array) -> jax.Array:
-            own = jnp.where(slowed.share < 1, of_grids, 0.0)
-            return own * (1 - slowed.share) + slowed.share * other
-
-        capture = blended(capture, slowed.capture)
-        capture_error = jax.lax.stop_gradient(blended(capture_error, slowed.error))
+        capture = _blended(slowed.share, capture, slowed.capture)
+        capture_error = _blended(slowed.share, capture_error, slowed.error)
+    if stream is not None:
+        own = capture, evaporation, capture_error, evaporation_error
+        mixed = map(partial(_blended, scales.stream), own, stream)
+        capture, evaporation, capture_error, evaporation_error = mixed
+    if not wide:
+        # Without the wide grids, both of these would be wrong alike.
+        unfit = scales.misplaced | ((scales.stream > _SLIGHT) & (stream is None))
+        capture_error += jnp.where(unfit, UNKNOWN, 0.0)
+    capture_error, evaporation_error = jax.lax.stop_gradient((capture_error, evaporation_error))
     worst = WORST_WIDE_CAPTURE if wide else WORST_CAPTURE
     return KineticCloud(
         capture=checks.nan_unless(capture_error < worst, capture),

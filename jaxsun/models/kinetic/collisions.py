@@ -16,7 +16,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int
 
-from jaxsun.models.kinetic.losses import largest_loss, loss_rates
+from jaxsun.models.kinetic.losses import loss_rates, loss_rule
 from jaxsun.models.kinetic.medium import Medium
 from jaxsun.models.kinetic.rules import Rules
 
@@ -91,7 +91,7 @@ def _stopping_factor(new: jax.Array, old: jax.Array, variance: jax.Array) -> jax
 class _Jumps(NamedTuple):
     """The downward jumps of a constant distribution from each bin, net of their reverses.
 
-    Each node of `Rules.losses` is spread over its own cell of δ, at the same loss of energy. The
+    Each node of `loss_rule` is spread over its own cell of δ, at the same loss of energy. The
     rate per unit δ is then a staircase.
     """
 
@@ -111,17 +111,16 @@ def _jumps(
     rules: Rules,
 ) -> _Jumps:
     """At the sampled speeds, and then interpolated in shape and in the logarithm of their size."""
-    (x, weights), w, cubics = rules.losses(), here.speed[sampled[0]], _cubics(here, *sampled)
-    largest, cells = largest_loss(gas, w)[..., None], np.append(0.0, np.cumsum(weights))
-    loss = largest * x[None, None]
-    rates = loss_rates(gas, w, loss, log_kicks, turns, rules)
-    rates *= (largest * weights[None, None])[:, None]
+    w, cubics = here.speed[sampled[0]], _cubics(here, *sampled)
+    largest, x, weights = loss_rule(gas, w, rules)
+    loss, count = largest * x, x.shape[-1]
+    rates = loss_rates(gas, w, loss, log_kicks, turns, rules) * (largest * weights)[:, None]
     reverse = jnp.expm1(-loss / gas.variance)
     drift = -rates * (reverse * loss)[:, None]
     old = w[:, None, None]
     factor = _stopping_factor(jnp.sqrt(old**2 - 2 * loss), old, gas.variance)
-    falls = (np.eye(len(x)) - np.eye(len(x), k=-1)) / np.diff(cells**2)[:, None]
-    steps = (drift / factor[:, None]) @ falls
+    areas = weights * (2 * weights.cumsum(axis=2) - weights)  # of δ² over each cell
+    steps = (drift / (factor * areas)[:, None]) @ (np.eye(count) - np.eye(count, k=-1))
 
     def positive(size: jax.Array) -> jax.Array:
         return size + _VANISHING * jax.lax.stop_gradient(size.max()) + 1e-100
@@ -129,16 +128,17 @@ def _jumps(
     def in_bins(values: jax.Array) -> jax.Array:
         return jnp.tensordot(cubics, values, 1)
 
-    sizes = positive(jnp.abs(drift) @ np.ones((len(x), 1)))
+    sizes = positive(jnp.abs(drift) @ np.ones((count, 1)))
     turning = (rates * (2 + reverse)[:, None]).reshape(*rates.shape[:2], -1)
     turning = positive(jnp.abs(turning @ np.ones(turning.shape[-1])))
     size = jnp.exp(in_bins(jnp.log(sizes))) * here.volume[:, None, None, None]
-    largest = largest_loss(gas, here.speed)[..., None]
+    net = in_bins(drift[:, 0] / (sizes[:, 0] * x * weights))
+    largest, x, weights = loss_rule(gas, here.speed, rules)
     return _Jumps(
-        ends=largest * cells[None, None, 1:],
+        ends=largest * weights.cumsum(axis=2),
         steps=in_bins(steps / sizes) * (size / largest[:, None] ** 2),
-        loss=largest * x[None, None],
-        net=in_bins(drift[:, 0] / (sizes[:, 0] * x[None, None])) * (size[:, 0] / largest),
+        loss=largest * x,
+        net=net * weights * (size[:, 0] / largest),
         all_turns=jnp.exp(in_bins(jnp.log(turning))).T * here.volume[None],
     )
 

@@ -6,16 +6,16 @@ from functools import partial
 import jax.numpy as jnp
 import numpy as np
 
-from jaxsun.bodies.star import Star
 from jaxsun.core import checks
 from jaxsun.core.types import Real
 from jaxsun.halos.halo import AnyHalo
-from jaxsun.models.kinetic.body import tabulated
+from jaxsun.models.kinetic.body import Body
 from jaxsun.models.kinetic.cloud import (
     WORST_EVAPORATION,
     KineticCloud,
     equations_at,
     extrapolated,
+    of_stream,
     solved,
 )
 from jaxsun.models.kinetic.one_grid import GridSolution, solve
@@ -34,19 +34,19 @@ _rates = Program(collision_rates)
 
 
 def solution(
-    model: Resolution, dm: DarkMatter, star: Star, halo: AnyHalo, rough: bool, sealed: bool
+    model: Resolution, dm: DarkMatter, body: Body, halo: AnyHalo, rough: bool, sealed: bool
 ) -> Solution:
     """As `Model.in_evolving_star`. A `rough` solution is that of the coarse grid alone."""
-    system = equations_at(dm, tabulated(star, halo), halo, model)
+    system = equations_at(dm, replace(body, streams=False), halo, model)
     closed = tuple(replace(problem, leaks=np.zeros(())) for problem in system.problems)
     with blas.one_thread():
         if rough:
             rates = _rates(system.problems[0], system.gases[0], system.rules)
             first = _on_grid(system.problems[0], rates, model.angular)
             grid = _on_grid(closed[0], rates, model.angular) if sealed else first
-            found = _rough(first, grid, system.scales.temperature, star.radius)
+            found = _rough(first, grid, system.scales.temperature, system.scales.radius)
         else:
-            leaking = solved(system, model)
+            leaking = solved(system, model, of_stream(dm, body, halo, model, system.scales.stream))
             cloud = solved(system._replace(problems=closed), model) if sealed else leaking
             found = _judged(leaking, cloud, system.scales.age)
         blas.wait_for(found.capture)

@@ -22,6 +22,7 @@ from jaxsun.models.kinetic.grid import entering, shells
 from jaxsun.models.kinetic.layout import Layout
 from jaxsun.models.kinetic.medium import Medium, electron_friction, medium
 from jaxsun.models.kinetic.rules import Rules
+from jaxsun.numerics.arrays import smooth_step
 from jaxsun.numerics.quadrature import unit_rule
 from jaxsun.particles.dark_matter import DarkMatter
 
@@ -61,7 +62,7 @@ class Heavy(NamedTuple):
 
     def share(self, capture: Float[Array, ""]) -> Float[Array, ""]:
         """The weight that this `capture` deserves beside that of the grids."""
-        return self.fitness * _ramp(capture / self.inflow.sum(), *_TRANSPARENT)
+        return self.fitness * smooth_step(capture / self.inflow.sum(), *_TRANSPARENT)
 
 
 def _collisions(
@@ -156,7 +157,7 @@ def heavy(
     depths = 1 + potential[-1] - potential
     log_kicks = jnp.log(4 * spacing.fastest) + rules.table()
     layer = jax.tree.map(lambda x: x[1::2], layer)
-    gas = medium(dm, body.star, layer, jnp.exp(log_kicks))
+    gas = medium(dm, body.star, layer, jnp.exp(log_kicks), sharp=rules.sharp)
     ratio = gas.ratio
     if dm.scattering.on_electrons:
         gas = _with_friction(gas, electron_friction(dm, body.star, layer))
@@ -173,8 +174,8 @@ def heavy(
     share = drag / drag.sum()
     lightness = jnp.sum(share / ratio)
     warmth = jnp.sum(share * ratio * (gas.variance / speeds**2)[:, None])
-    best = _ramp(warmth, *_COLD) * _ramp(depths[0], *_NO_CORE)
-    needed = _ramp(lightness, *_HEAVIEST) * _ramp(warmth, *_NOT_HOT)
+    best = smooth_step(warmth, *_COLD) * smooth_step(depths[0], *_NO_CORE)
+    needed = smooth_step(lightness, *_HEAVIEST) * smooth_step(warmth, *_NOT_HOT)
     return Heavy(
         energies=energies,
         radii=radius,
@@ -182,12 +183,6 @@ def heavy(
         gas=gas,
         log_kicks=log_kicks,
         inflow=entering(dm, body.star, halo, energies[1:]),
-        fitness=best * _ramp(lightness, *_LIGHT_NUCLEI) + (1 - best) * needed,
+        fitness=best * smooth_step(lightness, *_LIGHT_NUCLEI) + (1 - best) * needed,
         error=best * _ERRORS[0] + (1 - best) * _ERRORS[1],
     )
-
-
-def _ramp(x: jax.Array, off: float, on: float) -> jax.Array:
-    """A step from 0 at `off` to 1 at `on`, with a continuous slope."""
-    t = jnp.clip((x - off) / (on - off), 0.0, 1.0)
-    return t**2 * (3 - 2 * t)

@@ -16,7 +16,7 @@ from jaxsun.core.constants import ELECTRON_MASS
 from jaxsun.core.types import Real
 from jaxsun.halos.halo import AnyHalo
 from jaxsun.models.kinetic import body as tables
-from jaxsun.models.kinetic.body import Body
+from jaxsun.models.kinetic.body import Body, stream_share
 from jaxsun.models.kinetic.medium import electron_friction, medium, speed_unit, thermal_variance
 from jaxsun.models.kinetic.rules import Rules
 from jaxsun.numerics.quadrature import unit_rule
@@ -26,7 +26,7 @@ from jaxsun.particles.dark_matter import DarkMatter
 _ROWS = slice(None, None, 2)
 LOGITS, RADII = tables.LOGITS[_ROWS], tables.RADII[_ROWS]
 _HALO_ORDER = 24
-_THINNEST = 1e-7  # an optical depth
+_THINNEST, _THIN_TO_THE_HALO = 1e-7, 1e-5  # optical depths
 _DEEPEST_WELL = 90.0  # in kT: beyond it, too little evaporates to deserve cells
 # γ, and the depth of the well in kT from which it is not needed. Chosen with nine simulations of
 # SD const and SD v² in the Sun, from 0.1 to 1 GeV.
@@ -124,6 +124,7 @@ class Layout(NamedTuple):
     half_escape: Float[Array, ""]  # v_esc² there
     outer: Float[Array, " 2"]  # the γ of `angles`, for bound and for unbound particles
     # A star thinner than `_THINNEST` is solved at that depth, and the rates are scaled back.
+    # It must stay thin to the halo, which in a planet can meet a far larger cross-section.
     boost: Float[Array, ""]
     # If the electrons are a target: their largest speed, and the power with which the shallow bins
     # crowd towards the escape energy. In a thin star the last must resolve a single kick.
@@ -229,16 +230,23 @@ def layout(dm: DarkMatter, body: Body, halo: AnyHalo) -> Layout:
     unit = speed_unit(star)
     fastest = fastest_arrival(halo, unit)
     columns = RADII + 0.5 * (1 - depth / depth[0])
+    seen = depth[0]
     if body.wide:
         # A giant's escape speed falls through many e-folds between its core and its envelope, and
         # a planet can be far more or less opaque to the halo than to the cloud.
         core = jnp.interp(potential[-1] / 2, potential, RADII)
         count += _CORE * (jnp.log1p(RADII / core) - jnp.log1p(-potential / (1 + potential[-1])))
-        count += _FAST_SKIN * skin(fast_depth(dm, star, layer, jnp.hypot(1.4, fastest / 5)))
+        fast = fast_depth(dm, star, layer, jnp.hypot(1.4, fastest / 5))
+        count += _FAST_SKIN * skin(fast)
+        seen += _THINNEST / _THIN_TO_THE_HALO * fast[0]
         columns += _CORE_COLUMNS * jnp.log1p(RADII / core)
 
     top = fastest**2 / 2 + _WARMEST * variance[0]
-    log_energies = jnp.log(top) + np.linspace(-weights.span, 0.0, 161)
+    below: Real = np.linspace(1.0, 0.0, 161)
+    # A stream lies just under the top.
+    crowded = 1.0 if body.wide else stream_share(halo)
+    below = below * (1 + crowded * (1.1 * below / (below + 0.1) - 1))
+    log_energies = jnp.log(top) - weights.span * below
     energies = jnp.exp(log_energies)
     arriving = arriving_below(halo, unit, energies)
     warm = weights.coolest + 1 / (1 / variance[0] + 5)
@@ -273,7 +281,7 @@ def layout(dm: DarkMatter, body: Body, halo: AnyHalo) -> Layout:
         half_radius=half_radius,
         half_escape=2 * (1 + potential[-1] - half_potential),
         outer=outer if star.edges is None else 0 * outer,
-        boost=1 + _THINNEST / depth[0],
+        boost=1 + _THINNEST / seen,
         fastest_electron=fastest_electron,
         crowding=crowding,
     )

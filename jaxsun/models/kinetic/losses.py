@@ -15,6 +15,7 @@ import numpy as np
 from jaxtyping import Array, Float
 from numpy.polynomial import Legendre, Polynomial
 
+from jaxsun.core.types import Real
 from jaxsun.models.kinetic.medium import Medium
 from jaxsun.models.kinetic.rules import Rules
 from jaxsun.scattering.thermal import speed_power
@@ -31,12 +32,27 @@ def turning(orders: tuple[int, ...], degree: int) -> np.ndarray:
     return rows
 
 
-def largest_loss(gas: Medium, w: Float[Array, " speed"]) -> Float[Array, "speed group"]:
-    """The δ beyond which k is negligible."""
-    mu, w = gas.ratio[None], w[:, None]
-    reach = _REACH * jnp.sqrt(gas.variance * mu)
-    slowing = jnp.minimum(2 * (jnp.minimum(mu, 1.0) * w + reach) / (1 + mu), w)
-    return slowing * (w - slowing / 2)
+def loss_rule(gas: Medium, w: Float[Array, " speed"], rules: Rules) -> tuple[jax.Array, Real, Real]:
+    """The δ beyond which k is negligible, and nodes and weights in units of it.
+
+    The axes are (speed, group, jump).
+    """
+    mu, w = gas.ratio[None, :, None], w[:, None, None]
+    reach, cold = _REACH * jnp.sqrt(gas.variance * mu), jnp.minimum(mu, 1.0) * w
+    slowing = jnp.minimum(2 * (cold + reach) / (1 + mu), w)
+    largest = slowing * (w - slowing / 2)
+    x, weights = (a[None, None] for a in rules.losses())
+    if not rules.sharp:
+        return largest, x, weights
+    # The edge takes the changes of speed over which the targets' motion spreads it: half at most.
+    spread = 1e-4 + 2 * reach / (cold + reach)
+    width = slowing * spread / jnp.hypot(1.0, 2 * spread)
+    t, dt = (a[None, None] for a in rules.edge())
+    start, change = slowing - width, slowing - width * (1 - t)
+    below = start * (w - start / 2)
+    losses = jnp.concatenate([below * x, change * (w - change / 2)], axis=2)
+    cells = jnp.concatenate([below * weights, (w - change) * width * dt], axis=2)
+    return largest, losses / largest, cells / largest
 
 
 def loss_rates(

@@ -28,8 +28,8 @@ from jaxsun.core.types import Real
 from jaxsun.particles.dark_matter import DarkMatter
 from jaxsun.scattering.thermal import electron_drag
 
-# The heaviest nucleus of a group over its lightest.
-_GROUP_WIDTH = 1.51
+# The heaviest nucleus of a group over its lightest. For `Rules.sharp`, only isobars share one.
+_GROUP_WIDTH, _SHARP_WIDTH = 1.51, 1.01
 
 
 class Medium(NamedTuple):
@@ -76,12 +76,12 @@ def electron_friction(dm: DarkMatter, star: Star, layer: Layer) -> Float[Array, 
 
 
 @cache
-def _groups(species: tuple[str, ...]) -> np.ndarray:
+def _groups(species: tuple[str, ...], width: float) -> np.ndarray:
     """The matrix (group, target) of membership."""
     masses = np.array([nuclei.target(name).mass for name in species])
     lightest: list[float] = []
     for mass in np.sort(masses):
-        if not lightest or mass > _GROUP_WIDTH * lightest[-1]:
+        if not lightest or mass > width * lightest[-1]:
             lightest.append(mass)
     group = np.searchsorted(lightest, masses, side="right") - 1
     return (group[None] == np.arange(len(lightest))[:, None]).astype(float)
@@ -93,11 +93,13 @@ def medium(
     layer: Layer,
     kicks: Float[Array, " kick"],
     boost: Real | float = 1.0,
+    sharp: bool = False,
 ) -> Medium:
     """The gas of `layer`, whose profiles have one axis of places, made `boost` times as opaque."""
     species = dm.scattering.species(star.species)
     targets = [nuclei.target(name) for name in species]
-    masses, members = np.array([target.mass for target in targets]), _groups(species)
+    masses = np.array([target.mass for target in targets])
+    members = _groups(species, _SHARP_WIDTH if sharp else _GROUP_WIDTH)
     fractions = star.fractions_of(species, layer.mass_fractions)
     # The floor gives a group a mass, and the cloud a temperature, where a target is absent.
     # It also lets a particle reach the centre of a giant whose core has none.

@@ -3,9 +3,9 @@
 import os
 import sys
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, ClassVar, TypeVar, final
+from typing import Any, ClassVar, Self, TypeVar, final
 
 import jax
 import jax.numpy as jnp
@@ -20,7 +20,7 @@ from jaxsun.models.calls import pointwise
 from jaxsun.models.caveats import checking
 from jaxsun.models.caveats.flags import Flags
 from jaxsun.models.kinetic import evolving, profiles
-from jaxsun.models.kinetic.body import tabulated
+from jaxsun.models.kinetic.body import Body, may_stream, tabulated
 from jaxsun.models.kinetic.cloud import KineticCloud, kinetic_cloud, memory_needed
 from jaxsun.models.kinetic.options import Resolution
 from jaxsun.models.model import Model, settings
@@ -53,24 +53,33 @@ class Kinetic(Resolution, Model):
             giant takes nearly twice as many. Memory grows as their cube.
         angular: the number of functions of the angular momentum.
         nodes: in the integral over the energy that a collision takes.
+        streams: whether a cold or fast halo gets the finer grids that it needs. Otherwise its C is
+            NaN. False saves compiling them where `jit` or `vmap` hides the halo's speeds.
     """
+
+    streams: bool = True
 
     reports: ClassVar = ("temperature", "rms_radius", *Model.reports, *_ERRORS)
     ranges: ClassVar = {"mass": (0.1, 1e5), "sigma0": (1e-50, 1e-26)}
     scales_when_thin: ClassVar = True
     follows_orbits: ClassVar = True
 
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if not isinstance(self.streams, bool):
+            raise TypeError(f"streams must be True or False; got {self.streams!r}")
+
     def solve(self, dm: DarkMatter, star: Star, halo: AnyHalo) -> Solution:
         dm, star = self.prepare(asymmetric(resolve("dm", dm)), resolve("star", star))
         halo = resolve("halo", halo)
-        body = tabulated(star, halo)
-        if (size := memory_needed(self, body.wide)) > _SMALL:
+        body, grids = self._on_grids(star, halo)
+        if (size := memory_needed(self, body.wide or body.streams)) > _SMALL:
             memory.require(size, f"a solve with {self.cells} cells", "use fewer cells")
         with blas.one_thread():
             if checks.is_traced(dm, body, halo):
-                cloud = _clouds(dm, body, halo, self)
+                cloud = _clouds(dm, body, halo, grids)
             else:
-                cloud = each_point(partial(kinetic_cloud, model=self), dm, body, halo)
+                cloud = each_point(partial(kinetic_cloud, model=grids), dm, body, halo)
             blas.wait_for(cloud.capture)
         details = {name: getattr(cloud, name) for name in ("temperature", "rms_radius", *_ERRORS)}
         return Solution(cloud.capture, cloud.evaporation, cloud.overlap, details, cloud)
@@ -80,7 +89,15 @@ class Kinetic(Resolution, Model):
     def in_evolving_star(
         self, dm: DarkMatter, star: Star, halo: AnyHalo, rough: bool = False, sealed: bool = False
     ) -> Solution:
-        return evolving.solution(self, dm, star, halo, rough, sealed)
+        body, grids = self._on_grids(star, halo)
+        return evolving.solution(grids, dm, body, halo, rough, sealed)
+
+    def _on_grids(self, star: Star, halo: AnyHalo) -> tuple[Body, Resolution]:
+        """The body takes over `streams`, so that the programs are the same with or without it."""
+        return tabulated(star, halo if self.streams else None), replace(self, streams=True)
+
+    def for_halo(self, halo: AnyHalo) -> Self:
+        return replace(self, streams=self.streams and may_stream(halo))
 
     def caveats(self, dm: DarkMatter, star: Star, halo: AnyHalo, solution: Solution) -> Flags:
         return checking.of_kinetic(dm, star, halo, solution)

@@ -1,7 +1,7 @@
 """The resolution of the kinetic model."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
 
 # name: (least, most, step). Beyond 7 functions of J, rounding outgrows their gain.
@@ -34,8 +34,8 @@ class Resolution:
     def refined(self) -> Self:
         """Half as many cells and nodes again, and one more function of the angular momentum."""
         wanted = 9 * math.ceil(self.cells / 6), self.angular + 1, 3 * self.nodes // 2
-        limits = _LIMITS.values()
-        return type(self)(*(min(x, most) for x, (_, most, _) in zip(wanted, limits, strict=True)))
+        within = {name: min(x, _LIMITS[name][1]) for name, x in zip(_LIMITS, wanted, strict=True)}
+        return replace(self, **within)
 
     def sizes(self, wide: bool) -> tuple[Size, ...]:
         """The coarse grid and the fine one, which has half as many of everything again.

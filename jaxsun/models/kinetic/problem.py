@@ -60,7 +60,7 @@ def problem(
     lowest = jnp.asarray(np.arange(len(grid.radius)) // 2)
     bins = jax.vmap(collisions.bins, (None, 0, 0))(grid.edges, grid.potential, lowest)
     log_kicks = spacing.log_kicks(rules)
-    gas = medium(dm, star, layer, jnp.exp(log_kicks), spacing.boost)
+    gas = medium(dm, star, layer, jnp.exp(log_kicks), spacing.boost, rules.sharp)
     # J₀ is that of a particle that just escapes, or is faster, at the layout's `half_radius`.
     spare = jnp.pad(grid.free[1:] + grid.free[:-1], (len(grid.edges) - len(grid.free), 0))
     scale = 1.1 * spacing.half_radius**2 * (spacing.half_escape + spare)

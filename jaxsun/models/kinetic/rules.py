@@ -26,14 +26,21 @@ class Rules:
         nodes: that of `Resolution`.
         long_range: whether each power of ten in the angle may count alike, as for a light mediator.
             There are then twice as many nodes, which reach 10⁻¹⁰ of the largest kick.
+        sharp: whether a particle may be so fast that only the very largest losses bind it. C then
+            has resonances and thresholds, which need each nucleus's own mass and `edge`.
     """
 
     nodes: int
     long_range: bool = False
+    sharp: bool = False
 
     def losses(self) -> Rule:
         """For a collision's loss of energy, or its angle, over the largest."""
         return _crowded(2 * self.nodes, 6) if self.long_range else _crowded(self.nodes, 2)
+
+    def edge(self) -> Rule:
+        """For the losses at which the rate falls to 0. In a cold gas that is nearly a step."""
+        return unit_rule(self.nodes // 2)
 
     def kicks(self) -> Rule:
         """For the logarithm of the kicks that give one loss. That integrand is smoother."""

@@ -27,6 +27,7 @@ from jaxsun.models.orbits.geometry import (
     tabulated,
 )
 from jaxsun.models.orbits.kicks import kicks
+from jaxsun.numerics.arrays import smooth_step
 
 _MOMENTA = 14
 # The share of the grid's own spread in y that is taken back, and a factor on that for each node.
@@ -241,9 +242,9 @@ def _among_spins(
     narrow = shares + jnp.einsum("ajm,jmb->ajb", modes, _UNMIXED)
     # A long walk would end on the first and the last node.
     width = (square - shift**2) / (mean * (1 - mean) + 1e-3)
-    t = jnp.clip((width - _NARROW) / (_BROAD - _NARROW), 0.0, 1.0)[..., None]
+    share = smooth_step(width, _NARROW, _BROAD)[..., None]
     broad = _beta(mean, jnp.clip(width, _NARROW, 0.6))
-    return rate[..., None] * (narrow + t * t * (3 - 2 * t) * (broad - narrow))
+    return rate[..., None] * (narrow + share * (broad - narrow))
 
 
 def _beta(mean: Float[Array, "spin level"], width: jax.Array) -> Float[Array, "spin level spin"]:

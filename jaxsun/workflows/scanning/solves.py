@@ -38,7 +38,7 @@ class Solver:
     def __init__(
         self, subject: Subject, model: Model, gradients: bool, journal: Journal, bar: tqdm
     ) -> None:
-        self.subject, self.model, self.gradients = subject, model, gradients
+        self.subject, self.model, self.gradients = subject, model.for_halo(subject.halo), gradients
         self.journal, self.bar = journal, bar
         self.known = {tuple(row[:3]): row[3:] for row in journal.earlier()}
         self.used: set[tuple] = set()

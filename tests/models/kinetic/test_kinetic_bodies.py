@@ -11,11 +11,12 @@ from numpy.testing import assert_allclose
 from walk.cases import BODY_TABLE, Case, named_star, simulated
 
 import jaxsun as js
-from jaxsun.models.kinetic import cloud, heavy, layout, one_grid, problem
+from jaxsun.models.kinetic import heavy, layout, one_grid, problem
 from jaxsun.models.kinetic.body import tabulated
 from jaxsun.models.kinetic.options import Size
 from jaxsun.models.kinetic.rules import Rules
 
+RULES = Rules(8, sharp=True)
 CASES = {
     "light particles are reflected": ("jupiter", "SD", 0.3, 1e-26),
     "heavy particles pass through": ("jupiter", "SD", 1e3, 3e-32),
@@ -42,12 +43,12 @@ def test_simulated_particles(published, name):
 
 
 def on_a_wide_grid(dm, body, spacing):
-    given, gas = problem.problem(dm, body, js.Halo(), spacing, Size(8, 2, 10), Rules(8))
-    return one_grid.solve(given, problem.collision_rates(given, gas, Rules(8)), 3)[0].capture
+    given, gas = problem.problem(dm, body, js.Halo(), spacing, Size(8, 2, 10), RULES)
+    return one_grid.solve(given, problem.collision_rates(given, gas, RULES), 3)[0].capture
 
 
 def by_slowing(dm, body, spacing):
-    return heavy.heavy(dm, body, js.Halo(), spacing, 24, Rules(8)).capture(Rules(8))
+    return heavy.heavy(dm, body, js.Halo(), spacing, 24, RULES).capture(RULES)
 
 
 @pytest.mark.parametrize("method", [on_a_wide_grid, by_slowing])
@@ -61,24 +62,6 @@ def test_derivatives(published, method):
     body = tabulated(named_star("jupiter"))
     changes = [capture(1 + h, body)[0] - capture(1 - h, body)[0] for h in 1e-5 * np.eye(2)]
     assert_allclose(capture(np.ones(2), body)[1], np.array(changes) / 2e-5, rtol=2e-3)
-
-
-@pytest.mark.optimised
-def test_a_fast_halo_takes_the_wide_grids_and_gives_nan_if_it_is_not_known_in_time():
-    sun, halo = js.sun(), js.Halo(v_star=[220.0, 3000.0])
-    assert tabulated(sun, halo).wide and not tabulated(sun, js.Halo(v_star=1500.0)).wide
-    dm, narrow = js.DarkMatter(3.0, 1e-35, coupling="SD"), tabulated(sun)
-    system = cloud.equations_at(dm, narrow, js.Halo(v_star=3000.0), js.Kinetic())
-    assert np.isnan(cloud.solved(system, js.Kinetic()).capture)
-
-
-def test_a_gradient_or_a_traced_density_does_not_hide_a_fast_halo():
-    def loss(speed, density):
-        assert tabulated(js.sun(), js.Halo(density, speed)).wide
-        return speed * density
-
-    assert jax.grad(loss)(3000.0, 0.4) == 0.4
-    jax.eval_shape(lambda density: loss(3000.0, density), 0.4)
 
 
 def test_a_shallow_well_takes_the_wide_grids_on_any_panels():
