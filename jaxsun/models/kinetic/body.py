@@ -34,8 +34,7 @@ class Body:
     Attributes:
         wide: whether it takes the grids that span many powers of ten in energy. A planet's halo is
             far above the escape energy, and a giant's core is far below.
-        streams: whether its halo may have a `stream_share`. Such a star is not `wide` by itself:
-            it is made so for that share, and then goes without `heavy`.
+        streams: whether it is not `wide`, but its halo may have a `stream_share`.
     """
 
     star: Star

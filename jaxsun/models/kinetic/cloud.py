@@ -75,7 +75,7 @@ class Equations(NamedTuple):
 
     problems: tuple[Problem, ...]
     gases: tuple[Medium, ...]
-    slowing: tuple[heavy.Heavy, ...]  # at both resolutions, in a planet or a giant only
+    slowing: tuple[heavy.Heavy, ...]  # at both resolutions, or none unless the grids are wide
     rules: Rules
     scales: "_Scales"
 
@@ -111,8 +111,7 @@ def equations(dm: DarkMatter, body: Body, halo: AnyHalo, model: Resolution) -> E
     spacing, star = layout(dm, body, halo), body.star
     rules = Rules(model.nodes, dm.scattering.long_range, body.wide)
     grids = [problem(dm, body, halo, spacing, size, rules) for size in model.sizes(body.wide)]
-    marches = body.wide and not body.streams
-    columns = [factor * 6 * math.ceil(model.cells / 7) for factor in (2, 3) if marches]
+    columns = [factor * 6 * math.ceil(model.cells / 7) for factor in (2, 3) if body.wide]
     unit = 1 / thermal_variance(dm, star, jnp.ones(()))
     planet = is_shallow(star.mass, star.radius) & outruns(halo, star)
     return Equations(
@@ -157,7 +156,9 @@ def of_stream(
     """For `solved`. It is computed only where it has a `share`."""
 
     def on_wide_grids() -> _Stream:
-        cloud = solved(equations_at(dm, replace(body, wide=True), halo, model), model)
+        cloud = solved(
+            equations_at(dm, replace(body, wide=True, streams=False), halo, model), model
+        )
         return _Stream._make(getattr(cloud, name) for name in _Stream._fields)
 
     if not body.streams:

@@ -17,10 +17,10 @@ from jaxsun.core.constants import PROTON_MASS
 from jaxsun.core.types import Real
 from jaxsun.halos.halo import AnyHalo
 from jaxsun.models.kinetic import slowing
-from jaxsun.models.kinetic.body import Body
+from jaxsun.models.kinetic.body import Body, stream_share
 from jaxsun.models.kinetic.grid import entering, shells
 from jaxsun.models.kinetic.layout import Layout
-from jaxsun.models.kinetic.medium import Medium, electron_friction, medium
+from jaxsun.models.kinetic.medium import Medium, electron_friction, medium, speed_unit
 from jaxsun.models.kinetic.rules import Rules
 from jaxsun.numerics.arrays import smooth_step
 from jaxsun.numerics.quadrature import unit_rule
@@ -33,6 +33,9 @@ _TRANSPARENT = 0.5, 0.3  # C over the geometric rate: the cells do not resolve a
 _COLD, _NO_CORE = (0.06, 0.03), (8.0, 4.0)
 # Elsewhere it takes only the heaviest particles, for which the grids' rounding can swamp C.
 _HEAVIEST, _NOT_HOT = (1 / 400, 1 / 800), (0.2, 0.1)
+# With few collisions on a diameter, the nuclei's motion counts beyond the first order. The grids
+# then take a stream, and any particle but the heavier ones, in mᵢ/m.
+_FEW, _MODERATE = (3.0, 1.0), (1 / 40, 1 / 15)
 _ERRORS = 0.02, 0.05  # that the approximations leave in ln C, at best and elsewhere
 
 
@@ -153,7 +156,7 @@ def heavy(
     dm: DarkMatter, body: Body, halo: AnyHalo, spacing: Layout, cells: int, rules: Rules
 ) -> Heavy:
     """The equation on so many cells, a multiple of 6, and twice as many levels."""
-    radius, potential, volume, _, layer = shells(body, spacing.columns, cells)
+    radius, potential, volume, thickness, layer = shells(body, spacing.columns, cells)
     depths = 1 + potential[-1] - potential
     log_kicks = jnp.log(4 * spacing.fastest) + rules.table()
     layer = jax.tree.map(lambda x: x[1::2], layer)
@@ -164,16 +167,22 @@ def heavy(
         # Their motion is in the drag. But the particle must be as heavy as hydrogen asks for.
         ratio = ratio.at[:, 0].set(dm.mass / PROTON_MASS)
     speeds = jnp.sqrt(2 * depths[1::2])
-    drag, square = jax.vmap(_drag, (0, None, 0, None))(
-        gas, log_kicks, speeds[:, None, None, None], rules
+    arriving = jnp.sqrt(speeds**2 + halo.mean_square_speed() / speed_unit(body.star) ** 2)
+    sums = jax.vmap(_drag, (0, None, 0, None))(
+        gas, log_kicks, jnp.stack([speeds, arriving], axis=1)[:, None, None], rules
     )
-    drag, square = (x[..., 0] * volume[1::2, None] for x in (drag, square))
+    drag, square = (x[..., 0] * volume[1::2, None] for x in sums)
+    lost, spread = (2 * thickness[1::2] @ x.sum(axis=1) for x in sums)
+    slow, fast = lost / spread * lost  # collisions on a diameter
     top = jnp.exp(spacing.log_energies[-1])
     energies = _levels(0.03 * jnp.sum(square / depths[1::2, None]) / drag.sum(), top, 2 * cells)
     # The nuclei count by their share of the drag.
     share = drag / drag.sum()
     lightness = jnp.sum(share / ratio)
     warmth = jnp.sum(share * ratio * (gas.variance / speeds**2)[:, None])
+    broad = 1 - stream_share(halo)  # such a halo has slow particles too
+    few = smooth_step(fast, *_FEW) * smooth_step(broad * slow, *_FEW)
+    usable = 1 - few * (1 - broad * (1 - smooth_step(lightness, *_MODERATE)))
     best = smooth_step(warmth, *_COLD) * smooth_step(depths[0], *_NO_CORE)
     needed = smooth_step(lightness, *_HEAVIEST) * smooth_step(warmth, *_NOT_HOT)
     return Heavy(
@@ -183,6 +192,6 @@ def heavy(
         gas=gas,
         log_kicks=log_kicks,
         inflow=entering(dm, body.star, halo, energies[1:]),
-        fitness=best * smooth_step(lightness, *_LIGHT_NUCLEI) + (1 - best) * needed,
+        fitness=usable * (best * smooth_step(lightness, *_LIGHT_NUCLEI) + (1 - best) * needed),
         error=best * _ERRORS[0] + (1 - best) * _ERRORS[1],
     )

@@ -13,11 +13,11 @@ pytestmark = pytest.mark.filterwarnings("ignore::jaxsun.CaveatWarning")
 STREAM = js.Halo(v_star=385.0, v_dispersion=104.0)
 
 
-def one_collision(mass, interaction, star, halo):
+def one_collision(mass, interaction, star, halo, coupling="SI"):
     """The kinetic C in a thin star, over a plain sum."""
-    force = forces.power_law(mass, 1e-48, interaction, "SI", species=star.species)
+    force = forces.power_law(mass, 1e-48, interaction, coupling, species=star.species)
     expected = single.thin_rate(world.build(star, force, 5000.0), force, halo)
-    return js.capture_rate(js.DarkMatter(mass, 1e-48, interaction), star, halo) / expected
+    return js.capture_rate(js.DarkMatter(mass, 1e-48, interaction, coupling), star, halo) / expected
 
 
 @pytest.mark.slow
@@ -25,6 +25,12 @@ def one_collision(mass, interaction, star, halo):
 @pytest.mark.parametrize("mass", [12.0, 19.0, 24.0, 37.0, 52.0, 58.0])
 def test_the_earths_resonances(mass):
     assert_allclose(one_collision(mass, "const", js.earth(), js.Halo()), 1.0, rtol=0.03)
+
+
+@pytest.mark.slow
+@pytest.mark.optimised
+def test_a_warm_planets_nuclei_move_beyond_the_first_order():
+    assert_allclose(one_collision(3.0, "q4", js.jupiter(), js.Halo(), "SD"), 1.0, rtol=0.03)
 
 
 @pytest.mark.slow
