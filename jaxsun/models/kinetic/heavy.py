@@ -1,6 +1,6 @@
-"""The capture of a heavy particle in a cold body, such as a planet.
+"""The capture of a heavy particle in a cold body, such as a planet, or from a stream.
 
-The halo has up to 10⁴ times the escape energy there, and a particle is caught only if many
+A planet's halo has up to 10⁴ times the escape energy, and a particle is caught only if many
 collisions take nearly all of it. So C can go as the seventh power of the column, which takes finer
 steps in energy and direction than the grids afford. But the energy only falls, as in `slowing`.
 """
