@@ -14,6 +14,7 @@ from jaxsun.core.types import Real
 from jaxsun.halos.halo import AnyHalo
 from jaxsun.models.fate import Fate
 from jaxsun.models.model import Model
+from jaxsun.numerics.arrays import smooth_step
 from jaxsun.numerics.loops import Loops
 from jaxsun.numerics.programs import Program
 from jaxsun.particles.dark_matter import DarkMatter
@@ -153,12 +154,12 @@ def _advanced(state: _State, outcome: Outcome, standard: Observables) -> _State:
     def distance(other: Observables) -> Array:
         return jnp.sqrt(jnp.mean((outcome.today.profiles[0] - other.profiles[0]) ** 2) + 1e-30)
 
-    excess = jnp.clip(distance(state.last) / (_STILL + _SHARE * distance(standard)) - 1, 0.0, 1.0)
+    moved = distance(state.last) / (_STILL + _SHARE * distance(standard))
     answer = jax.tree.map(
         lambda total, new, old: total + state.weight * (new - old),
         *(state.answer, outcome.today, state.last),
     )
-    weight = state.weight * excess**2 * (3 - 2 * excess)
+    weight = state.weight * smooth_step(moved, 1.0, 2.0)
     modelled = outcome.modelled.astype(float) + 0 * weight
     return _State(outcome.life, state.factors, outcome.today, answer, modelled, weight)
 

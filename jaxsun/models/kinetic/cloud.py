@@ -156,9 +156,7 @@ def of_stream(
     """For `solved`. It is computed only where it has a `share`."""
 
     def on_wide_grids() -> _Stream:
-        cloud = solved(
-            equations_at(dm, replace(body, wide=True, streams=False), halo, model), model
-        )
+        cloud = kinetic_cloud(dm, replace(body, wide=True, streams=False), halo, model)
         return _Stream._make(getattr(cloud, name) for name in _Stream._fields)
 
     if not body.streams:

@@ -23,6 +23,7 @@ from jaxsun.models.fate import is_one_population
 from jaxsun.models.orbits import solving
 from jaxsun.models.orbits.evolution import Cloud, density_at
 from jaxsun.models.solution import Solution
+from jaxsun.numerics.arrays import smooth_step
 from jaxsun.numerics.programs import Program
 from jaxsun.numerics.stages import constant
 from jaxsun.particles.dark_matter import DarkMatter
@@ -86,9 +87,9 @@ def cleared(flags: Flags, solution: Solution, dm: DarkMatter, star: Star, halo: 
 
 
 def _ramp(x: jax.Array, start: float, end: float) -> jax.Array:
-    t = jnp.log(jnp.clip(x, start, end) / start) / np.log(end / start)
+    step = smooth_step(jnp.log(jnp.clip(x, start, end) / start), 0.0, np.log(end / start))
     # Exact ends: the settled overlap may be 1e15 times that of the orbits.
-    return jnp.select([x >= end, x > start], [1.0, t * t * (3 - 2 * t)], 0.0)
+    return jnp.select([x >= end, x > start], [1.0, step], 0.0)
 
 
 @Program
